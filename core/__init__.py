@@ -1,0 +1,1 @@
+"""Types and rules that every other layer shares. Nothing here touches the database."""

@@ -1,0 +1,35 @@
+"""Errors that a user can act on. The command line prints them without a traceback."""
+
+from difflib import get_close_matches
+from collections.abc import Iterable
+from pathlib import Path
+
+
+class MistieError(Exception):
+    """Something was refused or failed, and the message says why."""
+
+
+class UsageError(MistieError):
+    """An option or argument makes no sense, whatever the data."""
+
+
+class FileError(MistieError):
+    """A file cannot be read. `line` counts from 1, as an editor does."""
+
+    def __init__(self, path: Path | str, cause: str, line: int | None = None) -> None:
+        super().__init__(path, cause, line)
+        self.path, self.cause, self.line = path, cause, line
+
+    def __str__(self) -> str:
+        where = f"{self.path}" if self.line is None else f"{self.path}, line {self.line}"
+        return f"{where}: {self.cause}"
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that names the nearest known word, or lists them when none is near."""
+    choices = sorted(known)
+    if nearest := get_close_matches(word, choices, n=1):
+        return f"Did you mean {nearest[0]!r}?"
+    if not choices:
+        return "There are none yet."
+    return f"Known: {', '.join(choices[:20])}{', ...' if len(choices) > 20 else ''}."

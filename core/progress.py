@@ -1,0 +1,31 @@
+"""Progress of long work, on stderr: a bar on a terminal, and occasional lines in a log."""
+
+import sys
+import time
+from collections.abc import Iterable, Iterator
+from typing import TypeVar
+
+T = TypeVar("T")
+
+SECONDS_BETWEEN_LOG_LINES = 10
+
+
+def say(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+def progress(items: Iterable[T], label: str, total: int) -> Iterator[T]:
+    """Yield `items`, showing how many of `total` are done."""
+    if sys.stderr.isatty():
+        from rich.console import Console
+        from rich.markup import escape
+        from rich.progress import track
+
+        yield from track(items, escape(label), total, console=Console(stderr=True), transient=True)
+        return
+    last = time.monotonic()
+    for done, item in enumerate(items, 1):
+        yield item
+        if time.monotonic() - last > SECONDS_BETWEEN_LOG_LINES:
+            say(f"{label}: {done:,} of {total:,}")
+            last = time.monotonic()
