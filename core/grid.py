@@ -19,7 +19,7 @@ class Frame:
     """Where a grid's nodes are. A node is the centre of its cell, and both steps are positive.
 
     `x` grows east and `y` north, in the units of `crs` (an authority code or WKT). A geographic
-    frame that crosses 180° keeps counting: 179, 180, 181.
+    frame that crosses 180° keeps counting: 179, 180, 181. An empty `crs` is an unknown plane.
     """
 
     x0: float
@@ -40,7 +40,7 @@ class Frame:
 
     @property
     def geographic(self) -> bool:
-        return bool(CRS(self.crs).is_geographic)
+        return bool(self.crs and CRS(self.crs).is_geographic)
 
     @property
     def edges(self) -> tuple[float, float, float, float]:

@@ -1,0 +1,222 @@
+"""Grids as tiled PostGIS rasters, laid out as QGIS and GDAL expect.
+
+A grid is the table `grid.<name>`, and its overviews are `grid.o_<factor>_<name>`. The first tile's
+`layout` column holds the frame exactly: nodes worked out from a tile's corner would differ in the
+last bit. Every function works inside the caller's transaction, if there is one.
+"""
+
+import hashlib
+import json
+import math
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+from psycopg import Connection, RawCursor, errors
+from psycopg.sql import SQL, Identifier
+
+from ..core.arrays import Floats
+from ..core.errors import MistieError, suggestion
+from ..core.grid import Frame, Grid
+from .srid import srid_of
+from .tiles import TILE, Layout, choose_nodata, decode, encode, overviews
+
+SCHEMA = "grid"
+FACTORS = tuple(2**power for power in range(1, 14))
+# PostgreSQL silently cuts a name at 63 bytes, and an overview's prefix needs room.
+LONGEST_NAME_BYTES = 63 - len(f"o_{FACTORS[-1]}_")
+RESERVED = re.compile(r"o_[0-9]+_")
+
+
+def check_grid_name(name: str) -> None:
+    """Raise MistieError unless `name` can name a grid's table."""
+    if not name.strip():
+        raise MistieError("A grid's name cannot be empty.")
+    if re.search("[\0\ud800-\udfff]", name):
+        raise MistieError(f"The grid name {name!r} holds bytes that are not text.")
+    if len(name.encode()) > LONGEST_NAME_BYTES:
+        raise MistieError(
+            f"The grid name {name!r} is too long: {len(name.encode())} bytes, "
+            f"and the limit is {LONGEST_NAME_BYTES}."
+        )
+    if prefix := RESERVED.match(name):
+        raise MistieError(
+            f"The grid name {name!r} starts with {prefix[0]!r}, which marks a raster overview. "
+            "Choose another name."
+        )
+
+
+def write_raster(conn: Connection[Any], name: str, grid: Grid) -> None:
+    """Store `grid` as `grid.<name>`, in float32 unless its values are float64.
+
+    Rewriting replaces rows, so views on the table and other sessions' snapshots survive. Readers
+    wait for the commit only if the frame, pixel type or nodata value changed.
+    """
+    check_grid_name(name)
+    frame = _checked_frame(name, grid)
+    pixel = "<f8" if grid.values.dtype.str[1:] == "f8" else "<f4"
+    north_up = np.ma.filled(grid.values.astype(pixel, copy=False), np.nan)[::-1]
+    with _writing(conn, name):
+        existing = _existing_factors(conn, name)
+        before = _stored_layout(conn, name) if 1 in existing else None
+        # A grid that shrinks keeps its overviews, because someone may be reading them.
+        needed = [f for f in FACTORS if max(frame.nx, frame.ny) > TILE * f // 2]
+        levels = {1: north_up, **overviews(north_up, max([1, *needed, *existing]))}
+        layout = Layout(frame, srid_of(conn, frame.crs), pixel, choose_nodata(levels.values()))
+        for factor, values in levels.items():
+            if factor not in existing:
+                _create(conn, name, factor)
+            elif layout != before:
+                _drop_constraints(conn, name, factor)
+            _replace_tiles(conn, name, factor, values, layout)
+            if factor not in existing or layout != before:
+                _add_constraints(conn, name, factor)
+
+
+def read_raster(conn: Connection[Any], name: str, unit: str = "") -> Grid:
+    """The grid exactly as it was written."""
+    check_grid_name(name)
+    if 1 not in _existing_factors(conn, name):
+        known = [table for table in _tables(conn) if not RESERVED.match(table)]
+        raise MistieError(f"There is no grid {name!r}. {suggestion(name, known)}")
+    # One statement, so the layout and the tiles come from one snapshot.
+    query = SQL("select layout, st_asbinary(rast) from {} order by rid").format(_table(name))
+    with _own_table(name):
+        rows = RawCursor(conn).execute(query, binary=True).fetchall()
+    try:
+        if not rows or rows[0][0] is None:
+            raise ValueError("its first tile is missing")
+        layout = _parse_layout(rows[0][0])
+        return Grid(decode((row[1] for row in rows), layout), layout.frame, unit)
+    except ValueError as error:
+        raise MistieError(
+            f"The grid {name!r} was changed outside mistie: {error}. Load or make it again."
+        ) from error
+
+
+def drop_raster(conn: Connection[Any], name: str) -> None:
+    """Drop the grid and its overviews, if they exist and no view depends on them."""
+    check_grid_name(name)
+    with _writing(conn, name):
+        factors = _existing_factors(conn, name)
+        if 1 in factors:
+            _stored_layout(conn, name)
+        try:
+            for factor in factors:
+                conn.execute(SQL("drop table {}").format(_table(name, factor)))
+        except errors.DependentObjectsStillExist as error:
+            raise MistieError(
+                f"The grid {name!r} was kept, because {error.diag.message_detail}. Drop that first."
+            ) from error
+
+
+def _checked_frame(name: str, grid: Grid) -> Frame:
+    """The grid's frame in plain Python numbers."""
+    given = grid.frame
+    x0, y0, dx, dy = map(float, (given.x0, given.y0, given.dx, given.dy))
+    if not all(map(math.isfinite, (x0, y0, dx, dy))) or min(dx, dy, given.nx, given.ny) <= 0:
+        raise MistieError(
+            f"The grid {name!r} needs cells, a finite origin and positive steps, but has {given}."
+        )
+    if infinite := np.count_nonzero(np.isinf(grid.values)):
+        raise MistieError(f"The grid {name!r} is infinite in {infinite:,} of its cells.")
+    return Frame(x0, y0, dx, dy, int(given.nx), int(given.ny), given.crs)
+
+
+@contextmanager
+def _writing(conn: Connection[Any], name: str) -> Iterator[None]:
+    """All or nothing, and one writer of a grid at a time."""
+    if not conn.autocommit:
+        # Begin the caller's transaction, or the block below would be outermost and commit.
+        conn.execute("select")
+    with conn.transaction():
+        conn.execute("select pg_advisory_xact_lock(hashtext('mistie.grid'), hashtext(%s))", [name])
+        yield
+
+
+@contextmanager
+def _own_table(name: str) -> Iterator[None]:
+    try:
+        yield
+    except errors.UndefinedColumn as error:
+        raise MistieError(
+            f"The table {SCHEMA}.{name} was not made by mistie. Rename it, or use another name."
+        ) from error
+
+
+def _table_name(name: str, factor: int) -> str:
+    return name if factor == 1 else f"o_{factor}_{name}"
+
+
+def _table(name: str, factor: int = 1) -> Identifier:
+    return Identifier(SCHEMA, _table_name(name, factor))
+
+
+def _tables(conn: Connection[Any]) -> set[str]:
+    query = "select tablename from pg_tables where schemaname = $1"
+    return {row[0] for row in RawCursor(conn).execute(query, [SCHEMA])}
+
+
+def _existing_factors(conn: Connection[Any], name: str) -> list[int]:
+    tables = _tables(conn)
+    return [factor for factor in (1, *FACTORS) if _table_name(name, factor) in tables]
+
+
+def _stored_layout(conn: Connection[Any], name: str) -> Layout | None:
+    query = SQL("select layout from {} where rid = 1 and layout is not null").format(_table(name))
+    with _own_table(name):
+        row = RawCursor(conn).execute(query).fetchone()
+    return _parse_layout(row[0]) if row else None
+
+
+def _parse_layout(text: str) -> Layout:
+    fields = json.loads(text)
+    return Layout(Frame(**fields.pop("frame")), **fields)
+
+
+def _create(conn: Connection[Any], name: str, factor: int) -> None:
+    # Indexes share the tables' namespace, where a default name could be another grid's.
+    stem = f"o_0_{hashlib.sha256(name.encode()).hexdigest()[:16]}_{factor}"
+    statements = SQL(
+        "create table {table} ("
+        " rid integer constraint {key} primary key, rast raster not null, layout text);"
+        "create index {hull} on {table} using gist (st_convexhull(rast))"
+    )
+    key, hull = Identifier(f"{stem}_key"), Identifier(f"{stem}_hull")
+    conn.execute(statements.format(table=_table(name, factor), key=key, hull=hull))
+
+
+def _replace_tiles(
+    conn: Connection[Any], name: str, factor: int, north_up: Floats, layout: Layout
+) -> None:
+    table = _table(name, factor)
+    conn.execute(SQL("delete from {}").format(table))
+    # With $1 placeholders, a % in the table's name is only a character.
+    RawCursor(conn).executemany(
+        SQL("insert into {} (rid, rast, layout) values ($1, st_rastfromwkb($2), $3)").format(table),
+        (
+            (rid, tile, json.dumps(asdict(layout)) if rid == factor == 1 else None)
+            for rid, tile in enumerate(encode(north_up, layout, factor), 1)
+        ),
+    )
+
+
+def _drop_constraints(conn: Connection[Any], name: str, factor: int) -> None:
+    column = (SCHEMA, _table_name(name, factor))
+    conn.execute("select DropRasterConstraints(%s::name, %s::name, 'rast'::name)", column)
+    if factor > 1:
+        conn.execute("select DropOverviewConstraints(%s::name, %s::name, 'rast'::name)", column)
+
+
+def _add_constraints(conn: Connection[Any], name: str, factor: int) -> None:
+    """From these, `raster_columns` and `raster_overviews` describe the grid without reading it."""
+    column = (SCHEMA, _table_name(name, factor))
+    conn.execute("select AddRasterConstraints(%s::name, %s::name, 'rast'::name)", column)
+    if factor > 1:
+        conn.execute(
+            "select AddOverviewConstraints(%s::name, %s::name, 'rast', %s, %s, 'rast', %s::int)",
+            (*column, SCHEMA, name, factor),
+        )
