@@ -1,0 +1,252 @@
+"""Maps of grids, tracks and points, as matplotlib figures that need no display."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import partial
+from io import BytesIO
+from pathlib import Path
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+from pyproj import CRS, Transformer
+
+from ..core.arrays import Floats
+from ..core.errors import FileError, MistieError, UsageError, suggestion
+from ..core.grid import WGS84, Frame, Grid
+from ..core.sphere import longitude_span, wrap
+
+FORMATS = ("jpeg", "jpg", "pdf", "png", "svg", "tif", "tiff", "webp")
+DOTS_PER_INCH = 130
+INK, PAPER = "#30343b", "#f1f2f4"
+MOST_PIXELS = 2000  # along one side; a larger grid is thinned before it is shaded
+MOST_NAMES_IN_LEGEND = 20
+
+Extent = tuple[float, float, float, float]  # west, south, east, north
+
+
+def grid_map(grid: Grid, title: str, tracks: Iterable[Floats] = ()) -> Figure:
+    """A grid lit from the north-west, under `tracks` (n × 2 arrays of longitude and latitude)."""
+    figure = _grid_panels({title: grid}, inches=7)
+    lines = _in_frame(tracks, grid.frame)
+    figure.axes[0].add_collection(LineCollection(lines, colors=INK, linewidths=0.3, alpha=0.5))
+    return figure
+
+
+def side_by_side(grids: dict[str, Grid]) -> Figure:
+    """Grids under their titles, with one colour scale and one scale of shading."""
+    if len({grid.unit for grid in grids.values()}) != 1:
+        raise UsageError("Maps side by side need one or more grids, all in the same unit.")
+    return _grid_panels(grids, inches=4.6)
+
+
+def track_map(tracks: dict[str, list[Floats]], title: str) -> Figure:
+    """Each survey's tracks (n × 2 arrays of longitude and latitude) in its own colour."""
+    extent = _extent([line for lines in tracks.values() for line in lines])
+    figure, (axes,) = _panels({title: (extent, WGS84)}, inches=7)
+    # The strong colours of the palette first, then their pale partners.
+    colours = colormaps["tab20"](np.r_[0:20:2, 1:20:2])
+    drawn = [
+        LineCollection(_near(lines, extent), colors=[colours[n % len(colours)]], linewidths=0.7)
+        for n, lines in enumerate(tracks.values())
+    ]
+    for collection in drawn:
+        axes.add_collection(collection)
+    if len(tracks) <= MOST_NAMES_IN_LEGEND:
+        legend = axes.legend(
+            drawn, [""] * len(drawn), loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False
+        )
+        for text, sample, name in zip(legend.get_texts(), legend.get_lines(), tracks, strict=True):
+            text.set(text=name, parse_math=False, color=INK, fontsize=9)
+            sample.set_linewidth(2)
+    return figure
+
+
+def point_map(
+    lon: Floats, lat: Floats, values: Floats, title: str, unit: str, tracks: Iterable[Floats] = ()
+) -> Figure:
+    """Signed values such as mis-ties, on a scale symmetric about zero, with the largest on top."""
+    tracks = list(tracks)
+    known = np.flatnonzero(np.isfinite(lon) & np.isfinite(lat) & np.isfinite(values))
+    order = known[np.argsort(np.abs(values[known]))]
+    lon, lat, values = lon[order], lat[order], values[order]
+    extent = _extent([np.column_stack([lon, lat]), *tracks])
+    figure, (axes,) = _panels({title: (extent, WGS84)}, inches=7)
+    axes.add_collection(LineCollection(_near(tracks, extent), colors="#b4b9c2", linewidths=0.4))
+    limit = (float(np.percentile(np.abs(values), 98)) if len(values) else 0) or 1.0
+    area = float(np.clip(30_000 / max(len(values), 1), 3, 36))
+    dots = axes.scatter(
+        wrap(lon, (extent[0] + extent[2]) / 2),
+        lat,
+        s=area,
+        c=values,
+        cmap="RdBu_r",
+        norm=Normalize(-limit, limit),
+        edgecolors=INK,
+        linewidths=0.2 if area > 8 else 0,
+        zorder=3,
+        rasterized=len(values) > 5000,
+    )
+    _colour_bar(axes, dots, unit)
+    return figure
+
+
+def save(figure: Figure, path: Path | str) -> None:
+    """Write the figure in the format that the extension names."""
+    path = Path(path)
+    extension = path.suffix.lower().removeprefix(".")
+    if extension not in FORMATS:
+        raise UsageError(
+            f"{path}: the extension names no picture format. {suggestion(extension, FORMATS)}"
+        )
+    picture = BytesIO()
+    figure.savefig(picture, format=extension, dpi=DOTS_PER_INCH, bbox_inches="tight")
+    try:
+        path.write_bytes(picture.getvalue())
+    except OSError as error:
+        raise FileError(path, f"cannot be written: {error.strerror}.") from error
+
+
+def _grid_panels(grids: dict[str, Grid], inches: float) -> Figure:
+    places = {title: (grid.frame.edges, grid.frame.crs) for title, grid in grids.items()}
+    figure, panels = _panels(places, inches)
+    shown = [_thinned(grid) for grid in grids.values()]
+    slopes = [_slope_away_from_light(grid) for grid in shown]
+    steep = _percentile([np.abs(slope) for slope in slopes], 90) or 1.0
+    low, high = (_percentile([grid.values for grid in shown], share) for share in (0.5, 99.5))
+    if low == high:
+        low, high = low - 1, high + 1
+    unit = shown[0].unit
+    if unit != "m" and min(-low, high) > 0.25 * max(-low, high):
+        # An anomaly of both signs: zero takes the palest colour.
+        scale = ScalarMappable(Normalize(-max(-low, high), max(-low, high)), "RdYlBu_r")
+    else:
+        scale = ScalarMappable(Normalize(low, high), "viridis")
+    for axes, grid, slope in zip(panels, shown, slopes, strict=True):
+        image = scale.to_rgba(np.ma.masked_invalid(grid.values))
+        light = np.tanh(0.6 * np.nan_to_num(slope) / steep)[..., None]
+        image[..., :3] += light * np.where(
+            light > 0, 0.35 * (1 - image[..., :3]), 0.5 * image[..., :3]
+        )
+        west, south, east, north = grid.frame.edges
+        axes.imshow(
+            image, origin="lower", extent=(west, east, south, north), aspect=axes.get_aspect()
+        )
+    _colour_bar(panels[-1], scale, unit)
+    return figure
+
+
+def _thinned(grid: Grid) -> Grid:
+    frame = grid.frame
+    step_x, step_y = -(-frame.nx // MOST_PIXELS), -(-frame.ny // MOST_PIXELS)
+    values = grid.values[::step_y, ::step_x].astype(float)
+    ny, nx = values.shape
+    thin = replace(frame, dx=frame.dx * step_x, dy=frame.dy * step_y, nx=nx, ny=ny)
+    return Grid(values, thin, grid.unit)
+
+
+def _slope_away_from_light(grid: Grid) -> Floats:
+    """The rise towards the south-east, by true distance. Such a slope faces the light."""
+    frame = grid.frame
+    if min(frame.nx, frame.ny) < 2:
+        return np.zeros(grid.values.shape)
+    northward, eastward = np.gradient(grid.values, frame.dy, frame.dx)
+    if frame.geographic:
+        eastward /= np.maximum(np.cos(np.radians(frame.y)), 0.01)[:, None]
+    return np.asarray(eastward - northward)
+
+
+def _percentile(arrays: list[Floats], percent: float) -> float:
+    known = np.concatenate([array[np.isfinite(array)] for array in arrays])
+    return float(np.percentile(known, percent)) if len(known) else 0.0
+
+
+def _extent(lines: list[Floats]) -> Extent:
+    """The smallest box round the positions, with a margin. East may pass 180."""
+    points = np.vstack([np.empty((0, 2)), *lines])
+    lon, lat = points[np.isfinite(points).all(axis=1)].T
+    if not len(lon):
+        raise MistieError("There is nothing to draw: no track or point has a position.")
+    west, east = longitude_span(lon)
+    margin = 0.03 * max(east - west, np.ptp(lat)) or 0.1
+    side = min(margin, (360 - (east - west)) / 2)
+    return west - side, max(lat.min() - margin, -90), east + side, min(lat.max() + margin, 90)
+
+
+def _near(lines: Iterable[Floats], extent: Extent) -> list[Floats]:
+    """Each line at every whole turn of longitude that brings some of it into the extent."""
+    west, _, east, _ = extent
+    placed = []
+    for line in lines:
+        known = line[np.isfinite(line).all(axis=1)]
+        if len(known):
+            lon = np.unwrap(known[:, 0], period=360)
+            turns = np.arange(np.ceil((west - lon.max()) / 360), (east - lon.min()) // 360 + 1)
+            placed += [np.column_stack([lon + 360 * turn, known[:, 1]]) for turn in turns]
+    return placed
+
+
+def _in_frame(lines: Iterable[Floats], frame: Frame) -> Sequence[Floats]:
+    if frame.geographic:
+        return _near(lines, frame.edges)
+    project = Transformer.from_crs(WGS84, frame.crs, always_xy=True).transform
+    return [np.column_stack(project(line[:, 0], line[:, 1])) for line in lines]
+
+
+def _panels(places: dict[str, tuple[Extent, str]], inches: float) -> tuple[Figure, list[Axes]]:
+    """A row of empty maps, one for each title, extent and CRS. `inches` is a map's longer side."""
+    figure = Figure(layout="compressed")
+    panels = list(figure.subplots(1, len(places), squeeze=False)[0])
+    tallness = 0.0
+    for axes, (title, (extent, crs)) in zip(panels, places.items(), strict=True):
+        west, south, east, north = extent
+        stretch = 1.0
+        if CRS(crs).is_geographic:
+            stretch = 1 / max(np.cos(np.radians((south + north) / 2)), 0.02)
+        axes.set(xlim=(west, east), ylim=(south, north), aspect=stretch, facecolor=PAPER)
+        axes.set_title(title, loc="left", color=INK, fontsize=12, parse_math=False)
+        shape = stretch * (north - south) / (east - west)
+        _label(axes, CRS(crs), shape)
+        tallness = max(tallness, shape)
+    if len(set(places.values())) == 1:
+        for axes in panels[1:]:
+            axes.tick_params(labelleft=False)
+            axes.set_ylabel("")
+    width, height = inches / max(tallness, 1), inches * min(tallness, 1)
+    figure.set_size_inches(len(panels) * max(width, 2) + 1.6, max(height, 2) + 0.8)
+    return figure, panels
+
+
+def _label(axes: Axes, crs: CRS, tallness: float) -> None:
+    axes.tick_params(colors=INK, labelsize=9, length=3, width=0.6)
+    axes.spines[:].set(color=INK, linewidth=0.6)
+    sides = (axes.xaxis, "EW", "Easting", 1 / tallness), (axes.yaxis, "NS", "Northing", tallness)
+    for axis, hemispheres, name, length in sides:
+        most = max(round(6 * min(length, 1)), 1)
+        steps = [1, 3, 6, 9] if np.ptp(axis.get_view_interval()) > 100 else [1, 2, 5]
+        axis.set_major_locator(MaxNLocator(most, steps=steps if crs.is_geographic else [1, 2, 5]))
+        if crs.is_geographic:
+            axis.set_major_formatter(FuncFormatter(partial(_degrees, hemispheres)))
+        else:
+            axis.set_major_formatter("{x:,.10g}")
+            unit = crs.axis_info[0].unit_name
+            axis.set_label_text(f"{name} ({unit})", color=INK, fontsize=9, parse_math=False)
+
+
+def _degrees(hemispheres: str, angle: float, _position: int | None) -> str:
+    angle = round((angle + 180) % 360 - 180, 6)
+    side = "" if abs(angle) in (0, 180) else hemispheres[int(angle < 0)]
+    return f"{abs(angle):.9g}°{side}"
+
+
+def _colour_bar(axes: Axes, scale: ScalarMappable, unit: str) -> None:
+    bar = axes.figure.colorbar(scale, ax=axes, extend="both", shrink=0.85, aspect=28, pad=0.03)
+    bar.set_label(unit, color=INK, parse_math=False)
+    bar.ax.ticklabel_format(useOffset=False, style="plain")
+    bar.ax.tick_params(colors=INK, labelsize=9, length=3, width=0.6)
+    bar.ax.spines[:].set_visible(False)
