@@ -1,10 +1,14 @@
 """What every reader takes and returns. Readers know nothing of the database."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-import pyarrow as pa
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 
 @dataclass(frozen=True)
@@ -13,6 +17,26 @@ class ReadOptions:
 
     # As typed after --columns: "lon,lat,free_air" or "magnetic=tmi,line=flight_line".
     columns: str | None = None
+    # Units that the header does not give, or gives wrongly: "depth=ft,free_air=um/s2,time=s".
+    units: str | None = None
+    # The coordinate system of the positions, such as "EPSG:28350". Without it, WGS84 degrees.
+    crs: str | None = None
+    # More markers of a missing value, such as "-999,nil". With "none", 9999 is a reading too.
+    null: str | None = None
+    # "dmy", "mdy" or "ymd", for dates such as 01/02/2024.
+    date_order: str | None = None
+    # "point" or "comma".
+    decimal: str | None = None
+    # One character, or "tab" or "space".
+    delimiter: str | None = None
+    # A code page such as "cp1252", for text that is not Unicode.
+    encoding: str | None = None
+    # Lines to pass over at the top of delimited text.
+    skip_lines: int = 0
+    # Limits. A file's size is measured after decompression.
+    max_file_gb: float = 100.0
+    max_line_bytes: int = 1_000_000
+    max_columns: int = 2_000
 
 
 @dataclass
@@ -26,6 +50,7 @@ class Source:
     - `survey` and `line`: strings, where the file names them.
     - the channels of `core.channels`: float64, in that module's units.
     - any other column of the file, as float64 or string, under a name that is none of the above.
+      Such a column is left out of a batch in which it is wholly empty.
 
     Iterating raises `FileError` at the first bad record.
     """

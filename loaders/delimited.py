@@ -1,0 +1,118 @@
+"""Delimited text: CSV and its kin, with or without a header."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..core.errors import FileError
+from .layout import COMMENT, SAMPLE_LINES, Layout, find_layout
+from .lines import Lines, flags, read_lines
+from .meaning import Meaning
+from .rows import SPACE, count_cells, join_quoted, split_rows
+from .source import ReadOptions, Source
+
+# Empty cells alone, or a rule under the headings.
+_BLANK = r'^[\s,;|"\x{a0}]*$|^[\s|+]*[-=]{4}[-=\s|+,;]*$'
+_BLANK_STARTS = b' \t\n\f,;|"-=+\xc2'
+
+
+def read(path: Path, options: ReadOptions, companions: list[Path]) -> Source:
+    notes: list[str] = []
+    blocks = _filled_lines(path, options)
+    opening = _opening(blocks)
+    if opening is None:
+        raise FileError(path, "the file is empty.")
+    layout = find_layout(opening, options, notes)
+    batches = _batches(chain([opening], blocks), layout, options, notes)
+    return Source("delimited text", batches, notes=notes)
+
+
+def _filled_lines(path: Path, options: ReadOptions) -> Iterator[Lines]:
+    for lines in read_lines(path, options):
+        blank = lines.opening_with(_BLANK_STARTS, _BLANK)
+        if blank.any():  # A lone quotation mark closes a cell that ends with a line break.
+            blank &= ~flags(pc.starts_with(lines.text, '"')) | lines.matching(r'^""')
+        if len(lines := lines.keep(~blank & (lines.numbers > options.skip_lines))):
+            yield lines
+
+
+def _opening(blocks: Iterator[Lines]) -> Lines | None:
+    """Enough of the first lines to show the layout."""
+    found = next(blocks, None)
+    while found and len(found) < SAMPLE_LINES and (more := next(blocks, None)):
+        text = pa.concat_arrays([found.text, more.text])
+        numbers = np.append(found.numbers, more.numbers)
+        found = replace(more, text=text, numbers=numbers, guessed=found.guessed or more.guessed)
+    return found
+
+
+def _batches(
+    blocks: Iterator[Lines], layout: Layout, options: ReadOptions, notes: list[str]
+) -> Iterator[pa.Table]:
+    names = [heading.text or f"column {n}" for n, heading in enumerate(layout.headings, 1)]
+    meaning, segments, comments, ragged = None, 0, 0, False
+    segmented = None
+    below = (_below_headings(lines, layout) for lines in blocks)
+    for lines in join_quoted(filter(len, below), layout.delimiter):
+        comment = lines.opening_with(b" \t#%!/>", COMMENT)
+        # GMT starts each line of a track with a row that begins with ">".
+        segment = segments + np.cumsum(lines.opening_with(b">", "^>"))
+        segments = int(segment[-1])
+        segmented = segments > 0 if segmented is None else segmented
+        rows = lines.keep(~comment)
+        if comment.any():
+            comments += int(lines.keep(comment).matching(r"^[^>]*\d[^\d]+\d[^\d]+\d").sum())
+        if not len(rows):
+            continue
+        _check_encoding(rows)
+        if layout.delimiter != SPACE:
+            ragged = _check_short_rows(rows, layout, ragged, notes)
+        raw = split_rows(rows, layout.delimiter, names, meaning.numeric if meaning else ())
+        meaning = meaning or Meaning(layout.headings, layout.heading_line, raw, options, notes)
+        batch = meaning.batch(raw)
+        if segmented and "line" not in batch.column_names:
+            batch = batch.append_column("line", pa.array(segment[~comment]).cast(pa.string()))
+        yield batch
+    if comments:
+        notes.append(f"Comment lines with numbers in them were passed over: {comments:,}.")
+
+
+def _below_headings(lines: Lines, layout: Layout) -> Lines:
+    wanted = (lines.numbers >= layout.first_line) | lines.opening_with(b">", "^>")
+    for text in layout.repeats:
+        wanted &= ~flags(pc.equal(lines.text, text + "\n"))
+    return lines.keep(wanted)
+
+
+def _check_encoding(rows: Lines) -> None:
+    """Refuse letters in an unnamed code page. A degree sign is the same in nearly all."""
+    if rows.guessed and (unsure := rows.matching(r"[^\x00-\x7f°\x{a0}]")).any():
+        raise rows.error(
+            int(np.argmax(unsure)),
+            "the text is not UTF-8, and its letters depend on the code page. "
+            "Name that, as in --encoding cp1252.",
+        )
+
+
+def _check_short_rows(rows: Lines, layout: Layout, ragged: bool, notes: list[str]) -> bool:
+    """Whether any row so far has been short. One alone at a file's open end has been cut."""
+    width = max(n for n, heading in enumerate(layout.headings, 1) if heading.text)
+    short = count_cells(rows.text, layout.delimiter, quoted=False).to_numpy() < width
+    if ragged or not short.any():
+        return ragged
+    row = int(np.argmax(short))
+    if rows.unterminated and row == len(rows) - 1:
+        raise rows.error(row, "the file ends in the middle of a row. Was it cut short?")
+    if not re.search(r"\d", rows.line(row)) or layout.delimiter not in rows.line(row):
+        raise rows.error(row, "this is not a row of the table. Begin a comment with #.")
+    notes.append(
+        f"Some rows are short, first on line {rows.numbers[row]}. "
+        "Their last cells were read as missing."
+    )
+    return True

@@ -1,0 +1,116 @@
+"""Finding files, telling their formats and opening them.
+
+Readers are imported when first used, so that listing files loads no array library.
+"""
+
+import os
+import re
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+
+from ..core.errors import FileError
+from .compression import SUFFIXES, plain_name, read_chunks
+from .decoding import opening_text
+from .source import ReadOptions, Source
+
+Reader = Callable[[Path, ReadOptions, list[Path]], Source]
+
+
+@dataclass(frozen=True)
+class Format:
+    """A format, whose `module` has a function `read(path, options, companions)`."""
+
+    module: str
+    # A regular expression that the start of such a file matches.
+    opening: str
+    suffixes: tuple[str, ...]
+    companion_suffixes: tuple[str, ...] = ()
+
+
+FORMATS = (
+    Format(
+        "mgd77t",
+        r'(?i:[ "#]*SURVEY_ID\W+(FORMAT_77|TIMEZONE\W+DATE\W+TIME)\b)|[^\t\n]*\tMGD77T\t'
+        r"|[^\t\n]{1,20}\t[-+]?\d\d?(\.\d+)?\t[12]\d{7}\t\d{1,4}(\.\d*)?\t[-+\d.]+\t[-+\d.]+\s",
+        (".m77t", ".h77t"),
+        (".h77t",),
+    ),
+    Format("mgd77", r"[14].{8}MGD77|[35].{8}[-+ \d]{35}[-+ \w]{75,76}[\r\n]", (".mgd77",)),
+)
+# Whatever no other format claims.
+DELIMITED = Format("delimited", "", ())
+
+_NOT_DATA = re.compile(
+    r"(?i)(readme|licen[cs]e|copying)(\..*)?|thumbs\.db|desktop\.ini|~\$.*|.*~"
+    r"|.*\.(md|rst|toml|pdf|png|jpe?g|gif|svg|html?|docx?)"
+)
+
+
+def open_source(path: Path, options: ReadOptions) -> Source:
+    """Open a file in the format that its content shows, or else its extension."""
+    opening = opening_text(next(read_chunks(path, 4096), b""), options)
+    by_content = (found for found in FORMATS if re.match(found.opening, opening))
+    chosen = next(by_content, None) or _named_format(path)
+    read: Reader = import_module(f".{chosen.module}", __package__).read
+    return read(path, options, companions(path) if chosen is _named_format(path) else [])
+
+
+def companions(path: Path) -> list[Path]:
+    """The other files that are read with this one. Only names are looked at."""
+    found = []
+    plain = plain_name(path)
+    # The parts of a long cruise, such as leg_1.m77t and leg_2.m77t, share leg.h77t.
+    stems = dict.fromkeys([plain.stem, re.sub(r"_\d+$", "", plain.stem)])
+    for suffix in _named_format(path).companion_suffixes:
+        if plain.suffix.lower() == suffix:
+            continue
+        candidates = (
+            path.with_name(stem + spelt + packed)
+            for stem in stems
+            for packed in ("", *SUFFIXES)
+            for spelt in (suffix, suffix.upper())
+        )
+        if companion := next((other for other in candidates if other.is_file()), None):
+            found.append(companion)
+    return found
+
+
+def find_files(paths: Iterable[Path]) -> list[Path]:
+    """The files to load, each once: those named, and the data files within named folders.
+
+    A path that does not exist stays in the list, so that opening it reports it.
+    """
+    files: dict[Path, Path] = {}
+    for path in paths:
+        for file in _within(path, set()) if path.is_dir() else [path]:
+            files.setdefault(_identity(file), file)
+    accompanying = {_identity(other) for file in files.values() for other in companions(file)}
+    return [file for identity, file in files.items() if identity not in accompanying]
+
+
+def _identity(path: Path) -> Path:
+    return Path(os.path.realpath(path))
+
+
+def _named_format(path: Path) -> Format:
+    suffix = plain_name(path).suffix.lower()
+    return next((found for found in FORMATS if suffix in found.suffixes), DELIMITED)
+
+
+def _within(folder: Path, seen: set[Path]) -> Iterator[Path]:
+    if _identity(folder) in seen:  # A link back to a folder already listed.
+        return
+    seen.add(_identity(folder))
+    try:
+        entries = sorted(folder.iterdir())
+    except OSError as error:
+        raise FileError(folder, f"the folder cannot be listed: {error.strerror}.") from error
+    for entry in entries:
+        if entry.name.startswith(".") or entry.name == "__MACOSX":
+            continue
+        if entry.is_dir():
+            yield from _within(entry, seen)
+        elif not _NOT_DATA.fullmatch(plain_name(entry).name):
+            yield entry

@@ -1,0 +1,227 @@
+"""Raw tables to batches: the step that every format with named columns shares."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..core.arrays import Floats
+from ..core.channels import CHANNELS, UNITS
+from ..core.errors import FileError, suggestion
+from . import positions
+from .instants import to_timestamps
+from .lines import flags
+from .markers import drop_markers
+from .names import TIME_UNITS, Heading, scales_of
+from .numerals import find_spelling, to_arrow, to_numbers, try_numbers, without_null_words
+from .raw import Column, RawTable
+from .roles import SKIPPED, assign_roles, parse_columns, parse_units
+from .source import ReadOptions
+from .times import TIME_ROLES, TimeReader
+
+RESERVED = ("lon", "lat", "time", "survey", "line", *CHANNELS)
+# The Earth's field is above 20,000 nT everywhere, and a typical anomaly is far below this.
+TOTAL_FIELD_FLOOR_NT = 15_000
+_CODE = r"^(0\d+|\d{16,})$"
+
+
+class Meaning:
+    """What a file's columns mean, settled by its headings and its first raw table."""
+
+    def __init__(
+        self,
+        headings: Sequence[Heading],
+        heading_line: int | None,
+        first: RawTable,
+        options: ReadOptions,
+        notes: list[str],
+    ) -> None:
+        self.path: Path = first[0].path
+        self.line, self.headings, self.options, self.notes = heading_line, headings, options, notes
+        self.mapped = parse_columns(options).mapped
+        self.roles = assign_roles(self.path, heading_line, headings, self.mapped, notes)
+        self.transformer = positions.transformer_from(options.crs) if options.crs else None
+        crs = self.transformer.source_crs if self.transformer else None
+        self.projected = bool(crs and crs.is_projected)
+        self._choose_positions()
+        self.spelling = find_spelling(options, [first[self.roles[r]] for r in ("lon", "lat")])
+        self._choose_field(first)
+        self.units = {role: headings[n].unit for role, n in self.roles.items()}
+        self.units |= parse_units(options)
+        self.times = TimeReader(self.spelling, options.date_order, self.units.get("time", ""))
+        self._choose_times(first)
+        self.extras = self._name_extras()
+        self.textual: dict[int, bool] = {}
+        if not self.roles.keys() & CHANNELS:
+            self._note("No column is a known channel. Name one as in --columns free_air=NAME.")
+
+    @property
+    def numeric(self) -> set[int]:
+        """Positions of the columns that a reader may parse as plain numbers itself."""
+        if self.spelling.decimal != ".":
+            return set()
+        known = {n for role, n in self.roles.items() if role in ("lon", "lat", *CHANNELS)}
+        return known | {n for n, textual in self.textual.items() if not textual}
+
+    def batch(self, raw: RawTable) -> pa.Table:
+        columns = {role: raw[n] for role, n in self.roles.items()}
+        lon, lat = self._positions(columns["lon"], columns["lat"])
+        batch = {"lon": to_arrow(lon), "lat": to_arrow(lat)}
+        if timing := {role: columns[role] for role in TIME_ROLES if role in columns}:
+            batch["time"] = to_timestamps(self.times.read(timing))
+        for role in ("survey", "line"):
+            if role in columns:
+                cells = without_null_words(columns[role], self.spelling).cells
+                batch[role] = cells.cast(pa.string())
+        for role in CHANNELS:
+            if role in columns:
+                batch[role] = to_arrow(self._channel(role, columns[role]))
+        for position in self.extras:
+            batch |= self._extra(position, raw[position])
+        return pa.table(batch)
+
+    def _note(self, note: str) -> None:
+        if note not in self.notes:
+            self.notes.append(note)
+
+    def _choose_positions(self) -> None:
+        x, y = self.roles.pop("x", None), self.roles.pop("y", None)
+        told = {"lon", "lat"} <= self.mapped.keys() or self.line is None
+        named = {"lon", "lat"} <= self.roles.keys()
+        if self.transformer and x is not None and y is not None and not (named and told):
+            if self.projected or not named:
+                self.roles |= {"lon": x, "lat": y}
+        elif not named:
+            cause = "no columns are headed longitude and latitude. Give --columns lon=NAME,lat=NAME"
+            if x is not None and y is not None:
+                cause = "the positions are x and y. Name their coordinate system with --crs"
+                cause += " (EPSG:4326 for degrees)"
+            elif self.line is None:
+                cause = "--columns must name lon and lat"
+            raise FileError(self.path, f"{cause}.", self.line)
+        elif self.projected and not told:
+            cause = "--crs is projected, but no columns are x and y. Give --columns x=NAME,y=NAME."
+            raise FileError(self.path, cause, self.line)
+
+    def _choose_field(self, first: RawTable) -> None:
+        if (position := self.roles.pop("either_field", None)) is None:
+            return
+        column = first[position]
+        values = self._unmarked(try_numbers(column, self.spelling)[0], column, "magnetic", False)
+        values = values * scales_of("magnetic").get(self.headings[position].unit, 1)
+        if np.isnan(values).all():
+            self._note(f"{column.name} starts empty, so it was kept as an extra column.")
+            return
+        role = "total_field" if np.nanmedian(values) > TOTAL_FIELD_FLOOR_NT else "magnetic"
+        if role not in self.roles and role not in self.mapped:
+            self.roles[role] = position
+            self._note(f"{column.name} was read as {role}, going by the size of its values.")
+
+    def _choose_times(self, first: RawTable) -> None:
+        found = {role: first[n] for role, n in self.roles.items() if role in TIME_ROLES}
+        usable = self.times.usable(found)
+        unit = self.times.unit
+        if "time" in usable and unit and unit not in TIME_UNITS and set(unit) - set("ymdhst"):
+            cause = f"time is in {unit!r}, not UTC. If it is UTC, give --units time=utc."
+            raise FileError(self.path, cause, self.line)
+        if found and not usable:
+            names = ", ".join(column.name for column in found.values())
+            self._note(
+                f"No times were read, because {names} does not give both a date and a time of day."
+                " For seconds since 1970, give --units time=unix."
+            )
+        if usable and any(h.spelling in ("tz", "timezone", "zone") for h in self.headings):
+            self._note("The time zone column was not applied: times were read as UTC.")
+        for role in found.keys() - usable:
+            del self.roles[role]
+
+    def _name_extras(self) -> dict[int, str]:
+        extras: dict[int, str] = {}
+        for position, heading in enumerate(self.headings):
+            if position in self.roles.values() or (self.line is None and heading.text in SKIPPED):
+                continue
+            name = stem = heading.plain or f"column_{position + 1}"
+            if name in RESERVED:
+                name = stem = f"file_{name}"
+            repeat = 1
+            while name in extras.values():
+                repeat += 1
+                name = f"{stem}_{repeat}"
+            extras[position] = name
+        return extras
+
+    def _unmarked(self, values: Floats, column: Column, role: str | None, strict: bool) -> Floats:
+        if "none" in (self.options.null or "").lower().split(","):
+            return values
+        return drop_markers(values, column, role, self.notes, strict and not self.options.null)
+
+    def _scale(self, role: str) -> float:
+        unit, scales = self.units[role], scales_of(role)
+        if unit and unit not in scales:
+            cause = f"the unit {unit!r} of {role} is not known. Give it with --units {role}=UNIT."
+            raise FileError(self.path, f"{cause} {suggestion(unit, scales)}", self.line)
+        return scales.get(unit, 1)
+
+    def _positions(self, east: Column, north: Column) -> tuple[Floats, Floats]:
+        if self.projected:
+            lon, lat = (
+                self._unmarked(to_numbers(column, self.spelling), column, None, False)
+                for column in (east, north)
+            )
+        else:
+            lon, lat = self._degrees("lon", east, "EW"), self._degrees("lat", north, "NS")
+        if self.transformer:
+            known = ~np.isnan(lon + lat)
+            lon, lat = (np.where(known, v, np.nan) for v in self.transformer.transform(lon, lat))
+            east.refuse(known & ~np.isfinite(lon + lat), f"is not within {self.options.crs}.")
+        advice = (
+            " Are longitude and latitude swapped, or projected? --columns and --crs settle that."
+        )
+        return positions.checked(lon, lat, east, north, advice)
+
+    def _degrees(self, role: str, column: Column, hemispheres: str) -> Floats:
+        values = positions.to_degrees(column, self.spelling, hemispheres)
+        values = self._unmarked(values, column, role, False)
+        if self._scale(role) < 0:
+            cause = f"is negative under a heading that counts {hemispheres[1]} as positive."
+            column.refuse(values < 0, f"{cause} If it is signed as usual, give --units {role}=deg.")
+        return values * self._scale(role)
+
+    def _channel(self, role: str, column: Column) -> Floats:
+        values = self._unmarked(to_numbers(column, self.spelling), column, role, True)
+        values, known = values * self._scale(role), np.count_nonzero(~np.isnan(values))
+        if role == "gravity" and not self.units[role]:
+            cause = "is too large for mGal. If it is in µm/s², give --units gravity=um/s2."
+            column.refuse(values > 9e6, cause)
+        if role == "depth" and np.count_nonzero(values < 0) > known / 2:
+            self._note(f"{column.name} is mostly negative, but depth is positive downwards.")
+        if role == "magnetic" and np.count_nonzero(values > TOTAL_FIELD_FLOOR_NT) > known / 2:
+            self._note(f"{column.name} was read as an anomaly, but is as large as a total field.")
+        if self._scale(role) != 1:
+            self._note(f"{column.name} was converted from {self.units[role]} to {UNITS[role]}.")
+        return values
+
+    def _extra(self, position: int, column: Column) -> dict[str, pa.Array]:
+        """A column of unknown meaning. Its first values fix its type for the whole file."""
+        name, column = self.extras[position], without_null_words(column, self.spelling)
+        if column.empty:
+            return {}
+        if self.textual.get(position):
+            return {name: column.cells}
+        values, text = try_numbers(column, self.spelling)
+        if position not in self.textual:
+            # As a float, 007 would lose its zeros and a long id its last digits.
+            coded = column.textual and flags(pc.match_substring_regex(column.cells, _CODE)).any()
+            self.textual[position] = bool(text or coded)
+            if self.textual[position]:
+                return {name: column.cells}
+        found = {name: to_arrow(self._unmarked(values, column, None, False))}
+        if text is not None:
+            spare = f"{name}_text"
+            while spare in self.extras.values():
+                spare += "_"
+            self._note(f"{column.name} starts as numbers. Its later text is in {spare}.")
+            found[spare] = text.cells
+        return found

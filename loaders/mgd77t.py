@@ -1,0 +1,116 @@
+"""MGD77T: tab-separated cruise data, with headers in an .h77t file or above the data."""
+
+import csv
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from ..core.errors import FileError
+from .lines import Lines, read_lines
+from .mgd77_fields import FIELDS, TEXT_FIELDS, to_batch
+from .numerals import find_spelling
+from .raw import Column
+from .rows import split_rows
+from .source import ReadOptions, Source
+
+HEADER_FIELDS = re.findall(
+    r"\w+",
+    """SURVEY_ID FORMAT_77 CENTER_ID PARAMS_CO DATE_CREAT INST_SRC COUNTRY PLATFORM PLAT_TYPCO
+    PLAT_TYP CHIEF PROJECT FUNDING DATE_DEP PORT_DEP DATE_ARR PORT_ARR NAV_INSTR POS_INFO BATH_INSTR
+    BATH_ADD MAG_INSTR MAG_ADD GRAV_INSTR GRAV_ADD SEIS_INSTR SEIS_FRMTS LAT_TOP LAT_BOTTOM LON_LEFT
+    LON_RIGHT BATH_DRATE BATH_SRATE SOUND_VEL VDATUM_CO BATH_INTRP MAG_DRATE MAG_SRATE MAG_TOWDST
+    MAG_SNSDEP MAG_SNSSEP M_REFFL_CO MAG_REFFLD MAG_RF_MTH GRAV_DRATE GRAV_SRATE G_FORMU_CO
+    GRAV_FORMU G_RFSYS_CO GRAV_RFSYS GRAV_CORR G_ST_DEP_G G_ST_DEP G_ST_ARR_G G_ST_ARR IDS_10_NUM
+    IDS_10DEG ADD_DOC""",
+)
+_BLANK = r"^[\s,;]*$|^#"
+_NAME_ROW = r'(?i)^[\s"#]*SURVEY_ID\b'
+_HEADER_ROW = r'^[^\t]*\t"?MGD77T?\b'
+
+
+def read(path: Path, options: ReadOptions, companions: list[Path]) -> Source:
+    source = Source("MGD77T", iter(()), companions=companions)
+    for companion in companions:
+        for lines in read_lines(companion, options):
+            _read_headers(lines.keep(~lines.matching(f"{_BLANK}|{_NAME_ROW}")), source)
+    source.batches = _batches(path, options, source)
+    return source
+
+
+def _read_headers(lines: Lines, source: Source) -> None:
+    for row in range(len(lines)):
+        cells = [_unquoted(cell.strip()) for cell in lines.line(row).split("\t")]
+        if len(cells) < 2 or not cells[1].upper().startswith("MGD77"):
+            raise lines.error(row, "this is not an MGD77T header: its second field is not MGD77T.")
+        pairs = zip(HEADER_FIELDS, cells, strict=False)
+        source.headers[cells[0]] = {field: cell for field, cell in pairs if cell}
+
+
+def _unquoted(cell: str) -> str:
+    return cell[1:-1].replace('""', '"') if re.fullmatch('".*"', cell) else cell
+
+
+def _batches(path: Path, options: ReadOptions, source: Source) -> Iterator[pa.Table]:
+    names, delimiter, spelling = list(FIELDS), "\t", None
+    for lines in read_lines(path, options):
+        named = lines.opening_with(b'Ss "#', _NAME_ROW)
+        # Names in the middle of a file, as joining files leaves, hold for the rows below them.
+        starts = np.union1d([0], np.flatnonzero(named))
+        for start, stop in zip(starts, [*starts[1:], len(lines)], strict=True):
+            wanted = np.zeros(len(lines), bool)
+            wanted[start + int(named[start]) : stop] = True
+            if named[start] and "FORMAT_77" not in lines.line(start).upper():
+                names, delimiter = _layout(lines, start)
+            rows = _records(lines.keep(wanted), source)
+            if not len(rows):
+                continue
+            if rows.unterminated:
+                source.notes.append("The last line has no line end. Was the file cut short?")
+            fields = _fields(rows, names, delimiter)
+            spelling = spelling or find_spelling(options, [fields["LON"], fields["LAT"]])
+            yield to_batch(fields, spelling, source.notes, nines=options.null != "none")
+    if spelling is None and source.headers and not source.companions:
+        raise FileError(
+            path, "this is an MGD77T header with no data. Put its .m77t file beside it."
+        )
+
+
+def _records(lines: Lines, source: Source) -> Lines:
+    """The data rows. Header rows above them go to `source`."""
+    if len(lines):
+        lines = lines.keep(~lines.opening_with(b"\n\t ,;#", _BLANK))
+    if len(lines) and re.match(_HEADER_ROW, lines.line(0)):
+        headers = lines.matching(_HEADER_ROW)
+        _read_headers(lines.keep(headers), source)
+        lines = lines.keep(~headers)
+    return lines
+
+
+def _layout(lines: Lines, row: int) -> tuple[list[str], str]:
+    """The order of the fields and their delimiter, both of which a spreadsheet may change."""
+    line = lines.line(row).upper().lstrip("# ")
+    delimiter = max("\t,;|", key=line.count)
+    names = [
+        name.strip() for name in next(csv.reader([line.rstrip(delimiter)], delimiter=delimiter))
+    ]
+    standard = list(FIELDS)
+    if all(name not in FIELDS or standard.index(name) == n for n, name in enumerate(names)):
+        return standard, delimiter
+    for name in names:
+        if name not in FIELDS or names.count(name) > 1:
+            raise lines.error(row, f"the field {name!r} is repeated, or is not one of MGD77T's.")
+    return names, delimiter
+
+
+def _fields(lines: Lines, names: list[str], delimiter: str) -> dict[str, Column]:
+    numeric = {n for n, name in enumerate(names) if name not in TEXT_FIELDS}
+    found = {column.name: column for column in split_rows(lines, delimiter, names, numeric)}
+    if found["SURVEY_ID"].cells[0].as_py() == lines.line(0).strip() and " " in lines.line(0):
+        raise lines.error(0, "the row has no tabs between its fields, which MGD77T needs.")
+    absent = pa.nulls(len(lines), pa.string())
+    return {
+        name: found.get(name) or Column(lines.path, name, absent, lines.numbers) for name in FIELDS
+    }

@@ -1,0 +1,114 @@
+"""What a column's heading says: its meaning and its unit."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+
+from ..core.channels import UNITS
+
+# Each meaning's spellings, in lower case and without separators.
+_SPELLINGS = {
+    "lon": "lon longitude long lng lond londd longdd lonwgs84 longitudewgs84 gpslon gpslong",
+    "lat": "lat latitude latd latdd latwgs84 latitudewgs84 gpslat",
+    "x": "x easting east",
+    "y": "y northing north",
+    "survey": "survey surveyid surveyname cruise cruiseid cruisename",
+    "line": "line lineid lineno linenum linenumber linename flightline fltline",
+    "time": "time datetime timestamp utc timeutc utctime datetimeutc timestamputc gmt timegmt",
+    "date": "date dateutc utcdate flightdate",
+    "year": "year yr yyyy",
+    "month": "month mon",
+    "day": "day",
+    "day_of_year": "dayofyear doy jday julianday yday",
+    "hour": "hour hr hh",
+    "minute": "minute min",
+    "second": "second sec ss",
+    "seconds_of_day": "secondsofday secondofday secofday sod secondspastmidnight",
+    "gravity": "gravity grav gobs graobs obsgrav obsgravity observedgravity gravityobserved",
+    "free_air": "freeair faa freeairanomaly freeairanom freeairgravity freeairgravityanomaly",
+    "bouguer": "bouguer bouguerano bougueranomaly bougueranom bouguergravity",
+    "total_field": "totalfield magtot mtf1 totalmagneticfield magnetictotalfield",
+    "magnetic": "magnetic magneticanomaly maganomaly maganom magres totalfieldanomaly rmf rmi "
+    "residualfield residualmagneticfield tmianomaly",
+    # People write these for both the total field and its anomaly. The values tell which.
+    "either_field": "mag tmi magnetics totalmagneticintensity",
+    "depth": "depth waterdepth corrdepth bathymetry bathy",
+    # In order of preference: beside an altitude, "height" is often the clearance over ground.
+    "height": "heightorthometric orthometricheight heightsealevel altitude alt gpsalt gpsheight "
+    "height elevation elev",
+}
+SPELLINGS = {role: spellings.split() for role, spellings in _SPELLINGS.items()}
+_ROLES = {spelling: role for role, spellings in SPELLINGS.items() for spelling in spellings}
+
+
+def _scales(*groups: tuple[str, float]) -> dict[str, float]:
+    return {unit: scale for units, scale in groups for unit in units.split()}
+
+
+# What to multiply by, to reach the unit that each table is named for.
+SCALES = {
+    "mGal": _scales(
+        ("mgal mgals milligal milligals", 1),
+        ("ums2 gu", 0.1),
+        ("ugal microgal", 1e-3),
+        ("gal", 1e3),
+        ("ms2", 1e5),
+        ("nms2", 1e-4),
+    ),
+    "nT": _scales(("nt nanotesla nanoteslas gamma gammas γ", 1), ("ut", 1e3), ("pt", 1e-3)),
+    "m": _scales(
+        ("m metre metres meter meters masl", 1),
+        ("km", 1e3),
+        ("ft feet foot", 0.3048),
+        ("fm fathom fathoms", 1.8288),
+    ),
+    "degrees": _scales(
+        ("° deg degree degrees dd decimaldegrees wgs84 dms e n °e °n dege degn", 1),
+        ("east north degreeseast degreesnorth", 1),
+        ("w s °w °s degw degs west south degreeswest degreessouth", -1),
+    ),
+}
+TIME_UNITS = ("s", "sec", "seconds", "h", "hours", "hhmmss", "hhmm", "unix", "utc", "gmt")
+_ALL_UNITS = {*TIME_UNITS, *(unit for scales in SCALES.values() for unit in scales)}
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+    # Lower case with underscores, as the column is named if it has no known meaning.
+    plain: str
+    spelling: str
+    unit: str
+    role: str | None
+
+
+def read_heading(text: str) -> Heading:
+    """Take apart a heading such as "Free-air anomaly (mGal)" or "depth_ft"."""
+    plain = "_".join(_words(text))
+    if bracketed := re.fullmatch(r"(.+?)[(\[](.*)[)\]]\s*", text, re.DOTALL):
+        spelling = "".join(_words(bracketed[1]))
+        return Heading(text, plain, spelling, unit_key(bracketed[2]), _ROLES.get(spelling))
+    words = _words(text)
+    for cut in range(len(words), max(len(words) - 4, 0), -1):
+        spelling, unit = "".join(words[:cut]), unit_key("".join(words[cut:]))
+        if spelling in _ROLES and (not unit or unit in _ALL_UNITS):
+            return Heading(text, plain, spelling, unit, _ROLES[spelling])
+    return Heading(text, plain, "".join(words), "", None)
+
+
+def unit_key(text: str) -> str:
+    """One spelling for µm/s², um/s^2, um s-2 and the like."""
+    text = unicodedata.normalize("NFKC", text.replace("º", "°")).lower().replace("μ", "u")
+    return re.sub(r"[^\w°]|_", "", text)
+
+
+def is_unit(text: str) -> bool:
+    return unit_key(text) in _ALL_UNITS
+
+
+def scales_of(role: str) -> dict[str, float]:
+    return SCALES[UNITS.get(role, "degrees")]
+
+
+def _words(text: str) -> list[str]:
+    return re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", text).lower())

@@ -1,0 +1,100 @@
+"""Which column plays which part, from the headings and the user's options."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..core.errors import FileError, UsageError, suggestion
+from .names import SPELLINGS, Heading, read_heading, unit_key
+from .source import ReadOptions
+
+ROLES = tuple(role for role in SPELLINGS if role != "either_field")
+SKIPPED = ("", "-", "_")
+
+
+@dataclass(frozen=True)
+class ColumnsOption:
+    """--columns: a name for every column in order, or the heading that plays each role."""
+
+    listed: list[str]
+    mapped: dict[str, str]
+
+
+def parse_columns(options: ReadOptions) -> ColumnsOption:
+    text = options.columns or ""
+    if "=" in text:
+        return ColumnsOption([], _pairs(text, "--columns", "magnetic=tmi,line=flight_line"))
+    return ColumnsOption([item.strip() for item in text.split(",")] if text else [], {})
+
+
+def parse_units(options: ReadOptions) -> dict[str, str]:
+    pairs = _pairs(options.units or "", "--units", "depth=ft,free_air=um/s2")
+    return {role: unit_key(unit) for role, unit in pairs.items()}
+
+
+def _pairs(text: str, flag: str, example: str) -> dict[str, str]:
+    pairs: dict[str, str] = {}
+    for item in filter(str.strip, text.split(",")):
+        role, _, value = (part.strip() for part in item.partition("="))
+        role = role.lower()
+        if not value:
+            raise UsageError(f"{flag} has {item!r} where it needs pairs such as {example}.")
+        if role not in ROLES:
+            raise UsageError(f"{flag}: {role!r} has no meaning. {suggestion(role, ROLES)}")
+        if role in pairs:
+            raise UsageError(f"{flag} names {role} twice.")
+        pairs[role] = value
+    return pairs
+
+
+def assign_roles(
+    path: Path,
+    line: int | None,
+    headings: Sequence[Heading],
+    mapped: dict[str, str],
+    notes: list[str],
+) -> dict[str, int]:
+    """The position of the column that plays each role. `line` is where the headings are."""
+    roles: dict[str, int] = {}
+    for role, wanted in mapped.items():
+        if wanted in SKIPPED:
+            continue
+        found = [n for n, heading in enumerate(headings) if heading.text == wanted] or [
+            n for n, heading in enumerate(headings) if is_named(heading, wanted)
+        ]
+        if not found:
+            hint = suggestion(wanted, [heading.text for heading in headings])
+            raise FileError(path, f"there is no column {wanted!r} for {role}. {hint}", line)
+        if len(found) > 1:
+            cause = f"{wanted!r} heads several columns. Name all in order with --columns."
+            raise FileError(path, cause, line)
+        roles[role] = found[0]
+    taken = set(roles.values())
+    for role, spellings in SPELLINGS.items():
+        found = [n for n, h in enumerate(headings) if h.role == role and n not in taken]
+        if role in mapped or not found:
+            continue
+        found.sort(key=lambda n: spellings.index(headings[n].spelling))
+        best, names = headings[found[0]], ", ".join(repr(headings[n].text) for n in found)
+        if len(found) > 1:
+            exact = [n for n in found if headings[n].plain == role]
+            shown = "magnetic" if role == "either_field" else role
+            if role == "time" and len(exact) == 1:
+                found = exact
+            elif role != "height" and len(exact) != 1 and role not in ("x", "y"):
+                if role == "either_field" and {"magnetic", "total_field"} & mapped.keys():
+                    continue
+                cause = f"{names} could each be {shown}. Choose with --columns {shown}=NAME."
+                raise FileError(path, cause, line)
+            elif role != "height":
+                found = exact or found
+            best = headings[found[0]]
+            notes.append(f"Of {names}, {best.text!r} was read as {role}. --columns changes that.")
+        roles[role] = found[0]
+    return roles
+
+
+def is_named(heading: Heading, wanted: str) -> bool:
+    """Whether a name that the user typed means this heading, whatever its case and unit."""
+    other = read_heading(wanted)
+    return heading.plain == other.plain or heading.spelling == other.plain.replace("_", "")

@@ -1,0 +1,151 @@
+"""Delimited lines to a raw table."""
+
+import re
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from ..core.errors import FileError
+from .lines import Lines, contents, flags
+from .raw import Column, RawTable
+
+# As a delimiter, this stands for any run of spaces and tabs.
+SPACE = " "
+MAX_LINES_IN_A_CELL = 100
+
+_QUOTED = r'"(?:[^"]|"")*"'
+
+
+def split_rows(
+    lines: Lines, delimiter: str, names: Sequence[str], numeric: Collection[int] = ()
+) -> RawTable:
+    """Cut lines into columns. A short row is filled out with nulls, unless spaces delimit it.
+
+    The columns at the `numeric` positions come as float64 if they all hold plain numbers, which
+    saves time. Otherwise they come as strings, like the rest.
+    """
+    text, quoted = lines.text, bool((contents(lines.text)[0] == ord('"')).any())
+    if delimiter == SPACE:
+        text = _tabs_for_spaces(text, quoted)
+    elif quoted and delimiter != "\t":
+        text = pc.replace_substring_regex(text, f'(^|{re.escape(delimiter)}) +"', r'\1"')
+    mark = "\t" if delimiter == SPACE else delimiter
+    table = _parse(text, mark, len(names), numeric)
+    if table is None:
+        text = _even_out(replace(lines, text=text), delimiter, len(names), quoted)
+        table = _parse(text, mark, len(names), numeric) or _parse(text, mark, len(names), ())
+    if table is None:
+        rows = (n for n in range(len(text)) if not _parse(text[n : n + 1], mark, len(names), ()))
+        raise lines.error(next(rows, 0), "a quotation mark is not closed.")
+    return [
+        Column(lines.path, name, _trimmed(cells.combine_chunks()), lines.numbers)
+        for name, cells in zip(names, table.columns, strict=True)
+    ]
+
+
+def count_cells(text: pa.StringArray, mark: str, quoted: bool = True) -> pa.Int32Array:
+    if quoted:
+        text = pc.replace_substring_regex(text, f"(^|{re.escape(mark)}){_QUOTED}", r"\1")
+    return pc.add(pc.count_substring(text, mark), 1)
+
+
+def join_quoted(blocks: Iterable[Lines], delimiter: str) -> Iterator[Lines]:
+    """Make one line of each row that has a line break inside a quoted cell."""
+    mark = re.escape(delimiter)
+    unclosed = f'^(?:(?:{_QUOTED}[^"{mark}]*|[^"{mark}][^{mark}]*|){mark})*"(?:[^"]|"")*$'
+    held: Lines | None = None
+    for lines in blocks:
+        if held is not None:
+            text = pa.concat_arrays([held.text, lines.text])
+            lines = replace(lines, text=text, numbers=np.append(held.numbers, lines.numbers))
+            held = None
+        if not (contents(lines.text)[0] == ord('"')).any():
+            yield lines
+            continue
+        starts = np.flatnonzero(lines.matching(unclosed) & ~lines.matching(r"^\s*[#%!/]"))
+        rows, keep = lines.text.to_pylist() if len(starts) else [], np.ones(len(lines), bool)
+        for start in starts:
+            end = start + 1
+            while keep[start] and re.match(unclosed, rows[start]):
+                if end - start > MAX_LINES_IN_A_CELL:
+                    raise lines.error(start, "a quotation mark is not closed.")
+                if end == len(rows):
+                    held = replace(lines, text=lines.text[start:], numbers=lines.numbers[start:])
+                    keep[start:] = False
+                    break
+                rows[start] += rows[end]
+                keep[end], end = False, end + 1
+        if keep.any():
+            yield (replace(lines, text=pa.array(rows)) if rows else lines).keep(keep)
+    if held is not None:
+        raise held.error(0, "a quotation mark is not closed.")
+
+
+def _tabs_for_spaces(text: pa.StringArray, quoted: bool) -> pa.StringArray:
+    text = pc.ascii_trim_whitespace(text)
+    if quoted:
+        text = pc.replace_substring_regex(text, rf"({_QUOTED}|\S+)\s*", "\\1\t")
+        text = pc.ascii_rtrim(text, "\t")
+    else:
+        text = pc.binary_join(pc.ascii_split_whitespace(text), "\t")
+    return pc.binary_join_element_wise(text, "\n", "")
+
+
+def _parse(text: pa.StringArray, mark: str, width: int, numeric: Collection[int]) -> pa.Table:
+    """The rows as a table, or None if they are ragged or a numeric column holds text."""
+    data = contents(text)[0]
+    types = {str(n): pa.float64() if n in numeric else pa.string() for n in range(width)}
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(pa.py_buffer(data)),
+            pyarrow.csv.ReadOptions(
+                column_names=list(types), use_threads=False, block_size=len(data) + 1
+            ),
+            pyarrow.csv.ParseOptions(delimiter=mark, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(
+                column_types=types, null_values=[""], strings_can_be_null=True, check_utf8=False
+            ),
+        )
+    except pa.ArrowInvalid:
+        return None
+    return table if len(table) == len(text) else None
+
+
+def _even_out(lines: Lines, delimiter: str, width: int, quoted: bool) -> pa.StringArray:
+    """Give every row `width` cells, by adding or removing empty ones at its end."""
+    mark = "\t" if delimiter == SPACE else delimiter
+    text = lines.text
+    counts = count_cells(text, mark, quoted).to_numpy()
+    if (counts == width).all():
+        return text
+    text = pc.ascii_rtrim(text, f"{mark} \n" if (counts > width).any() else "\n")
+    if (counts > width).any():
+        counts = count_cells(text, mark, quoted).to_numpy()
+    if (bad := counts != width if delimiter == SPACE else counts > width).any():
+        row = int(np.argmax(bad))
+        raise _wrong_width(lines, row, int(counts[row]), width)
+    endings = pa.array([mark * missing + "\n" for missing in range(width)])
+    return pc.binary_join_element_wise(text, endings.take(width - counts), "")
+
+
+def _wrong_width(lines: Lines, row: int, count: int, width: int) -> FileError:
+    advice = (
+        "With spaces between cells, a missing value needs a marker such as NaN."
+        if count < width
+        else "A cell that holds the delimiter needs quotation marks."
+    )
+    return lines.error(row, f"the row has {count} cells, but there are {width} columns. {advice}")
+
+
+def _trimmed(cells: pa.Array) -> pa.Array:
+    if not pa.types.is_string(cells.type) or cells.null_count == len(cells):
+        return cells
+    data = contents(cells)[0]
+    if data.min(initial=127) > ord(" ") and data.max(initial=0) < 128:
+        return cells
+    cells = pc.utf8_trim_whitespace(cells)
+    return pc.if_else(flags(pc.equal(cells, "")), None, cells)
