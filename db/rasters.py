@@ -30,6 +30,24 @@ FACTORS = tuple(2**power for power in range(1, 14))
 LONGEST_NAME_BYTES = 63 - len(f"o_{FACTORS[-1]}_")
 RESERVED = re.compile(r"o_[0-9]+_")
 
+# From these, `raster_columns` and `raster_overviews` describe a grid without reading it.
+# AddRasterConstraints makes the same ones, but reads the table twice for each, rounds the cell size
+# to ten decimals, and can report an edge tile's size as the block size.
+CONSTRAINTS = {
+    "enforce_srid_rast": SQL("st_srid(rast) = {srid}"),
+    "enforce_scalex_rast": SQL("st_scalex(rast) = {dx}::float8"),
+    "enforce_scaley_rast": SQL("st_scaley(rast) = {dy}::float8"),
+    "enforce_width_rast": SQL("st_width(rast) in ({widths})"),
+    "enforce_height_rast": SQL("st_height(rast) in ({heights})"),
+    "enforce_same_alignment_rast": SQL("st_samealignment(rast, {first_tile}::raster)"),
+    "enforce_max_extent_rast": SQL("st_envelope(rast) @ {extent}::geometry"),
+    "enforce_num_bands_rast": SQL("st_numbands(rast) = 1"),
+    "enforce_pixel_types_rast": SQL("_raster_constraint_pixel_types(rast) = {pixel}"),
+    "enforce_nodata_values_rast": SQL("_raster_constraint_nodata_values(rast) = {nodata}"),
+    "enforce_out_db_rast": SQL("_raster_constraint_out_db(rast) = '{{f}}'"),
+    "enforce_overview_rast": SQL("_overview_constraint(rast, {factor}, {schema}, {name}, 'rast')"),
+}
+
 
 def check_grid_name(name: str) -> None:
     """Raise MistieError unless `name` can name a grid's table."""
@@ -73,7 +91,7 @@ def write_raster(conn: Connection[Any], name: str, grid: Grid) -> None:
                 _drop_constraints(conn, name, factor)
             _replace_tiles(conn, name, factor, values, layout)
             if factor not in existing or layout != before:
-                _add_constraints(conn, name, factor)
+                _add_constraints(conn, name, factor, values.shape, layout)
 
 
 def read_raster(conn: Connection[Any], name: str, unit: str = "") -> Grid:
@@ -180,13 +198,18 @@ def _parse_layout(text: str) -> Layout:
 def _create(conn: Connection[Any], name: str, factor: int) -> None:
     # Indexes share the tables' namespace, where a default name could be another grid's.
     stem = f"o_0_{hashlib.sha256(name.encode()).hexdigest()[:16]}_{factor}"
+    table, key, hull = _table(name, factor), Identifier(f"{stem}_key"), Identifier(f"{stem}_hull")
+    # The default, pglz, spends most of a write failing to compress floats.
+    offers_lz4 = conn.execute(
+        "select from pg_settings where name = 'default_toast_compression' and 'lz4' = any(enumvals)"
+    ).rowcount
     statements = SQL(
-        "create table {table} ("
-        " rid integer constraint {key} primary key, rast raster not null, layout text);"
+        "create table {table} (rid integer constraint {key} primary key,"
+        " rast raster compression {method} not null, layout text);"
         "create index {hull} on {table} using gist (st_convexhull(rast))"
     )
-    key, hull = Identifier(f"{stem}_key"), Identifier(f"{stem}_hull")
-    conn.execute(statements.format(table=_table(name, factor), key=key, hull=hull))
+    method = SQL("lz4" if offers_lz4 else "default")
+    conn.execute(statements.format(table=table, key=key, hull=hull, method=method))
 
 
 def _replace_tiles(
@@ -205,18 +228,42 @@ def _replace_tiles(
 
 
 def _drop_constraints(conn: Connection[Any], name: str, factor: int) -> None:
-    column = (SCHEMA, _table_name(name, factor))
-    conn.execute("select DropRasterConstraints(%s::name, %s::name, 'rast'::name)", column)
-    if factor > 1:
-        conn.execute("select DropOverviewConstraints(%s::name, %s::name, 'rast'::name)", column)
+    drops = [SQL("drop constraint if exists {}").format(Identifier(key)) for key in CONSTRAINTS]
+    conn.execute(SQL("alter table {} {}").format(_table(name, factor), SQL(", ").join(drops)))
 
 
-def _add_constraints(conn: Connection[Any], name: str, factor: int) -> None:
-    """From these, `raster_columns` and `raster_overviews` describe the grid without reading it."""
-    column = (SCHEMA, _table_name(name, factor))
-    conn.execute("select AddRasterConstraints(%s::name, %s::name, 'rast'::name)", column)
-    if factor > 1:
-        conn.execute(
-            "select AddOverviewConstraints(%s::name, %s::name, 'rast', %s, %s, 'rast', %s::int)",
-            (*column, SCHEMA, name, factor),
-        )
+def _add_constraints(
+    conn: Connection[Any], name: str, factor: int, shape: tuple[int, ...], layout: Layout
+) -> None:
+    table = _table(name, factor)
+    outline = SQL(
+        "with first as materialized"
+        " (select st_makeemptyraster(rast) as tile from {table} where rid = 1)"
+        " select st_setsrid(st_extent(st_envelope(rast)), {srid})::text, min(tile::text),"
+        " bool_and(st_samealignment(rast, tile)) from {table}, first"
+    ).format(srid=layout.srid, table=table)
+    [(extent, first_tile, aligned)] = RawCursor(conn).execute(outline).fetchall()
+    # The size of a whole tile, which readers take for the block size, then that of the last.
+    heights, widths = (SQL(", ").join([min(n, TILE), (n - 1) % TILE + 1]) for n in shape)
+    facts = {
+        "srid": layout.srid,
+        "dx": repr(layout.frame.dx * factor),
+        "dy": repr(-layout.frame.dy * factor),
+        "widths": widths,
+        "heights": heights,
+        "first_tile": first_tile,
+        "extent": extent,
+        "pixel": f"{{{np.dtype(layout.pixel).itemsize * 8}BF}}",
+        "nodata": f"{{{layout.nodata:.0f}}}",
+        "factor": factor,
+        "schema": SCHEMA,
+        "name": name,
+    }
+    # Rounding defeats PostGIS's test of alignment about 10⁹ cells from the coordinates' origin.
+    applies = {"enforce_overview_rast": factor > 1, "enforce_same_alignment_rast": aligned}
+    additions = [
+        SQL("add constraint {} check ({})").format(Identifier(key), check.format(**facts))
+        for key, check in CONSTRAINTS.items()
+        if applies.get(key, True)
+    ]
+    conn.execute(SQL("alter table {} {}").format(table, SQL(", ").join(additions)))
