@@ -237,10 +237,10 @@ def _add_constraints(
 ) -> None:
     table = _table(name, factor)
     outline = SQL(
-        "with first as materialized"
+        "with origin as materialized"
         " (select st_makeemptyraster(rast) as tile from {table} where rid = 1)"
         " select st_setsrid(st_extent(st_envelope(rast)), {srid})::text, min(tile::text),"
-        " bool_and(st_samealignment(rast, tile)) from {table}, first"
+        " bool_and(st_samealignment(rast, tile)) from {table} as tiles, origin"
     ).format(srid=layout.srid, table=table)
     [(extent, first_tile, aligned)] = RawCursor(conn).execute(outline).fetchall()
     # The size of a whole tile, which readers take for the block size, then that of the last.

@@ -53,7 +53,7 @@ def choose_nodata(levels: Iterable[Floats]) -> float:
     """−99999, doubled until no value is near it: GDAL and PostGIS compare with a tolerance."""
     suspects = np.concatenate([values[values < -99_000] for values in levels])
     for doublings in range(30):
-        nodata = -99_999.0 * 2**doublings
+        nodata = -99_999 * 2.0**doublings
         if not np.isclose(suspects, nodata, rtol=1e-5, atol=0).any():
             return nodata
     raise MistieError("The grid's values leave no number free to mark its holes.")

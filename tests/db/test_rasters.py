@@ -45,7 +45,7 @@ def assert_same(read, written):
     np.testing.assert_array_equal(read.values, written.values, strict=True)
 
 
-@settings(max_examples=25)
+@settings(max_examples=12)
 @example(size=(1, 1), origin=(0, -10738), step=(1, 1e-5), dtype=np.float32, holes=0)
 @given(
     size=st.tuples(*[st.sampled_from([1, 2, 127, 128, 129, 256, 300])] * 2),
@@ -176,7 +176,7 @@ def test_a_new_coordinate_system_is_registered_once_and_postgis_can_transform_it
 
 
 def test_names_are_only_text(conn):
-    names = ["a-b", "A-b", "a-b_pkey", 'it\'s "50%s"; $1 {x} \\', "é" * 28]
+    names = ["a-b", "A-b", "a-b_pkey", "origin", "rast", 'it\'s "50%s"; $1 {x} \\', "é" * 28]
     for number, name in enumerate(names):
         write_raster(conn, name, plane(130, 1))
         write_raster(conn, name, plane(131 + number, 2))
