@@ -19,10 +19,10 @@ from ..core.sphere import KM_PER_DEGREE
 WEST, SOUTH = 110.0, -33.0
 WIDTH_KM, HEIGHT_KM = 280, 240
 CRUISES, FIRST_YEAR, LAST_YEAR = 14, 1968, 2020
-TRACK_KM, RECORD_SECONDS = 2200, 60
+LINE_SPACING_KM, RECORD_SECONDS = 38, 60
 
-# How far lines stop short of the edge, which leaves room to turn.
-SEA_ROOM_KM = 4
+# Lines stop short of the edge by a distance in this range, so that ships do not share a route.
+SEA_ROOM_KM = 1, 14
 
 MGD77T_COLUMNS = (  # noqa: SIM905
     "SURVEY_ID TIMEZONE DATE TIME LAT LON POS_TYPE NAV_QUALCO BAT_TTIME CORR_DEPTH BAT_CPCO "
@@ -57,8 +57,8 @@ class _Instrument:
 
 
 INSTRUMENTS = {
-    "free_air": _Instrument("FREEAIR", 11, 0.6, 1.2, 0, 0.7, 60),
-    "magnetic": _Instrument("MAG_RES", 70, 2, 5, 20, 2, 500),
+    "free_air": _Instrument("FREEAIR", 10, 0.6, 1.2, 0, 0.7, 60),
+    "magnetic": _Instrument("MAG_RES", 50, 2, 5, 20, 2, 500),
     "depth": _Instrument("CORR_DEPTH", 8, 0.3, 1.5, 0, 3, 600),
 }
 
@@ -70,7 +70,8 @@ def simulate_margin(folder: Path, seed: int = 1) -> Simulation:
     folder.mkdir(parents=True, exist_ok=True)
     # Steps of the golden angle spread any run of cruises evenly round the compass.
     headings = rng.uniform(0, np.pi) + np.pi * (np.sqrt(5) - 1) / 2 * np.arange(CRUISES)
-    files, errors = [], {}
+    files: list[Path] = []
+    errors: dict[str, dict[str, Floats]] = {}
     for number, modernity in enumerate(np.linspace(0, 1, CRUISES)):
         name = f"DEMO{number + 1:02}"
         east, north = _track(rng, headings[number])
@@ -131,16 +132,17 @@ def _geology(rng: Generator) -> dict[str, Floats]:
 
 
 def _track(rng: Generator, heading: float) -> tuple[Floats, Floats]:
-    """Lines to and fro across the whole margin, then two ties, at each record."""
+    """Lines to and fro across the whole margin, then a few ties, at each record."""
     middle = np.array([WIDTH_KM, HEIGHT_KM]) / 2
-    spacing = WIDTH_KM * HEIGHT_KM / (TRACK_KM - 2 * WIDTH_KM - 2 * HEIGHT_KM) * 0.7
+    spacing = LINE_SPACING_KM * rng.uniform(0.85, 1.15)
     legs: list[Floats] = []
     for bearing, apart in ((heading, spacing), (heading + np.pi / 2, 4 * spacing)):
         along = np.array([np.sin(bearing), np.cos(bearing)])
         across = np.array([along[1], -along[0]])
         for offset in np.arange(-WIDTH_KM + rng.uniform(0, apart), WIDTH_KM, apart):
             line = offset * across + np.arange(-WIDTH_KM, WIDTH_KM)[:, None] * along
-            starts, stops = runs(np.all(np.abs(line) < middle - SEA_ROOM_KM, axis=1))
+            reach = middle - rng.uniform(*SEA_ROOM_KM)
+            starts, stops = runs(np.all(np.abs(line) < reach, axis=1))
             if len(starts) and stops[0] - starts[0] > 20:
                 ends = middle + line[[starts[0], stops[0] - 1]]
                 nearest_first = np.argsort(np.hypot(*(ends - legs[-1][-1]).T)) if legs else [0, 1]

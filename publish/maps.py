@@ -1,6 +1,6 @@
 """Maps of grids, tracks and points, as matplotlib figures that need no display."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from io import BytesIO
@@ -14,6 +14,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
+from PIL import Image
 from pyproj import CRS, Transformer
 
 from ..core.arrays import Floats
@@ -106,10 +107,20 @@ def save(figure: Figure, path: Path | str) -> None:
         )
     picture = BytesIO()
     figure.savefig(picture, format=extension, dpi=DOTS_PER_INCH, bbox_inches="tight")
+    if extension == "png":
+        picture = _with_palette(picture)
     try:
         path.write_bytes(picture.getvalue())
     except OSError as error:
         raise FileError(path, f"cannot be written: {error.strerror}.") from error
+
+
+def _with_palette(png: BytesIO) -> BytesIO:
+    """The picture in 256 colours, which makes a shaded map about a third of the size."""
+    image = Image.open(png).convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE, kmeans=2000)
+    packed = BytesIO()
+    image.save(packed, "png", dpi=(DOTS_PER_INCH, DOTS_PER_INCH))
+    return packed
 
 
 def _grid_panels(grids: dict[str, Grid], inches: float) -> Figure:
@@ -117,7 +128,7 @@ def _grid_panels(grids: dict[str, Grid], inches: float) -> Figure:
     figure, panels = _panels(places, inches)
     shown = [_thinned(grid) for grid in grids.values()]
     slopes = [_slope_away_from_light(grid) for grid in shown]
-    steep = _percentile([np.abs(slope) for slope in slopes], 90) or 1.0
+    steep = _percentile([np.abs(slope) for slope in slopes], 80) or 1.0
     low, high = (_percentile([grid.values for grid in shown], share) for share in (0.5, 99.5))
     if low == high:
         low, high = low - 1, high + 1
@@ -191,7 +202,7 @@ def _near(lines: Iterable[Floats], extent: Extent) -> list[Floats]:
     return placed
 
 
-def _in_frame(lines: Iterable[Floats], frame: Frame) -> Sequence[Floats]:
+def _in_frame(lines: Iterable[Floats], frame: Frame) -> list[Floats]:
     if frame.geographic:
         return _near(lines, frame.edges)
     project = Transformer.from_crs(WGS84, frame.crs, always_xy=True).transform

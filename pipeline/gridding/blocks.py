@@ -25,7 +25,7 @@ def block_sums(x: Floats, y: Floats, values: Floats, frame: Frame) -> Blocks:
     x, y, values = (np.asarray(array, dtype=float) for array in (x, y, values))
     if not x.shape == y.shape == values.shape:
         raise ValueError(f"x, y and values differ in shape: {x.shape}, {y.shape}, {values.shape}")
-    west, south, east, north = frame.edges
+    west, south, east, _ = frame.edges
     if frame.geographic:
         x = wrap(x, min((west + east) / 2, west + 180))
     column, row = (x - west) / frame.dx, (y - south) / frame.dy

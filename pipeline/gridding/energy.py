@@ -22,7 +22,8 @@ WEIGHT_ON_NODE, WEIGHT_BETWEEN_NODES = 2000.0, 100.0
 # Picks the level surface where the data leave a tilt free, as one straight line does.
 LEAST_TENSION = 1e-9
 
-# Cells at a pole are given this width, because stiffness grows as its inverse fourth power.
+# Stiffness grows as the inverse fourth power of a cell's width. Near a pole it is capped at that
+# of this width, or rounding would swamp the rest of the energy.
 NARROWEST_CELL = 0.003
 
 
@@ -57,8 +58,12 @@ def surface_energy(x: Floats, y: Floats, frame: Frame, tension: float, periodic:
     With cells of width w(y), the second derivatives on the sphere are u_ii/w² + (w'/w)u_j,
     (u_i/w)_j and u_jj, where i counts columns and j rows.
     """
-    width, widening = _cell_widths(frame)
+    true_width, flare = _cell_widths(frame)
+    width = np.maximum(true_width, NARROWEST_CELL)
     between = (width[1:] + width[:-1]) / 2
+    # A pole has no east, so nothing twists against it. The caps scale whole derivatives, so that
+    # a surface can still slope across the pole at no cost.
+    twist = np.minimum(np.minimum(true_width[1:], true_width[:-1]) / NARROWEST_CELL**2, 1) ** 2
     diagonal = sparse.diags_array
     i, d_i, d_ii = (_difference(frame.nx, order, periodic) for order in range(3))
     j, d_j, d_jj = (_difference(frame.ny, order, False) for order in range(3))
@@ -68,8 +73,11 @@ def surface_energy(x: Floats, y: Floats, frame: Frame, tension: float, periodic:
     bending, tension = 1 - tension, max(tension, LEAST_TENSION)
     # Each derivative is its weight by row, and a sum of (operator on rows, operator on columns).
     derivatives = [
-        (bending * width, [(diagonal(width**-2), d_ii), (diagonal(widening) @ slope, inner)]),
-        (2 * bending * between, [(d_j @ diagonal(1 / width), d_i)]),
+        (
+            bending * width,
+            [(diagonal(width**-2), d_ii), (diagonal(flare / width**2) @ slope, inner)],
+        ),
+        (2 * bending * between * twist, [(d_j @ diagonal(1 / true_width), d_i)]),
         (bending * width[1:-1], [(d_jj, i)]),
         (tension / width, [(j, d_i)]),
         (tension * between, [(d_j, i)]),
@@ -88,13 +96,13 @@ def surface_energy(x: Floats, y: Floats, frame: Frame, tension: float, periodic:
 
 
 def _cell_widths(frame: Frame) -> tuple[Floats, Floats]:
-    """The width w of each row's cells, and w'/w."""
+    """The width w of each row's cells, and w·w'."""
     aspect = frame.dx / frame.dy
     if not frame.geographic:
         return np.full(frame.ny, aspect), np.zeros(frame.ny)
     lat = np.radians(frame.y)
-    width = np.hypot(aspect * np.cos(lat), NARROWEST_CELL)
-    return width, -((aspect / width) ** 2) * np.cos(lat) * np.sin(lat) * np.radians(frame.dy)
+    width = aspect * np.maximum(np.cos(lat), 1e-15)
+    return width, -width * aspect * np.sin(lat) * np.radians(frame.dy)
 
 
 def _difference(n: int, order: int, periodic: bool) -> Sparse:
