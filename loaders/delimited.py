@@ -20,6 +20,7 @@ from .source import ReadOptions, Source
 # Empty cells alone, or a rule under the headings.
 _BLANK = r'^[\s,;|"\x{a0}]*$|^[\s|+]*[-=]{4}[-=\s|+,;]*$'
 _BLANK_STARTS = b' \t\n\f,;|"-=+\xc2'
+_SUMMARY = r'(?i)^"?(totals?|sum|mean|average):?"?[\t,;|]'
 
 
 def read(path: Path, options: ReadOptions, companions: list[Path]) -> Source:
@@ -70,7 +71,12 @@ def _batches(
             comments += int(lines.keep(comment).matching(r"^[^>]*\d[^\d]+\d[^\d]+\d").sum())
         if not len(rows):
             continue
-        _check_encoding(rows)
+        rows.refuse_guessed_letters()
+        if (summary := rows.opening_with(b'TtSsMmAa"', _SUMMARY)).any():
+            raise rows.error(
+                int(np.argmax(summary)),
+                "this row sums up the others. Remove it, or begin it with #.",
+            )
         if layout.delimiter != SPACE:
             ragged = _check_short_rows(rows, layout, ragged, notes)
         raw = split_rows(rows, layout.delimiter, names, meaning.numeric if meaning else ())
@@ -88,16 +94,6 @@ def _below_headings(lines: Lines, layout: Layout) -> Lines:
     for text in layout.repeats:
         wanted &= ~flags(pc.equal(lines.text, text + "\n"))
     return lines.keep(wanted)
-
-
-def _check_encoding(rows: Lines) -> None:
-    """Refuse letters in an unnamed code page. A degree sign is the same in nearly all."""
-    if rows.guessed and (unsure := rows.matching(r"[^\x00-\x7f°\x{a0}]")).any():
-        raise rows.error(
-            int(np.argmax(unsure)),
-            "the text is not UTF-8, and its letters depend on the code page. "
-            "Name that, as in --encoding cp1252.",
-        )
 
 
 def _check_short_rows(rows: Lines, layout: Layout, ragged: bool, notes: list[str]) -> bool:

@@ -9,12 +9,14 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
+from typing import TypeVar
 
 from ..core.errors import FileError
 from .compression import SUFFIXES, plain_name, read_chunks
 from .decoding import opening_text
 from .source import ReadOptions, Source
 
+T = TypeVar("T")
 Reader = Callable[[Path, ReadOptions, list[Path]], Source]
 
 
@@ -33,6 +35,7 @@ FORMATS = (
     Format(
         "mgd77t",
         r'(?i:[ "#]*SURVEY_ID\W+(FORMAT_77|TIMEZONE\W+DATE\W+TIME)\b)|[^\t\n]*\tMGD77T\t'
+        r"|(?i:.*\bNAV_QUALCO\b)"
         r"|[^\t\n]{1,20}\t[-+]?\d\d?(\.\d+)?\t[12]\d{7}\t\d{1,4}(\.\d*)?\t[-+\d.]+\t[-+\d.]+\s",
         (".m77t", ".h77t"),
         (".h77t",),
@@ -54,7 +57,19 @@ def open_source(path: Path, options: ReadOptions) -> Source:
     by_content = (found for found in FORMATS if re.match(found.opening, opening))
     chosen = next(by_content, None) or _named_format(path)
     read: Reader = import_module(f".{chosen.module}", __package__).read
-    return read(path, options, companions(path) if chosen is _named_format(path) else [])
+    source = read(path, options, companions(path) if chosen is _named_format(path) else [])
+    source.batches = _at_least_one(path, source.batches)
+    if chosen is not DELIMITED and (options.columns or options.units or options.crs):
+        source.notes.append(f"{source.format} fixes its columns, units and coordinates itself.")
+    return source
+
+
+def _at_least_one(path: Path, batches: Iterator[T]) -> Iterator[T]:
+    first = next(batches, None)
+    if first is None:
+        raise FileError(path, "the file holds no records.")
+    yield first
+    yield from batches
 
 
 def companions(path: Path) -> list[Path]:

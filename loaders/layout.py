@@ -156,7 +156,7 @@ def _find_header(rows: list[_Row], mapped: dict[str, str]) -> tuple[_Row | None,
     widths = {len(row.cells) for row in records if row.is_record}
     for row in rows:
         if row.is_record and (
-            header or len(row.cells) in widths and row.numbers > len(row.cells) / 2
+            header or (len(row.cells) in widths and row.numbers > len(row.cells) / 2)
         ):
             break
         if row.is_record or (row.comment and len(row.cells) not in widths):
@@ -197,4 +197,5 @@ def _skip_titles(rows: list[_Row], notes: list[str]) -> tuple[_Row | None, list[
 
 
 def _is_unit_row(row: _Row) -> bool:
-    return not row.numbers and sum(map(is_unit, row.cells)) >= 2
+    units = sum(map(is_unit, row.cells))
+    return not row.numbers and (units >= 2 or units == sum(bool(c.strip("-")) for c in row.cells))

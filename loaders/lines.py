@@ -43,22 +43,31 @@ class Lines:
     def keep(self, wanted: Bools) -> "Lines":
         if wanted.all():
             return self
-        if not wanted[: (first := int(np.argmax(wanted)))].any() and wanted[first:].all():
+        if wanted[(first := int(np.argmax(wanted))) :].all():
             return replace(self, text=self.text[first:], numbers=self.numbers[first:])
         return replace(self, text=self.text.filter(wanted), numbers=self.numbers[wanted])
 
     def matching(self, pattern: str) -> Bools:
         return flags(pc.match_substring_regex(self.text, pattern))
 
-    def opening_with(self, first_bytes: bytes, pattern: str) -> Bools:
-        """As `matching`, but quicker: only lines that begin with one of `first_bytes` are tried."""
+    def opening_with(self, first_bytes: bytes, pattern: str, place: int = 0) -> Bools:
+        """As `matching`, but quicker: only lines with one of `first_bytes` at `place` are tried."""
         data, offsets = contents(self.text)
         table = np.zeros(256, bool)
         table[list(first_bytes)] = True
-        found: Bools = table[data[offsets[:-1]]]
+        found: Bools = table[data.take(offsets[:-1] + place, mode="clip")]
         if found.any():
             found[found.copy()] = self.keep(found).matching(pattern)
         return found
+
+    def refuse_guessed_letters(self) -> None:
+        """Refuse letters in an unnamed code page. A degree sign is the same in nearly all."""
+        if self.guessed and (unsure := self.matching(r"[^\x00-\x7f°\x{a0}]")).any():
+            raise self.error(
+                int(np.argmax(unsure)),
+                "the text is not UTF-8, and its letters depend on the code page. "
+                "Name that, as in --encoding cp1252.",
+            )
 
 
 def flags(mask: pa.BooleanArray) -> Bools:

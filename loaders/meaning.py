@@ -11,10 +11,10 @@ from ..core.arrays import Floats
 from ..core.channels import CHANNELS, UNITS
 from ..core.errors import FileError, suggestion
 from . import positions
-from .instants import to_timestamps
+from .instants import HOUR, to_timestamps
 from .lines import flags
 from .markers import drop_markers
-from .names import TIME_UNITS, Heading, scales_of
+from .names import SCALES, TIME_UNITS, Heading, scales_of
 from .numerals import find_spelling, to_arrow, to_numbers, try_numbers, without_null_words
 from .raw import Column, RawTable
 from .roles import SKIPPED, assign_roles, parse_columns, parse_units
@@ -24,6 +24,8 @@ from .times import TIME_ROLES, TimeReader
 RESERVED = ("lon", "lat", "time", "survey", "line", *CHANNELS)
 # The Earth's field is above 20,000 nT everywhere, and a typical anomaly is far below this.
 TOTAL_FIELD_FLOOR_NT = 15_000
+_ZONES = ("tz", "timezone", "utcoffset")
+_AXES = {"x": "lon", "y": "lat"}
 _CODE = r"^(0\d+|\d{16,})$"
 
 
@@ -45,11 +47,12 @@ class Meaning:
         self.transformer = positions.transformer_from(options.crs) if options.crs else None
         crs = self.transformer.source_crs if self.transformer else None
         self.projected = bool(crs and crs.is_projected)
+        self.axis_metres = crs.axis_info[0].unit_conversion_factor if crs else 1.0
         self._choose_positions()
         self.spelling = find_spelling(options, [first[self.roles[r]] for r in ("lon", "lat")])
         self._choose_field(first)
         self.units = {role: headings[n].unit for role, n in self.roles.items()}
-        self.units |= parse_units(options)
+        self.units |= {_AXES.get(role, role): unit for role, unit in parse_units(options).items()}
         self.times = TimeReader(self.spelling, options.date_order, self.units.get("time", ""))
         self._choose_times(first)
         self.extras = self._name_extras()
@@ -70,11 +73,13 @@ class Meaning:
         lon, lat = self._positions(columns["lon"], columns["lat"])
         batch = {"lon": to_arrow(lon), "lat": to_arrow(lat)}
         if timing := {role: columns[role] for role in TIME_ROLES if role in columns}:
-            batch["time"] = to_timestamps(self.times.read(timing))
+            batch["time"] = to_timestamps(self._instants(timing, raw))
         for role in ("survey", "line"):
             if role in columns:
                 cells = without_null_words(columns[role], self.spelling).cells
                 batch[role] = cells.cast(pa.string())
+        if "line" in batch and flags(pc.ends_with(batch["line"], ".0")).any():
+            batch["line"] = pc.replace_substring_regex(batch["line"], r"^(\d+)\.0$", r"\1")
         for role in CHANNELS:
             if role in columns:
                 batch[role] = to_arrow(self._channel(role, columns[role]))
@@ -132,8 +137,6 @@ class Meaning:
                 f"No times were read, because {names} does not give both a date and a time of day."
                 " For seconds since 1970, give --units time=unix."
             )
-        if usable and any(h.spelling in ("tz", "timezone", "zone") for h in self.headings):
-            self._note("The time zone column was not applied: times were read as UTC.")
         for role in found.keys() - usable:
             del self.roles[role]
 
@@ -157,19 +160,31 @@ class Meaning:
             return values
         return drop_markers(values, column, role, self.notes, strict and not self.options.null)
 
-    def _scale(self, role: str) -> float:
-        unit, scales = self.units[role], scales_of(role)
+    def _scale(self, role: str, scales: dict[str, float] | None = None) -> float:
+        unit, scales = self.units[role], scales or scales_of(role)
         if unit and unit not in scales:
             cause = f"the unit {unit!r} of {role} is not known. Give it with --units {role}=UNIT."
             raise FileError(self.path, f"{cause} {suggestion(unit, scales)}", self.line)
         return scales.get(unit, 1)
 
+    def _instants(self, columns: dict[str, Column], raw: RawTable) -> Floats:
+        for heading, column in zip(self.headings, raw, strict=True):
+            if heading.spelling in _ZONES and self.times.unit not in ("utc", "gmt"):
+                cells = pc.ascii_lower(column.cells.cast(pa.string()))
+                column.refuse(
+                    flags(pc.invert(pc.match_substring_regex(cells, r"^([-+0.:,]+|utc|gmt|z)$"))),
+                    "could be added to the time or taken from it. Give --units time=utc if the "
+                    "times are UTC already, or write them as 2024-02-01T13:30:00+08:00.",
+                )
+        found = self.times.read(columns)
+        steps = np.diff(found)
+        if len(columns) > 1 and ((steps < -23 * HOUR) & (steps >= -24 * HOUR)).any():
+            self._note("Time steps back by nearly a day. Does the date fail to turn at midnight?")
+        return found
+
     def _positions(self, east: Column, north: Column) -> tuple[Floats, Floats]:
         if self.projected:
-            lon, lat = (
-                self._unmarked(to_numbers(column, self.spelling), column, None, False)
-                for column in (east, north)
-            )
+            lon, lat = self._projected("lon", east), self._projected("lat", north)
         else:
             lon, lat = self._degrees("lon", east, "EW"), self._degrees("lat", north, "NS")
         if self.transformer:
@@ -180,6 +195,15 @@ class Meaning:
             " Are longitude and latitude swapped, or projected? --columns and --crs settle that."
         )
         return positions.checked(lon, lat, east, north, advice)
+
+    def _projected(self, role: str, column: Column) -> Floats:
+        """Coordinates in the unit of their coordinate system."""
+        values = self._unmarked(to_numbers(column, self.spelling), column, None, False)
+        if not self.units[role]:
+            return values
+        scale = self._scale(role, SCALES["m"]) / self.axis_metres
+        # Under a system in US survey feet, "ft" means those.
+        return values if abs(scale - 1) < 1e-5 else values * scale
 
     def _degrees(self, role: str, column: Column, hemispheres: str) -> Floats:
         values = positions.to_degrees(column, self.spelling, hemispheres)

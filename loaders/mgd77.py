@@ -1,5 +1,6 @@
 """MGD77: fixed-width cruise data, in the 1981 and 1998 layouts."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
@@ -12,14 +13,14 @@ import pyarrow.compute as pc
 from ..core.arrays import Floats, Ints
 from .lines import Lines, contents, flags, read_lines
 from .mgd77_fields import FIELDS, to_batch
-from .mgd77_header import OLDEST_YEAR, read_header
+from .mgd77_header import FIRST_REMARK, OLDEST_YEAR, read_header
 from .numerals import Spelling, to_arrow
 from .raw import Column
 from .source import ReadOptions, Source
 
 RECORD_WIDTH = 120
 _HEADER_START = r"^[14].{8}MGD77"
-_HEADER_LINE = r"^.{78}[ \d]\d {0,60}\n"
+_RECORD = r"^[35].{8}[-+ \d]{35}.{40}"
 
 
 @dataclass(frozen=True)
@@ -84,24 +85,33 @@ def _batches(path: Path, options: ReadOptions, source: Source) -> Iterator[pa.Ta
     for lines in read_lines(path, options):
         if not len(lines := lines.keep(~lines.opening_with(b" \t\n", r"^\s*$"))):
             continue
-        in_header = lines.matching(_HEADER_LINE)
-        starts = lines.matching(_HEADER_START)
+        in_header = ~lines.matching(_RECORD)
         for row in np.flatnonzero(in_header):
-            if starts[row]:
-                headers.append({})
-            sequence = 1 if starts[row] else int(lines.line(row)[78:80])
-            # Sequence numbers rise, which tells a header line from a record cut to 80 columns.
-            if headers and sequence == max(headers[-1], default=0) + 1:
-                headers[-1][sequence] = lines.line(row)
-            else:
-                in_header[row] = False
-        records = lines.keep(~in_header)
-        if len(records):
+            in_header[row] = _add_to_header(lines, int(row), headers)
+        if len(records := lines.keep(~in_header)):
             yield from _read_records(records, source.notes)
-        if len(records) and headers and not in_header[-1]:
-            headers[-1][100] = ""  # Closed: no later line continues it.
     for found in map(read_header, headers):
         source.headers[found.get("SURVEY_ID", "")] = found
+
+
+def _add_to_header(lines: Lines, row: int, headers: list[dict[int, str]]) -> bool:
+    """Take the line if it starts a header or carries the last one's next sequence number."""
+    line = lines.line(row).rstrip()
+    if re.match(_HEADER_START, line):
+        headers.append({1: line})
+        return True
+    if not headers:
+        return False
+    header, sequence = headers[-1], len(headers[-1]) + 1
+    # A 1981 header says how many more blocks of 24 lines follow it.
+    more = header[1][23:24] if header[1].startswith("1") else ""
+    if sequence > 24 * (1 + (int(more) if more.isdecimal() else 0)):
+        return False
+    aligned = 80 in (len(line), len(line.encode())) or sequence >= FIRST_REMARK
+    if not aligned or line[-2:].replace(" ", "0") != f"{sequence % 100:02}":
+        raise lines.error(row, f"this should be header line {sequence}, numbered in columns 79-80.")
+    header[sequence] = line[:-2]
+    return True
 
 
 def _read_records(lines: Lines, notes: list[str]) -> Iterator[pa.Table]:

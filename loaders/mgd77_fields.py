@@ -43,6 +43,7 @@ FIELDS = {
     "POINTID": "point",
 }
 TEXT_FIELDS = ("SURVEY_ID", "LINEID", "POINTID")
+_HALF_A_TIME = "Some records have only a date or only a time of day. They were given no time."
 
 
 def to_batch(
@@ -57,7 +58,10 @@ def to_batch(
     zone = np.nan_to_num(numbers("TIMEZONE"))
     fields["TIMEZONE"].refuse(np.abs(zone) > 24, "is not a number of hours from UTC.")
     local = packed_midnights(numbers("DATE"), fields["DATE"])
-    local += packed_clock(numbers("TIME"), fields["TIME"])
+    clock = packed_clock(numbers("TIME"), fields["TIME"])
+    if (np.isnan(clock) != np.isnan(local)).any() and _HALF_A_TIME not in notes:
+        notes.append(_HALF_A_TIME)
+    local += clock
     batch = {"lon": to_arrow(lon), "lat": to_arrow(lat), "time": to_timestamps(local + zone * HOUR)}
     for field, column in fields.items():
         name = FIELDS[field]

@@ -68,6 +68,7 @@ _IN_TENTHS = (
     *("BATH_DRATE", "SOUND_VEL", "MAG_DRATE", "MAG_SNSDEP"),
     *("GRAV_DRATE", "G_ST_DEP_G", "G_ST_ARR_G"),
 )
+FIRST_REMARK = 18
 # Two-digit years from here on are 19xx. The archive's first cruises are from 1939.
 OLDEST_YEAR = 39
 
@@ -86,6 +87,6 @@ def read_header(lines: Mapping[int, str]) -> dict[str, str]:
             elif field.startswith("DATE_") and len(text) == 6:
                 text = ("19" if int(text[:2]) >= OLDEST_YEAR else "20") + text
         header[field] = text
-    remarks = (text[:78].strip() for line, text in sorted(lines.items()) if line >= 18)
+    remarks = (text.strip() for line, text in sorted(lines.items()) if line >= FIRST_REMARK)
     header["ADD_DOC"] = " ".join(filter(None, remarks))
     return {field: text for field, text in header.items() if text}

@@ -26,8 +26,9 @@ HEADER_FIELDS = re.findall(
     GRAV_FORMU G_RFSYS_CO GRAV_RFSYS GRAV_CORR G_ST_DEP_G G_ST_DEP G_ST_ARR_G G_ST_ARR IDS_10_NUM
     IDS_10DEG ADD_DOC""",
 )
-_BLANK = r"^[\s,;]*$|^#"
+_BLANK = r"^[\s,;-]*$|^#"
 _NAME_ROW = r'(?i)^[\s"#]*SURVEY_ID\b'
+_SHUFFLED_NAME_ROW = r"(?i).*\bNAV_QUALCO\b"
 _HEADER_ROW = r'^[^\t]*\t"?MGD77T?\b'
 
 
@@ -56,7 +57,9 @@ def _unquoted(cell: str) -> str:
 def _batches(path: Path, options: ReadOptions, source: Source) -> Iterator[pa.Table]:
     names, delimiter, spelling = list(FIELDS), "\t", None
     for lines in read_lines(path, options):
-        named = lines.opening_with(b'Ss "#', _NAME_ROW)
+        named = lines.opening_with(b"Uu", _NAME_ROW, place=1)
+        named |= lines.opening_with(b' "#', _NAME_ROW)
+        named[0] |= spelling is None and bool(re.match(_SHUFFLED_NAME_ROW, lines.line(0)))
         # Names in the middle of a file, as joining files leaves, hold for the rows below them.
         starts = np.union1d([0], np.flatnonzero(named))
         for start, stop in zip(starts, [*starts[1:], len(lines)], strict=True):
@@ -67,6 +70,7 @@ def _batches(path: Path, options: ReadOptions, source: Source) -> Iterator[pa.Ta
             rows = _records(lines.keep(wanted), source)
             if not len(rows):
                 continue
+            rows.refuse_guessed_letters()
             if rows.unterminated:
                 source.notes.append("The last line has no line end. Was the file cut short?")
             fields = _fields(rows, names, delimiter)
@@ -81,7 +85,7 @@ def _batches(path: Path, options: ReadOptions, source: Source) -> Iterator[pa.Ta
 def _records(lines: Lines, source: Source) -> Lines:
     """The data rows. Header rows above them go to `source`."""
     if len(lines):
-        lines = lines.keep(~lines.opening_with(b"\n\t ,;#", _BLANK))
+        lines = lines.keep(~lines.opening_with(b"\n\t ,;-#", _BLANK))
     if len(lines) and re.match(_HEADER_ROW, lines.line(0)):
         headers = lines.matching(_HEADER_ROW)
         _read_headers(lines.keep(headers), source)
@@ -97,7 +101,10 @@ def _layout(lines: Lines, row: int) -> tuple[list[str], str]:
         name.strip() for name in next(csv.reader([line.rstrip(delimiter)], delimiter=delimiter))
     ]
     standard = list(FIELDS)
-    if all(name not in FIELDS or standard.index(name) == n for n, name in enumerate(names)):
+    in_place = all(
+        name not in FIELDS or standard[n] == name for n, name in enumerate(names[: len(standard)])
+    )
+    if in_place and len(names) <= len(standard):
         return standard, delimiter
     for name in names:
         if name not in FIELDS or names.count(name) > 1:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from ..core.channels import UNITS
@@ -26,7 +27,7 @@ _SPELLINGS = {
     "seconds_of_day": "secondsofday secondofday secofday sod secondspastmidnight",
     "gravity": "gravity grav gobs graobs obsgrav obsgravity observedgravity gravityobserved",
     "free_air": "freeair faa freeairanomaly freeairanom freeairgravity freeairgravityanomaly",
-    "bouguer": "bouguer bouguerano bougueranomaly bougueranom bouguergravity",
+    "bouguer": "bouguer bougueranomaly bougueranom bouguergravity",
     "total_field": "totalfield magtot mtf1 totalmagneticfield magnetictotalfield",
     "magnetic": "magnetic magneticanomaly maganomaly maganom magres totalfieldanomaly rmf rmi "
     "residualfield residualmagneticfield tmianomaly",
@@ -91,7 +92,7 @@ def read_heading(text: str) -> Heading:
     words = _words(text)
     for cut in range(len(words), max(len(words) - 4, 0), -1):
         spelling, unit = "".join(words[:cut]), unit_key("".join(words[cut:]))
-        if spelling in _ROLES and (not unit or unit in _ALL_UNITS):
+        if spelling in _ROLES and (not unit or unit in _units_of(_ROLES[spelling])):
             return Heading(text, plain, spelling, unit, _ROLES[spelling])
     return Heading(text, plain, "".join(words), "", None)
 
@@ -108,6 +109,14 @@ def is_unit(text: str) -> bool:
 
 def scales_of(role: str) -> dict[str, float]:
     return SCALES[UNITS.get(role, "degrees")]
+
+
+def _units_of(role: str) -> Collection[str]:
+    """The units that may end a heading. With any other ending, as in line_km, it is not `role`."""
+    if role in ("lon", "lat", *UNITS):
+        return scales_of(role)
+    others = {"either_field": SCALES["nT"], "x": SCALES["m"], "y": SCALES["m"]}
+    return others.get(role) or (() if role in ("survey", "line") else TIME_UNITS)
 
 
 def _words(text: str) -> list[str]:

@@ -58,6 +58,8 @@ def without_null_words(column: Column, spelling: Spelling) -> Column:
 
 def try_numbers(column: Column, spelling: Spelling) -> tuple[Floats, Column | None]:
     """The cells that are numbers, with NaN elsewhere, and those that are text, if any are."""
+    if column.empty:
+        return np.full(len(column.cells), np.nan), None
     cells, leftover = column.cells, None
     if column.textual and spelling.decimal == ".":
         with suppress(pa.ArrowInvalid):

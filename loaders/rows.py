@@ -16,6 +16,7 @@ from .raw import Column, RawTable
 # As a delimiter, this stands for any run of spaces and tabs.
 SPACE = " "
 MAX_LINES_IN_A_CELL = 100
+SAMPLE_ROWS = 200
 
 _QUOTED = r'"(?:[^"]|"")*"'
 
@@ -41,8 +42,9 @@ def split_rows(
     if table is None:
         rows = (n for n in range(len(text)) if not _parse(text[n : n + 1], mark, len(names), ()))
         raise lines.error(next(rows, 0), "a quotation mark is not closed.")
+    nothing = pa.nulls(len(lines), pa.string())
     return [
-        Column(lines.path, name, _trimmed(cells.combine_chunks()), lines.numbers)
+        Column(lines.path, name, _trimmed(cells) or nothing, lines.numbers)
         for name, cells in zip(names, table.columns, strict=True)
     ]
 
@@ -72,7 +74,7 @@ def join_quoted(blocks: Iterable[Lines], delimiter: str) -> Iterator[Lines]:
             end = start + 1
             while keep[start] and re.match(unclosed, rows[start]):
                 if end - start > MAX_LINES_IN_A_CELL:
-                    raise lines.error(start, "a quotation mark is not closed.")
+                    raise lines.error(int(start), "a quotation mark is not closed.")
                 if end == len(rows):
                     held = replace(lines, text=lines.text[start:], numbers=lines.numbers[start:])
                     keep[start:] = False
@@ -97,8 +99,23 @@ def _tabs_for_spaces(text: pa.StringArray, quoted: bool) -> pa.StringArray:
 
 def _parse(text: pa.StringArray, mark: str, width: int, numeric: Collection[int]) -> pa.Table:
     """The rows as a table, or None if they are ragged or a numeric column holds text."""
-    data = contents(text)[0]
     types = {str(n): pa.float64() if n in numeric else pa.string() for n in range(width)}
+    if len(text) > 10 * SAMPLE_ROWS:
+        # A sample shows most ragged text at once, and which columns are likely to be empty.
+        # Declaring those null saves a third of the time, and fails if one has a value after all.
+        sample = _read(
+            text.take(np.linspace(0, len(text) - 1, SAMPLE_ROWS, dtype=int)), mark, types
+        )
+        if sample is None:
+            return None
+        empty = {name: pa.null() for name in types if sample[name].null_count == SAMPLE_ROWS}
+        if empty and (table := _read(text, mark, types | empty)):
+            return table
+    return _read(text, mark, types)
+
+
+def _read(text: pa.StringArray, mark: str, types: dict[str, pa.DataType]) -> pa.Table:
+    data = contents(text)[0]
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(pa.py_buffer(data)),
@@ -141,8 +158,12 @@ def _wrong_width(lines: Lines, row: int, count: int, width: int) -> FileError:
     return lines.error(row, f"the row has {count} cells, but there are {width} columns. {advice}")
 
 
-def _trimmed(cells: pa.Array) -> pa.Array:
-    if not pa.types.is_string(cells.type) or cells.null_count == len(cells):
+def _trimmed(chunks: pa.ChunkedArray) -> pa.Array:
+    """The cells without spaces around them, or None if all are empty."""
+    if chunks.null_count == len(chunks):
+        return None
+    cells = chunks.chunk(0) if chunks.num_chunks == 1 else chunks.combine_chunks()
+    if not pa.types.is_string(cells.type):
         return cells
     data = contents(cells)[0]
     if data.min(initial=127) > ord(" ") and data.max(initial=0) < 128:

@@ -94,7 +94,7 @@ class TimeReader:
         last = instants.midnights(year, 12 * one, 31 * one, columns["year"])
         found = start + (np.floor(day) - 1) * DAY
         columns["day_of_year"].refuse((found < start) | (found > last), "is not a day of its year.")
-        return found
+        return np.asarray(found)
 
     def _since_midnight(self, columns: Mapping[str, Column]) -> Floats:
         if "hour" in columns:
