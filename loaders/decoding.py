@@ -27,7 +27,11 @@ def find_encoding(start: bytes, options: ReadOptions) -> str | None:
             raise UsageError(
                 f"--encoding {options.encoding!r} is not known. Try cp1252, cp1251 or shift_jis."
             ) from None
-        return codecs.lookup(options.encoding).name
+        name = codecs.lookup(options.encoding).name
+        if name not in ("utf-16", "utf-32"):
+            return name
+        # With no mark to give the byte order, the place of the first zero does.
+        return name + ("-be" if start.startswith(b"\0") else "-le")
     even, odd = start[0:400:2], start[1:400:2]
     for name, zeros, letters in (("utf-16-le", odd, even), ("utf-16-be", even, odd)):
         if zeros.count(0) > 0.7 * len(zeros) and 0 not in letters:

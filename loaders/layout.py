@@ -71,14 +71,15 @@ def find_layout(lines: Lines, options: ReadOptions, notes: list[str]) -> Layout:
         raise FileError(lines.path, cause, body[0].number if body else None)
     headings = [read_heading(cell) for cell in header.cells] if header else []
     repeats = [header.text] if header else []
+    first_line = header.number + 1 if header else body[0].number if body else rows[-1].number + 1
     if header and body and _is_unit_row(body[0]):
+        first_line = body[0].number + 1
         units = body[0].cells + [""] * len(headings)
         headings = [
             replace(heading, unit=heading.unit or unit_key(unit))
             for heading, unit in zip(headings, units, strict=False)
         ]
         repeats, body = [*repeats, body[0].text], body[1:]
-    first_line = body[0].number if body else rows[-1].number + 1
     if not columns.listed:
         return Layout(delimiter, headings, header.number if header else None, first_line, repeats)
     listed = [read_heading(name) for name in columns.listed]

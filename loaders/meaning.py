@@ -57,6 +57,8 @@ class Meaning:
         self._choose_times(first)
         self.extras = self._name_extras()
         self.textual: dict[int, bool] = {}
+        for role in sorted((self.units.keys() & CHANNELS) - self.roles.keys()):
+            self._note(f"--units names {role}, but no column was read as that.")
         if not self.roles.keys() & CHANNELS:
             self._note("No column is a known channel. Name one as in --columns free_air=NAME.")
 
@@ -219,6 +221,8 @@ class Meaning:
         if role == "gravity" and not self.units[role]:
             cause = "is too large for mGal. If it is in µm/s², give --units gravity=um/s2."
             column.refuse(values > 9e6, cause)
+        if role == "gravity" and np.count_nonzero(values < 9e5) > known / 2:
+            self._note(f"{column.name} was read as observed gravity, but is too small for that.")
         if role == "depth" and np.count_nonzero(values < 0) > known / 2:
             self._note(f"{column.name} is mostly negative, but depth is positive downwards.")
         if role == "magnetic" and np.count_nonzero(values > TOTAL_FIELD_FLOOR_NT) > known / 2:

@@ -109,13 +109,15 @@ def _layout(lines: Lines, row: int) -> tuple[list[str], str]:
     for name in names:
         if name not in FIELDS or names.count(name) > 1:
             raise lines.error(row, f"the field {name!r} is repeated, or is not one of MGD77T's.")
+    if not {"LAT", "LON"} <= set(names):
+        raise lines.error(row, "the fields do not include both LAT and LON.")
     return names, delimiter
 
 
 def _fields(lines: Lines, names: list[str], delimiter: str) -> dict[str, Column]:
     numeric = {n for n, name in enumerate(names) if name not in TEXT_FIELDS}
     found = {column.name: column for column in split_rows(lines, delimiter, names, numeric)}
-    if found["SURVEY_ID"].cells[0].as_py() == lines.line(0).strip() and " " in lines.line(0):
+    if delimiter not in lines.line(0) and " " in lines.line(0).strip():
         raise lines.error(0, "the row has no tabs between its fields, which MGD77T needs.")
     absent = pa.nulls(len(lines), pa.string())
     return {

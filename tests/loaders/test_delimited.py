@@ -122,6 +122,7 @@ def test_spellings_of_one_instant_agree(read, headings, cells, options):
         ('lon,lat,note\n1,2,"a\n1,2,b\n', 2, "not closed"),
         ("name,lon,lat\na,1,2\nTotal,1,2\n", 3, "sums up"),
         ("lon,lat,faa\n", None, "no records"),
+        ("SURVEY_ID,TIMEZONE,DATE,TIME,LON\nA,0,20200101,0,1\n", 1, "both LAT and LON"),
         (gzip.compress(CLEAN.encode())[:-9], None, "cut short"),
     ],
 )
@@ -223,3 +224,13 @@ def test_a_damaged_file_is_read_or_refused_but_never_crashes(read, data):
         assert "survey.csv" in str(error)
     else:
         assert all(lat is None or abs(lat) <= 90 for lat in found["lat"])
+
+
+def test_a_row_that_was_taken_for_a_comment_is_reported(read):
+    assert read("name,lon,lat,faa\n#12,1,2,3\nb,1,2,3\n")["name"] == ["b"]
+    assert "Comment lines with numbers" in read.notes
+
+
+def test_text_that_is_not_in_the_named_encoding_is_refused(read):
+    with pytest.raises(FileError):
+        read(CLEAN, encoding="utf-16")
