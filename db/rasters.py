@@ -203,9 +203,13 @@ def _create(conn: Connection[Any], name: str, factor: int) -> None:
     offers_lz4 = conn.execute(
         "select from pg_settings where name = 'default_toast_compression' and 'lz4' = any(enumvals)"
     ).rowcount
+    # The key is a unique index, not a constraint. Given a key constraint and a GiST index, GDAL 3.6
+    # returns only nodata when asked for the whole raster at once, as gdal_translate does.
     statements = SQL(
-        "create table {table} (rid integer constraint {key} primary key,"
-        " rast raster compression {method} not null, layout text);"
+        "create table {table}"
+        " (rid integer not null, rast raster compression {method} not null, layout text);"
+        "create unique index {key} on {table} (rid);"
+        "alter table {table} replica identity using index {key};"
         "create index {hull} on {table} using gist (st_convexhull(rast))"
     )
     method = SQL("lz4" if offers_lz4 else "default")

@@ -81,7 +81,7 @@ def test_postgis_finds_each_value_throughout_its_own_cell(conn):
 
 
 @pytest.mark.skipif(not shutil.which("gdalinfo"), reason="GDAL's programs are not installed")
-def test_gdal_sees_the_frame_values_holes_and_overviews(db):
+def test_gdal_sees_the_frame_values_holes_and_overviews(db, tmp_path):
     grid = plane()
     grid.values[5, 7] = np.nan
     write_raster(db.connection, "free-air", grid)
@@ -100,6 +100,17 @@ def test_gdal_sees_the_frame_values_holes_and_overviews(db):
     command = ["gdallocationinfo", "-valonly", "-geoloc", source]
     found = subprocess.check_output(command, input=points, text=True).split()
     assert list(map(float, found)) == [0, 139_299, 12_128, band["noDataValue"]]
+
+    def translated(*options):
+        raw = tmp_path / "raw.bin"
+        subprocess.run(["gdal_translate", "-q", "-of", "ENVI", *options, source, raw], check=True)
+        return np.fromfile(raw, np.float32)
+
+    north_up = grid.values[::-1]
+    whole = np.nan_to_num(north_up, nan=band["noDataValue"])
+    np.testing.assert_array_equal(translated(), whole.ravel())
+    means = np.nanmean(north_up.reshape(70, 2, 150, 2), axis=(1, 3))
+    np.testing.assert_allclose(translated("-outsize", "150", "70"), means.ravel(), rtol=1e-6)
 
 
 def test_the_catalogue_describes_the_grid_and_its_indexed_overviews(conn):
