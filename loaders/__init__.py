@@ -1,0 +1,5 @@
+"""Files in. `load` detects each file's format, and stores it in one transaction."""
+
+from .loading import Loaded, LoadError, LoadReport, load
+
+__all__ = ["LoadError", "LoadReport", "Loaded", "load"]

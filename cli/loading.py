@@ -1,0 +1,85 @@
+"""`mistie load`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ..core.progress import say
+from ..loaders.source import ReadOptions
+from .options import Db
+from .tables import print_table
+
+if TYPE_CHECKING:
+    from ..loaders import LoadReport
+
+
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text)
+
+
+def load(
+    context: typer.Context,
+    paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Files or folders.")],
+    name: Annotated[
+        str | None, _option("TEXT", "Default: the id in the file, else its name up to a dot.")
+    ] = None,
+    columns: Annotated[
+        str | None,
+        _option("LIST", "lon,lat,free_air names columns; magnetic=tmi,line=flight maps headed ones."),
+    ] = None,
+    units: Annotated[str | None, _option("LIST", "Such as depth=ft,free_air=um/s2.")] = None,
+    crs: Annotated[str | None, _option("CODE", "Of the positions, such as EPSG:28350.")] = None,
+    null: Annotated[
+        str | None, _option("LIST", "More markers of a missing value, such as -999,nil; or none.")
+    ] = None,
+    date_order: Annotated[str | None, _option("dmy|mdy|ymd", "For dates like 01/02/2024.")] = None,
+    decimal: Annotated[str | None, _option("point|comma", "The decimal mark.")] = None,
+    delimiter: Annotated[str | None, _option("TEXT", "One character, tab or space.")] = None,
+    encoding: Annotated[str | None, _option("NAME", "A code page, such as cp1252.")] = None,
+    skip_lines: Annotated[int, _option("N", "Lines to pass over at the top.")] = 0,
+    max_file_gb: Annotated[float, _option("GB", "Once unpacked.")] = ReadOptions.max_file_gb,
+    max_line_bytes: Annotated[int, _option("N", "A limit.")] = ReadOptions.max_line_bytes,
+    max_columns: Annotated[int, _option("N", "A limit.")] = ReadOptions.max_columns,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Replace a survey even if the two share no time.")
+    ] = False,
+    db: Db = None,
+) -> None:
+    """Load surveys from MGD77T, MGD77 or delimited text, plain or compressed.
+
+    Each file is stored whole or not at all, and a bad one does not stop the others. A file that is
+    already loaded is passed over. A changed one replaces its survey.
+
+    Example: mistie load cruises/ --columns lon,lat,free_air
+    """
+    from .. import loaders
+
+    options = {key: context.params[key] for key in ReadOptions.__dataclass_fields__}
+    try:
+        print_loaded(loaders.load(paths, db, name=name, replace=replace, **options))
+    except loaders.LoadError as error:
+        print_loaded(error.report)
+        raise
+
+
+def print_loaded(report: "LoadReport") -> None:
+    from ..core.channels import CHANNELS
+
+    rows = []
+    for loaded in report.loaded:
+        channels = [channel for channel in CHANNELS if channel in loaded.readings]
+        remarks = [f"{count:,} {flag}" for flag, count in loaded.flagged.items()]
+        remarks += ["replaces an earlier delivery"] * loaded.replaced
+        rows.append([loaded.name, loaded.records, ", ".join(channels) or "none", ", ".join(remarks)])
+        if not channels and loaded.readings:
+            say(
+                f"{loaded.path}: no column is a known channel. To level one, load it with, say, "
+                f"--columns magnetic={list(loaded.readings)[-1]}, or name it in the recipe."
+            )
+    for path, note in dict.fromkeys((one.path, note) for one in report.loaded for note in one.notes):
+        say(f"{path}: {note}")
+    if rows:
+        print_table(["Name", "Records", "Channels", "Remarks"], rows)
+    files = len({loaded.path for loaded in report.loaded})
+    print(f"Files: {files} loaded, {len(report.unchanged)} unchanged, {len(report.refused)} refused.")

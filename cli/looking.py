@@ -1,0 +1,60 @@
+"""`mistie sql` and `mistie plot`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .options import Db
+from .tables import print_table
+
+MOST_ROWS_SHOWN = 200
+LONGEST_VALUE_SHOWN = 80
+
+
+def sql(
+    query: Annotated[str, typer.Argument(help="One or more statements, or - to read them from stdin.")],
+    db: Db = None,
+) -> None:
+    """Run SQL: CSV with a header when piped, and a table on a terminal.
+
+    The views are in the schema mistie: survey, sample, line, crossover, levelled, grid and more.
+
+    Example: mistie sql "select survey_a, survey_b, mistie from mistie.crossover limit 5"
+    """
+    from ..db import connect
+    from ..publish.queries import first_rows, write_csv
+
+    text = sys.stdin.read() if query == "-" else query
+    with connect(db) as database:
+        if not sys.stdout.isatty():
+            write_csv(database, text, sys.stdout.buffer)
+            return
+        headings, rows, total = first_rows(database, text, MOST_ROWS_SHOWN)
+    if headings:
+        cut = [[v and v[:LONGEST_VALUE_SHOWN] + "…" * (len(v) > LONGEST_VALUE_SHOWN) for v in row] for row in rows]
+        print_table(headings, cut)
+    if total > len(rows):
+        print(f"The first {len(rows)} of {total:,} rows. Send the output to a file for all of them.")
+
+
+def plot(
+    name: Annotated[
+        str, typer.Argument(help="A grid, a survey, tracks, misties[.CHANNEL] or residuals[.CHANNEL].")
+    ],
+    file: Annotated[Path, typer.Argument(help="The picture: .png, .pdf, .svg or .jpg.")],
+    tracks: Annotated[bool, typer.Option("--tracks", help="Draw the tracks over a grid.")] = False,
+    db: Db = None,
+) -> None:
+    """Draw a map of a grid, the tracks or the mis-ties.
+
+    Example: mistie plot free_air map.png --tracks
+    """
+    from ..db import connect
+    from ..publish.maps import save
+    from ..publish.plots import draw
+
+    with connect(db) as database:
+        save(draw(database, name, tracks), file)
+    print(f"Wrote {file}.")

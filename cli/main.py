@@ -1,0 +1,68 @@
+"""The `mistie` command. Each command imports its work only when it is run."""
+
+import os
+import sys
+
+import typer
+
+from ..core.errors import MistieError, UsageError
+from ..core.progress import say
+from . import demo, loading, looking, running, server
+from .options import Db, remember_db
+
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False
+)
+for command in (demo.demo, loading.load, running.run, running.status, looking.sql, looking.plot):
+    app.command()(command)
+app.add_typer(server.app, name="db")
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"mistie {version('mistie')}")
+        raise typer.Exit
+
+
+@app.callback()
+def mistie(
+    db: Db = None,
+    _: bool = typer.Option(
+        False, "--version", callback=_print_version, is_eager=True, help="Print the version."
+    ),
+) -> None:
+    """Level gravity and magnetic surveys in PostGIS.
+
+    Try `mistie demo` in an empty folder. For your own data: `mistie load FILES`, `mistie run`, then
+    `mistie plot free_air map.png`.
+
+    Exit status: 0 done, 1 something was refused or failed, 2 wrong usage.
+    """
+    remember_db(db)
+
+
+def main() -> None:
+    try:
+        app(prog_name="mistie")
+    except MistieError as error:
+        say(str(error))
+        sys.exit(2 if isinstance(error, UsageError) else 1)
+    except BrokenPipeError:
+        # The reader has had enough, as with `| head`. Python would complain again as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        say(f"{error.filename}: {error.strerror}." if error.filename else f"{error}.")
+        sys.exit(1)
+    except Exception as error:
+        import psycopg
+
+        if not isinstance(error, psycopg.Error):
+            raise
+        say(f"The database says: {error}")
+        sys.exit(1)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,71 @@
+"""`mistie run` and `mistie status`."""
+
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from .options import Db, RecipePath
+from .tables import print_misties, print_table
+
+Stage = StrEnum("Stage", ["tracks", "crossovers", "level", "reduce", "grids"])
+
+SURVEYS = """
+select name, samples, start_time::date::text as first, end_time::date::text as last,
+    array_to_string(array(select c from unnest(%s::text[]) as c where readings ? c), ', ')
+from mistie.survey order by name
+"""
+MOST_NAMES_SHOWN = 6
+
+
+def run(
+    recipe: RecipePath = None,
+    until: Annotated[Stage, typer.Option(help="The last stage to run.")] = Stage.grids,
+    db: Db = None,
+) -> None:
+    """Clean and split tracks, find crossovers, level and grid, redoing only what changed.
+
+    With no recipe, every anomaly channel is levelled and gridded. Readers see the old results
+    until the new ones are all ready.
+    """
+    from .. import pipeline
+    from ..db import connect
+
+    with connect(db) as database:
+        summary = pipeline.run(recipe, database, until=until.value)
+        if summary.run is None:
+            empty = not database.value("select exists (select from mistie_store.file)")
+            print("Nothing is loaded yet: see `mistie load`." if empty else "Everything is up to date.")
+            return
+        if summary.levelled:
+            print_misties(database)
+        made = f" Grids: {', '.join(summary.grids)}." if summary.grids else ""
+        print(f"Published run {summary.run}.{made}")
+
+
+def status(recipe: RecipePath = None, db: Db = None) -> None:
+    """Show what is loaded, the mis-ties, and what `mistie run` would redo."""
+    from ..core.channels import CHANNELS
+    from ..db import connect
+    from ..pipeline.plan import make_plan
+    from ..pipeline.publishing import stale
+    from ..pipeline.recipe import read_recipe
+
+    parsed = read_recipe(recipe)
+    with connect(db) as database:
+        surveys = database.rows(SURVEYS, [list(CHANNELS)])
+        grids = database.rows("select name, unit, method from mistie.grid order by name")
+        if surveys:
+            print_table(["Survey", "Records", "From", "To", "Channels"], surveys)
+            print()
+            print_misties(database)
+        if grids:
+            print()
+            print_table(["Grid", "Unit", "Method"], grids)
+        work = {k: v for k, v in stale(database, make_plan(database, parsed)).items() if v}
+    print()
+    for stage, names in work.items():
+        more = f" and {len(names) - MOST_NAMES_SHOWN} more" * (len(names) > MOST_NAMES_SHOWN)
+        print(f"Stale {stage}: {', '.join(names[:MOST_NAMES_SHOWN])}{more}.")
+    if not work:
+        print("Everything is up to date." if surveys or grids else "Nothing is loaded yet.")

@@ -1,0 +1,51 @@
+"""Tables for people."""
+
+import re
+import shutil
+import sys
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ..db import Database
+
+MISTIES = """
+select channel, unit, crossovers, used, rms_before, rms_after, rms_held_out,
+    median_before, median_after, median_held_out
+from mistie.statistics join mistie_store.adjustment using (channel)
+where published order by channel
+"""
+
+
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    rows = list(rows)
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for number, heading in enumerate(headings):
+        numeric = any(isinstance(row[number], int | float) for row in rows)
+        table.add_column(Text(heading), justify="right" if numeric else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(_shown(value)) for value in row))
+    Console(width=shutil.get_terminal_size().columns if sys.stdout.isatty() else 200).print(table)
+
+
+def print_misties(db: "Database") -> None:
+    rows = []
+    for channel, unit, crossovers, used, *sizes in db.rows(MISTIES):
+        rows.append([channel, crossovers, used, f"RMS, {unit}".rstrip(", "), *sizes[:3]])
+        rows.append([None, None, None, "median size", *sizes[3:]])
+    if rows:
+        print_table(["Channel", "Crossovers", "Used", "Mis-tie", "Before", "After", "Held out"], rows)
+
+
+def _shown(value: Any) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return f"{value:,}" if isinstance(value, int) else f"{value:,.2f}"
+    # Text from a file must not drive the terminal.
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "\ufffd", str(value))

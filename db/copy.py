@@ -1,0 +1,155 @@
+"""Arrays to and from PostgreSQL in its binary format, with no loop over rows.
+
+A `Field` is one column, already encoded: an Arrow binary array whose elements each hold a length
+and a value as COPY wants them. Arrow joins the columns into rows.
+"""
+
+import struct
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import shapely
+from numpy.typing import ArrayLike, NDArray
+from psycopg import sql
+
+from ..core.arrays import Bools, Floats, Ints
+from .connection import Database, Parameters
+
+Field = Any
+
+HEADER = b"PGCOPY\n\xff\r\n\0" + bytes(8)
+TRAILER = b"\xff\xff"
+NULL = b"\xff\xff\xff\xff"
+OIDS = {"i4": 23, "text": 25, "f4": 700, "f8": 701}
+MICROSECONDS_1970_TO_2000 = 946_684_800_000_000
+BYTES_PER_WRITE = 1 << 18
+# Little-endian EWKB with SRID 4326.
+POINT = struct.pack("<BII", 1, 0x20000001, 4326)
+LINE_WITH_M = struct.pack("<BII", 1, 0x60000002, 4326)
+
+
+def numbers(values: ArrayLike, kind: str, present: Bools | None = None) -> Field:
+    """`kind` is i2, i4, i8, f4 or f8. NaN becomes NULL."""
+    records = _sized_numbers(values, kind)
+    if present is None and kind[0] == "f":
+        present = ~np.isnan(np.asarray(values))
+    return _slices(records, present=present)
+
+
+def times(values: pa.Array) -> Field:
+    """From Arrow timestamps in microseconds."""
+    microseconds = values.cast(pa.int64()).fill_null(0).to_numpy() - MICROSECONDS_1970_TO_2000
+    return numbers(microseconds, "i8", values.is_valid().to_numpy(zero_copy_only=False))
+
+
+def texts(values: Any) -> Field:
+    """From Arrow strings or a sequence of str, bytes and None."""
+    if not isinstance(values, pa.Array):
+        values = pa.array(values, pa.large_binary())
+    return _sized(values.cast(pa.large_binary()))
+
+
+def constant(field: Field) -> Field:
+    """A field of one row, repeated for every row of the others."""
+    return field[0]
+
+
+def points(lon: Floats, lat: Floats) -> Field:
+    records = np.empty(len(lon), [("size", ">i4"), ("type", "V9"), ("x", "<f8"), ("y", "<f8")])
+    records["size"], records["type"], records["x"], records["y"] = 25, np.void(POINT), lon, lat
+    return _slices(records, present=~np.isnan(lon))
+
+
+def measured_lines(xym: Floats, bounds: Ints) -> Field:
+    """Row i is the line through `xym[bounds[i] : bounds[i + 1]]`."""
+    vertices = np.ascontiguousarray(xym, "<f8").view("V24").ravel()
+    counts = _slices(np.diff(bounds).astype("<u4"))
+    return _sized(_join(LINE_WITH_M, counts, _slices(vertices, bounds)))
+
+
+def geometries(shapes: Any) -> Field:
+    """From an array of Shapely geometries in longitude and latitude."""
+    return texts(shapely.to_wkb(shapely.set_srid(shapes, 4326), include_srid=True))
+
+
+def byte_strings(values: NDArray[np.uint8], bounds: Ints) -> Field:
+    return _sized(_slices(values, bounds))
+
+
+def arrays(values: ArrayLike, kind: str, bounds: Ints) -> Field:
+    """Row i is the array `values[bounds[i] : bounds[i + 1]]`. NaN stays NaN."""
+    counts = _slices(np.diff(bounds).astype(">i4"))
+    elements = _slices(_sized_numbers(values, kind), bounds)
+    start, lower_bound = struct.pack(">iii", 1, 0, OIDS[kind]), struct.pack(">i", 1)
+    return _sized(_join(start, counts, lower_bound, elements))
+
+
+def array_of(fields: list[Field], kind: str) -> Field:
+    """Row i is the array of row i of each field. An element given as NULL is null throughout."""
+    return _sized(_join(struct.pack(">iiiii", 1, 1, OIDS[kind], len(fields), 1), *fields))
+
+
+def write(db: Database, table: str, fields: Mapping[str, Field]) -> None:
+    """Append rows to a table of the schema mistie_store."""
+    rows = _join(struct.pack(">h", len(fields)), *fields.values())
+    if not len(rows):
+        return
+    size = np.frombuffer(rows.buffers()[1], np.int64)[len(rows)]
+    data = memoryview(rows.buffers()[2]).cast("B")[:size]
+    statement = sql.SQL("copy {} ({}) from stdin (format binary)").format(
+        sql.Identifier("mistie_store", table), sql.SQL(", ").join(map(sql.Identifier, fields))
+    )
+    with db.connection.cursor() as cursor, cursor.copy(statement) as copy:
+        copy.write(HEADER)
+        for start in range(0, size, BYTES_PER_WRITE):
+            copy.write(data[start : start + BYTES_PER_WRITE])
+        copy.write(TRAILER)
+
+
+def read(db: Database, query: str, parameters: Parameters = None) -> dict[str, NDArray[Any]]:
+    """The columns of a query whose values are all arrays of numbers without nulls.
+
+    The arrays of successive rows are joined end to end. One `array_agg` a column is several times
+    faster than sending rows.
+    """
+    cursor = db.connection.execute(query, parameters, binary=True, prepare=False)
+    result, columns = cursor.pgresult, {}
+    assert result is not None
+    for number, column in enumerate(cursor.description or []):
+        kind = {1007: "i4", 1016: "i8", 1021: "f4", 1022: "f8"}[column.type_code]
+        values = (result.get_value(row, number) or b"" for row in range(result.ntuples))
+        elements = b"".join(memoryview(value)[20:] for value in values)
+        records = np.frombuffer(elements, [("size", ">i4"), ("value", f">{kind}")])
+        if (records["size"] != int(kind[1])).any():
+            raise ValueError(f"column {column.name} has null elements")
+        columns[column.name] = records["value"].astype(kind)
+    return columns
+
+
+def _sized_numbers(values: ArrayLike, kind: str) -> NDArray[Any]:
+    values = np.asarray(values)
+    records = np.empty(len(values), [("size", ">i4"), ("value", f">{kind}")])
+    records["size"], records["value"] = int(kind[1]), values
+    return records
+
+
+def _slices(records: NDArray[Any], bounds: Ints | None = None, present: Bools | None = None) -> Any:
+    """The bytes of each record, or of each run of records between `bounds`."""
+    offsets = np.arange(len(records) + 1) if bounds is None else bounds.astype(np.int64)
+    valid = None if present is None else pa.py_buffer(np.packbits(present, bitorder="little"))
+    data = np.ascontiguousarray(records).view(np.uint8)
+    buffers = [valid, pa.py_buffer(offsets * records.itemsize), pa.py_buffer(data)]
+    return pa.Array.from_buffers(pa.large_binary(), len(offsets) - 1, buffers)
+
+
+def _sized(values: Any) -> Field:
+    sizes = pc.binary_length(values).fill_null(0).to_numpy().astype(">i4")
+    return pc.binary_join_element_wise(_slices(sizes), values, pa.scalar(b"", pa.large_binary()))
+
+
+def _join(*parts: Any) -> Any:
+    encoded = [pa.scalar(p, pa.large_binary()) if isinstance(p, bytes) else p for p in (*parts, b"")]
+    return pc.binary_join_element_wise(*encoded, null_handling="replace", null_replacement=NULL)

@@ -1,0 +1,117 @@
+"""What an adjustment is given: surveys, and the crossovers between them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from ...core.arrays import Bools, Floats, Ints
+from ..tracks.spans import Spans
+
+
+@dataclass(frozen=True)
+class Survey:
+    name: str
+    spans: Spans
+    aircraft: bool = False
+    timed: bool = True
+
+
+@dataclass(frozen=True)
+class Side:
+    """One side of every crossover: `fraction` of the way from sample `seq` to sample `next`."""
+
+    survey: Ints
+    seq: Ints
+    next: Ints
+    fraction: Floats
+    line: Ints
+    value: Floats
+    slope: Floats
+    azimuth: Floats
+
+
+@dataclass(frozen=True)
+class Nodes:
+    """The two ends of every span of every survey. A correction is a value at each node."""
+
+    survey: Ints
+    section: Ints  # numbered across all surveys
+    seq: Ints
+    hours: Floats
+    km: Floats
+    samples: Floats  # how many samples each node stands for
+
+
+@dataclass(frozen=True)
+class Network:
+    unit: str
+    surveys: list[Survey]
+    a: Side
+    b: Side
+    angle: Floats
+    gradient: Floats
+    # Why a crossover is left out, or "" if it is not.
+    reason: np.ndarray
+
+    @property
+    def mistie(self) -> Floats:
+        return self.a.value - self.b.value
+
+    @cached_property
+    def nodes(self) -> Nodes:
+        spans = [survey.spans for survey in self.surveys]
+        survey = np.repeat(np.arange(len(spans)), [2 * len(s.seq) for s in spans])
+        seq, hours, km, section = (
+            np.concatenate([getattr(s, name).ravel() for s in spans])
+            for name in ("seq", "hours", "km", "section")
+        )
+        _, section = np.unique(survey * 2**32 + section.repeat(2), return_inverse=True)
+        return Nodes(survey, section, seq, hours, km, (seq[1::2] - seq[::2] + 1).repeat(2) / 2)
+
+    @cached_property
+    def at_a(self) -> sparse.csr_array:
+        return self.interpolation(self.a.survey, self.a.seq, self.a.next, self.a.fraction)
+
+    @cached_property
+    def at_b(self) -> sparse.csr_array:
+        return self.interpolation(self.b.survey, self.b.seq, self.b.next, self.b.fraction)
+
+    def span_of(self, survey: Ints, seq: Ints) -> Ints:
+        """The first node of the span that holds each sample."""
+        starts = self.nodes.survey[::2] * 2**32 + self.nodes.seq[::2]
+        return 2 * (np.searchsorted(starts, survey.astype(int) * 2**32 + seq, "right") - 1)
+
+    def interpolation(
+        self, survey: Ints, seq: Ints, following: Ints, fraction: Floats
+    ) -> sparse.csr_array:
+        """The matrix that takes node values to places on tracks, just as `mistie.levelled` does."""
+        columns, weights = [], []
+        for sample, weight in ((seq, 1 - fraction), (following, fraction)):
+            node = self.span_of(survey, sample)
+            first, last = self.nodes.seq[node], self.nodes.seq[node + 1]
+            share = (sample - first) / np.maximum(last - first, 1)
+            columns += [node, node + 1]
+            weights += [weight * (1 - share), weight * share]
+        rows = np.tile(np.arange(len(seq)), 4)
+        entries = (np.concatenate(weights), (rows, np.concatenate(columns)))
+        return sparse.csr_array(entries, shape=(len(seq), len(self.nodes.seq)))
+
+    def residual(self, correction: Floats) -> Floats:
+        """The mis-ties that remain once `correction` is added."""
+        return np.asarray(self.mistie + self.at_a @ correction - self.at_b @ correction)
+
+    def groups(self, used: Bools) -> Ints:
+        """For each survey, the group that crossovers join it to. Group 0 has the most samples."""
+        count = len(self.surveys)
+        links = (np.ones(used.sum()), (self.a.survey[used], self.b.survey[used]))
+        _, group = connected_components(sparse.coo_array(links, shape=(count, count)), False)
+        size = np.bincount(group[self.nodes.survey], self.nodes.samples)
+        return np.asarray(np.argsort(np.argsort(-size, kind="stable"))[group])
+
+    def survey_means(self, at_nodes: Floats) -> Floats:
+        """The mean over each survey's samples."""
+        total = np.bincount(self.nodes.survey, self.nodes.samples * at_nodes)
+        return np.asarray(total / np.bincount(self.nodes.survey, self.nodes.samples))

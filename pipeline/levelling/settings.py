@@ -1,0 +1,14 @@
+"""The recipe's `[level.CHANNEL]`."""
+
+from pydantic import Field
+
+from ...core.settings import Settings
+
+
+class Level(Settings):
+    enabled: bool = True
+    # Only for a column that is not one of the known channels.
+    unit: str | None = None
+    min_angle: float = Field(3, ge=0, le=90)
+    duplicate_km: float = Field(0.5, ge=0)
+    knot_hours: float = Field(1, ge=0.25, allow_inf_nan=False)

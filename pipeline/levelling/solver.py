@@ -1,0 +1,163 @@
+"""Solves (AᵀWA + Q) X = AᵀW Y by conjugate gradients, for many right-hand sides at once.
+
+A direct solution fills in, because every cruise crosses many others. Each survey's own block of
+the matrix does not, and is the preconditioner.
+"""
+
+from typing import Any
+
+import numba
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from ...core.arrays import Floats, Ints
+from ...core.errors import MistieError
+
+MOST_ITERATIONS = 20_000
+Compressed = tuple[Ints, Ints, Floats]
+compiled = numba.njit(cache=True, nogil=True, fastmath={"contract"})
+
+
+class Design:
+    """The matrix A, given as each row's share from one survey and its share from another."""
+
+    def __init__(self, one: sparse.csr_array, other: sparse.csr_array) -> None:
+        self.matrix = sparse.csr_array(one + other)
+        self.shares = sparse.vstack([one, other], format="csr")
+
+
+class System:
+    def __init__(self, design: Design, weight: Floats, precision: sparse.csr_array) -> None:
+        self.design, self.weight, self.precision = design.matrix, weight, precision
+        own = design.shares.T @ sparse.diags_array(np.tile(weight, 2)) @ design.shares + precision
+        factors = splu(
+            own.tocsc(), "MMD_AT_PLUS_A", 0, relax=1, panel_size=1, options={"SymmetricMode": True}
+        )
+        self.lower = _compressed(sparse.tril(factors.L, -1, format="csc"))
+        self.pivots, self.order = factors.U.diagonal(), factors.perm_c.astype(np.uint32)
+
+    def solve(
+        self, observed: Floats, start: Floats, tolerance: float, kept: Floats | None = None
+    ) -> Floats:
+        """One solution for each column of `observed`. `kept` scales each column's weights."""
+        weight = self.weight[:, None] * (np.ones(observed.shape) if kept is None else kept)
+        solution = np.array(start, order="C")
+        iterations = _conjugate_gradients(
+            _compressed(self.design),
+            np.ascontiguousarray(weight),
+            _compressed(self.precision),
+            (self.lower, self.pivots, self.order),
+            np.ascontiguousarray(self.design.T @ (weight * observed)),
+            solution,
+            tolerance,
+        )
+        if iterations == MOST_ITERATIONS or not np.isfinite(solution).all():
+            raise MistieError("The adjustment did not converge. Look for wild values in the data.")
+        return solution
+
+
+def _compressed(matrix: Any) -> Compressed:
+    return matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32), matrix.data
+
+
+@compiled
+def _multiply(design: Compressed, weight: Floats, prior: Compressed, x: Floats, out: Floats) -> None:
+    width = x.shape[1]
+    starts, columns, entries = prior
+    for i in range(len(x)):
+        for k in range(width):
+            out[i, k] = 0
+        for p in range(starts[i], starts[i + 1]):
+            entry, j = entries[p], columns[p]
+            for k in range(width):
+                out[i, k] += entry * x[j, k]
+    starts, columns, entries = design
+    row = np.empty(width)
+    for i in range(len(weight)):
+        for k in range(width):
+            row[k] = 0
+        for p in range(starts[i], starts[i + 1]):
+            entry, j = entries[p], columns[p]
+            for k in range(width):
+                row[k] += entry * x[j, k]
+        for k in range(width):
+            row[k] *= weight[i, k]
+        for p in range(starts[i], starts[i + 1]):
+            entry, j = entries[p], columns[p]
+            for k in range(width):
+                out[j, k] += entry * row[k]
+
+
+@compiled
+def _precondition(
+    factors: tuple[Compressed, Floats, Ints], r: Floats, work: Floats, out: Floats
+) -> Floats:
+    """Solves LDLᵀ out = r, and returns r·out for each column."""
+    (starts, rows, entries), pivots, order = factors
+    count, width = r.shape
+    row, product = np.empty(width), np.zeros(width)
+    for i in range(count):
+        for k in range(width):
+            work[order[i], k] = r[i, k]
+    for j in range(count):
+        for k in range(width):
+            row[k] = work[j, k]
+        for p in range(starts[j], starts[j + 1]):
+            entry, i = entries[p], rows[p]
+            for k in range(width):
+                work[i, k] -= entry * row[k]
+    for j in range(count - 1, -1, -1):
+        for k in range(width):
+            row[k] = work[j, k] / pivots[j]
+        for p in range(starts[j], starts[j + 1]):
+            entry, i = entries[p], rows[p]
+            for k in range(width):
+                row[k] -= entry * work[i, k]
+        for k in range(width):
+            work[j, k] = row[k]
+    for i in range(count):
+        for k in range(width):
+            out[i, k] = work[order[i], k]
+            product[k] += out[i, k] * r[i, k]
+    return product
+
+
+@compiled
+def _conjugate_gradients(
+    design: Compressed,
+    weight: Floats,
+    prior: Compressed,
+    factors: tuple[Compressed, Floats, Ints],
+    right: Floats,
+    x: Floats,
+    tolerance: float,
+) -> int:
+    count, width = x.shape
+    z, work, moved = np.empty_like(x), np.empty_like(x), np.empty_like(x)
+    enough = tolerance**2 * _precondition(factors, right, work, z) + 1e-24
+    _multiply(design, weight, prior, x, moved)
+    r = right - moved
+    energy = _precondition(factors, r, work, z)
+    direction, step = z.copy(), np.empty(width)
+    for iteration in range(MOST_ITERATIONS):
+        if not (energy > enough).any():
+            return iteration
+        _multiply(design, weight, prior, direction, moved)
+        curvature = np.zeros(width)
+        for i in range(count):
+            for k in range(width):
+                curvature[k] += direction[i, k] * moved[i, k]
+        for k in range(width):
+            step[k] = energy[k] / curvature[k] if energy[k] > enough[k] else 0
+        for i in range(count):
+            for k in range(width):
+                x[i, k] += step[k] * direction[i, k]
+                r[i, k] -= step[k] * moved[i, k]
+        before, energy = energy, _precondition(factors, r, work, z)
+        for k in range(width):
+            step[k] = energy[k] / before[k] if before[k] > enough[k] else 0
+        for i in range(count):
+            for k in range(width):
+                direction[i, k] = z[i, k] + step[k] * direction[i, k]
+    return MOST_ITERATIONS

@@ -1,0 +1,101 @@
+"""Estimates each survey's variances from its crossovers.
+
+The real mis-ties are adjusted beside several sets simulated from the current variances. Where the
+real solution has more of some part of the error than the simulated ones, that part's variance
+goes up in proportion. The fixed point is the restricted maximum-likelihood estimate (this is the
+Fellner-Schall update, with simulation in place of matrix traces).
+"""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from ...core.arrays import Floats, Ints
+from .model import Model, Variances
+
+# How many degrees of freedom a survey borrows from the others, and they from the first guess.
+BORROWED, GUESSED = 4.0, 0.5
+# No variance changes by more than this factor in a round.
+LARGEST_STEP = 30.0
+
+
+@dataclass(frozen=True)
+class Errors:
+    """What the variance of each observation depends on."""
+
+    survey_a: Ints
+    survey_b: Ints
+    gradient: Floats
+
+    def variance(self, variances: Variances) -> Floats:
+        noise, position = (v[self.survey_a] + v[self.survey_b] for v in (variances.noise, variances.position))
+        return np.asarray(noise + position * self.gradient**2)
+
+
+def first_guess(scatter: float, errors: Errors, surveys: int) -> Variances:
+    """From the scatter of mis-ties after offsets, shared out between the possible causes."""
+    each = np.full(surveys, scatter**2 / 2)
+    steep = np.percentile(errors.gradient, 75) if len(errors.gradient) else 0
+    position = np.minimum(0.2 * each / max(steep, 1e-9) ** 2, 1.0)
+    wander, hours = 0.5 * each, 20
+    slow, fast = 2 * wander * hours, 2 * wander / hours
+    return Variances(0.15 * each, position, 0.01 * each, 0.3 * each, 0.5 * each, slow, fast)
+
+
+def retune(
+    current: Variances,
+    guess: Variances,
+    model: Model,
+    errors: Errors,
+    unknowns: Floats,
+    misfit: Floats,
+    line_scale: Floats,
+    pool: Ints,
+) -> Variances:
+    """One round. Column 0 of `unknowns` and of the weighted squared `misfit` is the real one.
+
+    Surveys with the same `pool` number lend each other strength.
+    """
+    count, variance = len(pool), errors.variance(current)
+
+    def total(survey: Ints, squares: Floats, scale: Floats | float = 1.0) -> Floats:
+        real, simulated = squares[:, 0], squares[:, 1:].mean(axis=1)
+        return np.array([np.bincount(survey, scale * s, count) for s in (real, simulated)])
+
+    def of_misfit(share: Floats) -> Floats:
+        return total(errors.survey_a, misfit, share) + total(errors.survey_b, misfit, share)
+
+    def of_part(name: str, scale: Floats | float = 1.0) -> Floats:
+        return total(model.owner(name), unknowns[model.part[name]] ** 2, scale)
+
+    change = np.diff(unknowns[model.part["wander"]], axis=0, prepend=0)
+    chi_squared = {
+        "noise": of_misfit(1 / variance) * current.noise,
+        "position": of_misfit(errors.gradient**2 / variance) * current.position,
+        "drift": of_part("drift") / current.drift,
+        "daily": of_part("daily") / current.daily,
+        "line": of_part("line", 1 / line_scale) / current.line,
+        "slow": of_part("wander", model.knot_hours) / current.slow,
+        "fast": total(model.owner("wander"), change**2, 1 / model.apart) / current.fast,
+    }
+    return Variances(
+        *(
+            _pooled(getattr(current, name), getattr(guess, name), *chi_squared[name], pool)
+            for name in (field.name for field in fields(Variances))
+        )
+    )
+
+
+def _pooled(current: Floats, guess: Floats, real: Floats, freedom: Floats, pool: Ints) -> Floats:
+    """Each survey's own estimate, drawn towards its pool's as far as its evidence is thin."""
+    trust = freedom / (freedom + BORROWED)
+    own = (current * real + 1e-3 * current) / (freedom + 1e-3)
+    # A mean of logarithms, so one terrible survey does not set the standard. The last term undoes
+    # most of the bias of the logarithm of a variance with few degrees of freedom.
+    evidence = np.log(own) + np.minimum(1 / np.maximum(freedom, 1e-9), 1)
+    usual = np.exp(
+        (np.bincount(pool, trust * evidence)[pool] + GUESSED * np.log(guess))
+        / (np.bincount(pool, trust)[pool] + GUESSED)
+    )
+    estimate = trust * own + (1 - trust) * usual
+    return np.clip(estimate, np.maximum(current / LARGEST_STEP, 1e-6 * guess), current * LARGEST_STEP)

@@ -1,0 +1,135 @@
+"""Works out which results a recipe calls for, and a fingerprint of all that each depends on."""
+
+import json
+from dataclasses import dataclass
+from graphlib import CycleError, TopologicalSorter
+from hashlib import sha256
+from importlib.metadata import version
+from typing import Any
+
+from ..core.channels import ANOMALIES, CHANNELS, CROSSED
+from ..core.errors import MistieError, suggestion
+from ..core.progress import say
+from ..db.connection import Database
+from .gridding.settings import MinimumCurvature
+from .levelling.settings import Level
+from .method import Method, track_source
+from .recipe import Recipe
+from .tracks.settings import Track
+
+VERSION = version("mistie")
+
+DELIVERIES = """
+select id, name, readings from mistie_store.delivery where current order by name collate "C"
+"""
+LOADED_GRIDS = "select name, fingerprint from mistie_store.grid where file_id is not null"
+
+
+@dataclass(frozen=True)
+class TrackPlan:
+    fingerprint: str
+    delivery: int
+    channels: list[str]
+    settings: Track
+
+
+@dataclass(frozen=True)
+class LevelPlan:
+    fingerprint: str
+    settings: Level
+
+
+@dataclass(frozen=True)
+class GridPlan:
+    fingerprint: str
+    settings: Method
+
+
+@dataclass(frozen=True)
+class Plan:
+    tracks: dict[str, TrackPlan]  # by survey
+    levels: dict[str, LevelPlan]  # by channel
+    grids: dict[str, GridPlan]  # by name, each after those that it reads
+
+
+def make_plan(db: Database, recipe: Recipe) -> Plan:
+    deliveries = db.rows(DELIVERIES)
+    present = {name for delivery in deliveries for name in delivery.readings}
+    _check_names(recipe, {delivery.name for delivery in deliveries}, present)
+    sources = [s for entry in recipe.grids.values() for s in map(track_source, entry.reads()) if s]
+    asked = [*recipe.level, *(channel for kind, channel in sources if kind == "levelled")]
+    prepared = {*CROSSED, *asked, *(channel for _, channel in sources)}
+
+    tracks = {}
+    for delivery in deliveries:
+        channels, settings = sorted(prepared & set(delivery.readings)), recipe.tracks.of(delivery.name)
+        fingerprint = _fingerprint(delivery.id, channels, settings.model_dump())
+        tracks[delivery.name] = TrackPlan(fingerprint, delivery.id, channels, settings)
+
+    loaded_grids = dict(db.rows(LOADED_GRIDS))
+    available, levels = dict(loaded_grids), {}
+    for channel in sorted(prepared & present):
+        holders = [track.fingerprint for track in tracks.values() if channel in track.channels]
+        available[f"unlevelled.{channel}"] = _fingerprint(channel, holders)
+        level = recipe.level.get(channel, Level())
+        if channel in (*ANOMALIES, *asked) and level.enabled:
+            levels[channel] = LevelPlan(_fingerprint(channel, holders, level.model_dump()), level)
+            available[f"levelled.{channel}"] = levels[channel].fingerprint
+    return Plan(tracks, levels, _plan_grids(recipe, list(levels), available))
+
+
+def _check_names(recipe: Recipe, surveys: set[str], present: set[str]) -> None:
+    """A channel that no file could give is a mistake. A survey may simply not have arrived yet."""
+    known = present | set(CHANNELS)
+    named = [("level", channel) for channel in recipe.level]
+    tables = {("tracks",): recipe.tracks}
+    for keys, settings in (tables | {("tracks", "surveys", n): s for n, s in recipe.tracks.surveys.items()}).items():
+        if isinstance(settings.smooth, dict):
+            named += [(*keys, "smooth", channel) for channel in settings.smooth]
+    for *keys, channel in named:
+        if channel not in known:
+            cause = f"no survey has a column {channel!r}. {suggestion(channel, known)}"
+            raise recipe.error((*keys, channel), cause)
+    for survey in recipe.tracks.surveys.keys() - surveys:
+        cause = f"no such survey is loaded, so this is not used. {suggestion(survey, surveys)}"
+        say(f"Warning: {recipe.error(('tracks', 'surveys', survey), cause)}")
+
+
+def _plan_grids(recipe: Recipe, levelled: list[str], available: dict[str, str]) -> dict[str, GridPlan]:
+    from ..db.rasters import check_grid_name
+
+    entries = dict(recipe.grids)
+    read = {source for entry in entries.values() for source in entry.reads()}
+    for channel in levelled:
+        name = f"{channel}_levelled" if channel in available else channel
+        if name not in (*entries, *available) and (not recipe.grids or name in read):
+            default = {"method": "minimum_curvature", "from": f"levelled.{channel}"}
+            entries[name] = MinimumCurvature.model_validate(default)
+
+    for name, entry in entries.items():
+        try:
+            check_grid_name(name)
+        except MistieError as error:
+            raise recipe.error(("grids", name), str(error)) from None
+        if name in available or track_source(name):
+            raise recipe.error(("grids", name), "that name is taken by loaded data. Choose another.")
+        for source in entry.reads():
+            if source not in entries and source not in available:
+                hint = suggestion(source, [*available, *entries.keys() - {name}])
+                raise recipe.error(("grids", name), f"there is no {source!r} to read. {hint}")
+    try:
+        order = list(TopologicalSorter({n: e.reads() for n, e in entries.items()}).static_order())
+    except CycleError as error:
+        circle = " → ".join(error.args[1])
+        raise recipe.error(("grids", error.args[1][0]), f"it depends on itself: {circle}.") from None
+
+    grids = {}
+    for name in (name for name in order if name in entries):
+        inputs = [available[source] for source in entries[name].reads()]
+        available[name] = _fingerprint(inputs, entries[name].model_dump())
+        grids[name] = GridPlan(available[name], entries[name])
+    return grids
+
+
+def _fingerprint(*inputs: Any) -> str:
+    return sha256(json.dumps([VERSION, inputs], sort_keys=True, default=str).encode()).hexdigest()[:32]

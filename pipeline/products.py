@@ -1,0 +1,80 @@
+"""Builds the recipe's `[grids.NAME]` entries, from results that may not be published yet."""
+
+from dataclasses import dataclass
+from importlib import import_module
+
+import numpy as np
+
+from .. import sql
+from ..core.arrays import Floats, Ints, ranges
+from ..core.channels import UNITS
+from ..core.errors import MistieError
+from ..core.grid import Grid
+from ..core.workers import each
+from ..db import copy
+from ..db.connection import Database, read_grid
+from ..db.samples import read_samples
+from .method import Method, track_source
+from .publishing import Result
+from .tracks import flags
+
+TRACKS = """
+select track.id, delivery_id
+from mistie_store.track join mistie_store.delivery on delivery.id = track.delivery_id
+where track.id = any(%s::integer[]) and channels ? %s order by name collate "C"
+"""
+
+
+@dataclass(frozen=True)
+class Readings:
+    """One survey's readings of a channel that have a position, in order of seq."""
+
+    lon: Floats
+    lat: Floats
+    value: Floats
+    flags: Ints
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """What a method can read."""
+
+    db: Database
+    result: Result
+
+    def grid(self, name: str) -> Grid:
+        return (self.result.grids or {}).get(name) or read_grid(self.db, name)
+
+    def readings(self, source: str) -> tuple[list[Readings], str]:
+        """Each survey's part of a source such as "levelled.free_air", and the unit."""
+        kind, channel = track_source(source) or ("", source)
+        adjustment = (self.result.adjustments or {}).get(channel)
+        unit = self.db.value("select unit from mistie_store.adjustment where id = %s", [adjustment])
+        tracks = self.db.rows(TRACKS, [self.result.tracks, channel])
+        applied = adjustment if kind == "levelled" else None
+        parts = each(lambda row: _read(self.db.url, *row, channel, applied), tracks, "Reading")
+        return list(parts), unit or UNITS.get(channel, "")
+
+
+def build(name: str, settings: Method, inputs: Inputs) -> Grid:
+    module, function = settings.function.split(":")
+    try:
+        grid: Grid = getattr(import_module(f".{module}", __package__), function)(inputs, settings)
+    except MistieError as error:
+        raise MistieError(f"Grid {name!r}: {error}") from error
+    return grid
+
+
+def _read(url: str, track: int, delivery: int, channel: str, adjustment: int | None) -> Readings:
+    key = {"track": track, "channel": channel, "adjustment": adjustment}
+    with Database(url) as db:
+        samples = read_samples(db, delivery)
+        blocks = copy.read(db, sql.query("read_blocks"), key)
+        marks = np.frombuffer(db.value(sql.query("read_block_flags"), key), np.uint8)
+        spans = copy.read(db, sql.query("read_corrections"), key)
+    seq, value = ranges(blocks["first_seq"], blocks["stop_seq"])[0], blocks["value"]
+    if adjustment is not None:
+        span = np.searchsorted(spans["first_seq"], seq, "right") - 1
+        value += spans["correction"][span] + spans["step"][span] * (seq - spans["first_seq"][span])
+    kept = (marks & flags.READING > 0) & ~np.isnan(samples.lon[seq - 1])
+    return Readings(samples.lon[seq[kept] - 1], samples.lat[seq[kept] - 1], value[kept], marks[kept])

@@ -1,0 +1,103 @@
+"""What readers see: comparing it with a plan, replacing it in one transaction, and tidying up."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from psycopg.types.json import Jsonb
+
+from .. import sql
+from ..db.connection import Database
+from .crossovers.stage import missing_partners
+from .plan import Plan
+
+if TYPE_CHECKING:
+    from ..core.grid import Grid
+
+PUBLISHED_TRACKS = """
+select name, fingerprint, track.id from mistie_store.track
+join mistie_store.delivery on delivery.id = track.delivery_id where published
+"""
+PUBLISHED_LEVELS = "select channel, fingerprint from mistie_store.adjustment where published"
+DERIVED_GRIDS = "select name, fingerprint from mistie_store.grid where run_id is not null"
+RECORD_GRID = """
+insert into mistie_store.grid (name, unit, method, settings, fingerprint, run_id)
+values (%s, %s, %s, %s, %s, %s)
+on conflict (name) do update
+set (unit, method, settings, fingerprint, run_id)
+    = (excluded.unit, excluded.method, excluded.settings, excluded.fingerprint, excluded.run_id)
+"""
+
+
+@dataclass
+class Result:
+    """What a run is to publish. A stage that it did not reach is None."""
+
+    run: int
+    tracks: list[int] = field(default_factory=list)
+    adjustments: dict[str, int] | None = None
+    # Only those made afresh.
+    grids: "dict[str, Grid] | None" = None
+
+
+def stored(db: Database, table: str) -> dict[str, int]:
+    """The ids of finished tracks or adjustments, published or not, by fingerprint."""
+    return dict(db.rows(f"select fingerprint, id from mistie_store.{table}"))
+
+
+def stale(db: Database, plan: Plan) -> dict[str, list[str]]:
+    """For each stage, the surveys, channels or grids whose published result is not the plan's."""
+
+    def differing(published: dict[str, str], wanted: dict[str, str]) -> list[str]:
+        return sorted({name for name, _ in published.items() ^ wanted.items()})
+
+    rows = db.rows(PUBLISHED_TRACKS)
+    tracks, levels, grids = (
+        {name: entry.fingerprint for name, entry in entries.items()}
+        for entries in (plan.tracks, plan.levels, plan.grids)
+    )
+    changed = differing({row.name: row.fingerprint for row in rows}, tracks)
+    uncrossed = missing_partners(db, [row.id for row in rows])
+    return {
+        "tracks": changed,
+        "crossovers": sorted({*changed, *(row.name for row in rows if row.id in uncrossed)}),
+        "level": differing(dict(db.rows(PUBLISHED_LEVELS)), levels),
+        "grids": differing(dict(db.rows(DERIVED_GRIDS)), grids),
+    }
+
+
+def publish(db: Database, plan: Plan, result: Result) -> None:
+    with db.transaction():
+        _switch(db, "track", result.tracks)
+        if result.adjustments is not None:
+            _switch(db, "adjustment", list(result.adjustments.values()))
+        if result.grids is not None:
+            _replace_grids(db, plan, result.grids, result.run)
+        db.execute("update mistie_store.run set published_at = now() where id = %s", [result.run])
+
+
+def sweep(db: Database) -> None:
+    """Delete results that nothing shows or needs. Open snapshots still see them."""
+    with db.transaction():
+        db.execute(sql.query("sweep"))
+    db.execute("select mistie_store.analyze_results()")
+
+
+def _switch(db: Database, table: str, ids: list[int]) -> None:
+    update = f"update mistie_store.{table} set published = not published where"
+    db.execute(f"{update} published and id <> all(%s::integer[])", [ids])
+    db.execute(f"{update} not published and id = any(%s::integer[])", [ids])
+
+
+def _replace_grids(db: Database, plan: Plan, grids: "dict[str, Grid]", run: int) -> None:
+    from ..db.rasters import drop_raster, write_raster
+
+    for name in sorted(dict(db.rows(DERIVED_GRIDS)).keys() - plan.grids.keys()):
+        drop_raster(db.connection, name)
+        db.execute("delete from mistie_store.grid where name = %s", [name])
+    for name, grid in grids.items():
+        entry = plan.grids[name]
+        settings = Jsonb(entry.settings.model_dump(mode="json", by_alias=True))
+        write_raster(db.connection, name, grid)
+        db.execute(
+            RECORD_GRID, [name, grid.unit, entry.settings.method, settings, entry.fingerprint, run]
+        )

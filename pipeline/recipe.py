@@ -1,0 +1,98 @@
+"""The recipe: one TOML file that says how a compilation is made."""
+
+import re
+import tomllib
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
+
+from ..core.errors import FileError, suggestion
+from ..core.settings import Settings
+from .gridding.settings import MinimumCurvature
+from .levelling.settings import Level
+from .method import Method
+from .tracks.settings import Tracks
+
+DEFAULT_PATH = Path("mistie.toml")
+METHODS: dict[str, type[Method]] = {"minimum_curvature": MinimumCurvature}
+
+S = TypeVar("S", bound=Settings)
+
+
+class _Tables(Settings):
+    tracks: Tracks = Tracks()
+    level: dict[str, Level] = {}  # noqa: RUF012
+    grids: dict[str, dict[str, Any]] = {}  # noqa: RUF012
+
+
+@dataclass(frozen=True)
+class Recipe:
+    path: Path = DEFAULT_PATH
+    text: str = ""
+    tracks: Tracks = field(default_factory=Tracks)
+    level: dict[str, Level] = field(default_factory=dict)
+    grids: dict[str, Method] = field(default_factory=dict)
+
+    def error(self, keys: tuple[str, ...], cause: str) -> FileError:
+        """An error about the setting at `keys`, with its line if it can be found."""
+        where = f"{'.'.join(keys)}: " if keys else ""
+        # An unknown key is named in the message, and is not yet among the keys.
+        named = (*keys, *re.findall(r"^unknown key '(.*?)'", cause))
+        return FileError(self.path, where + cause, _line_of(self.text, named))
+
+
+def read_recipe(path: str | PathLike[str] | None = None) -> Recipe:
+    """The recipe at `path`, else in mistie.toml, else the defaults."""
+    if path is None and not DEFAULT_PATH.exists():
+        return Recipe()
+    path = Path(path or DEFAULT_PATH)
+    try:
+        data = path.read_bytes()
+        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        document = tomllib.loads(text)
+    except OSError as error:
+        raise FileError(path, f"{error.strerror}.") from error
+    except UnicodeDecodeError as error:
+        line = data[: error.start].count(b"\n") + 1
+        raise FileError(path, "this is not UTF-8 text. Save it as UTF-8.", line) from error
+    except tomllib.TOMLDecodeError as error:
+        raise FileError(path, f"this is not valid TOML: {error}.") from error
+
+    source = Recipe(path, text)
+    tables = _validated(source, (), _Tables, document)
+    grids = {}
+    for name, entry in tables.grids.items():
+        method = entry.get("method")
+        if not isinstance(method, str) or method not in METHODS:
+            problem = "it needs a method." if method is None else f"unknown method {method!r}."
+            raise source.error(("grids", name), f"{problem} {suggestion(str(method), METHODS)}")
+        grids[name] = _validated(source, ("grids", name), METHODS[method], entry)
+    return Recipe(path, text, tables.tracks, tables.level, grids)
+
+
+def _validated(recipe: Recipe, keys: tuple[str, ...], model: type[S], table: Any) -> S:
+    try:
+        return model.model_validate(table)
+    except ValidationError as error:
+        first = error.errors()[0]
+        inner = (key for key in first["loc"] if isinstance(key, str) and not key.startswith("("))
+        cause = first["msg"].removeprefix("Value error, ").replace("Input should", "should")
+        if first["type"] in ("model_type", "dict_type"):
+            cause = "should be a table"
+        elif first["type"] == "missing":
+            cause = "is required"
+        stop = "" if cause.endswith((".", "?")) else "."
+        raise recipe.error((*keys, *inner), cause + stop) from None
+
+
+def _line_of(text: str, keys: tuple[str, ...]) -> int | None:
+    """The line on which the last of `keys` appears, after each of the others has."""
+    position, line = 0, None
+    bare = re.sub(r"(?m)^\s*?#.*$", lambda comment: "\n" * comment[0].count("\n"), text)
+    for key in keys:
+        if found := re.compile(rf"(?<![\w-]){re.escape(key)}[\"']?\s*[=.\]]").search(bare, position):
+            position, line = found.end(), bare.count("\n", 0, found.start()) + 1
+    return line

@@ -1,0 +1,128 @@
+"""Brings the database up to date with a recipe, redoing only what changed."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from os import PathLike
+
+from ..core.errors import UsageError, suggestion
+from ..core.progress import say
+from ..core.workers import each
+from ..db.connection import Database, opened
+from .crossovers.stage import missing_partners, store_crossovers
+from .plan import VERSION, Plan, make_plan
+from .publishing import Result, publish, stale, stored, sweep
+from .recipe import read_recipe
+
+STAGES = ("tracks", "crossovers", "level", "reduce", "grids")
+RUN_LOCK = 0x6D69_7374_0003
+
+
+@dataclass
+class RunSummary:
+    """What a run made afresh. `run` is None if everything was up to date."""
+
+    run: int | None = None
+    tracks: list[str] = field(default_factory=list)
+    levelled: list[str] = field(default_factory=list)
+    grids: list[str] = field(default_factory=list)
+    seconds: dict[str, float] = field(default_factory=dict)
+
+
+def run(
+    recipe: str | PathLike[str] | None = None,
+    db: Database | str | None = None,
+    *,
+    until: str = "grids",
+) -> RunSummary:
+    """Follow `recipe` (by default mistie.toml, if there is one) as far as the stage `until`.
+
+    Results appear in one transaction at the end. Those of later stages stay as they were.
+    """
+    if until not in STAGES:
+        raise UsageError(f"There is no stage {until!r}. {suggestion(until, STAGES)}")
+    stages, parsed = STAGES[: STAGES.index(until) + 1], read_recipe(recipe)
+    with opened(db) as database, only_run(database):
+        plan = make_plan(database, parsed)
+        if not any(work for stage, work in stale(database, plan).items() if stage in stages):
+            return RunSummary()
+        insert = "insert into mistie_store.run (version, recipe) values (%s, %s) returning id"
+        job = _Run(database, plan, database.value(insert, [VERSION, parsed.text]))
+        steps = {"tracks": job.tracks, "crossovers": job.crossovers, "level": job.level, "grids": job.grids}
+        for stage in (stage for stage in stages if stage in steps):
+            started = time.monotonic()
+            steps[stage]()
+            job.summary.seconds[stage] = time.monotonic() - started
+        publish(database, plan, job.result)
+        sweep(database)
+        return job.summary
+
+
+@contextmanager
+def only_run(db: Database) -> Iterator[None]:
+    """Waits for any other run to finish. The server frees the lock if its holder dies."""
+    if not db.value("select pg_try_advisory_lock(%s)", [RUN_LOCK]):
+        say("Waiting for another run to finish.")
+        db.execute("select pg_advisory_lock(%s)", [RUN_LOCK])
+    try:
+        yield
+    finally:
+        if not db.connection.closed:
+            db.execute("select pg_advisory_unlock(%s)", [RUN_LOCK])
+
+
+class _Run:
+    """The stages. Each imports its numerical code only if it has work to do."""
+
+    def __init__(self, db: Database, plan: Plan, run_id: int) -> None:
+        self.db, self.plan, self.id = db, plan, run_id
+        self.summary, self.result = RunSummary(run_id), Result(run_id)
+
+    def tracks(self) -> None:
+        done, plans = stored(self.db, "track"), self.plan.tracks
+        self.summary.tracks = [name for name, plan in plans.items() if plan.fingerprint not in done]
+        if names := self.summary.tracks:
+            from .tracks.stage import store_track
+
+            say(f"Preparing {len(names):,} of {len(plans):,} tracks.")
+
+            def work(name: str) -> tuple[str, int]:
+                plan = plans[name]
+                given = plan.fingerprint, plan.delivery, plan.channels, plan.settings
+                return plan.fingerprint, store_track(self.db.url, self.id, *given)
+
+            done.update(each(work, names, "Tracks"))
+        self.result.tracks = [done[plan.fingerprint] for plan in plans.values()]
+
+    def crossovers(self) -> None:
+        if jobs := list(missing_partners(self.db, self.result.tracks).items()):
+            say(f"Finding the crossovers of {len(jobs):,} of {len(self.result.tracks):,} tracks.")
+            list(each(lambda job: store_crossovers(self.db.url, *job), jobs, "Crossovers"))
+
+    def level(self) -> None:
+        done, plans = stored(self.db, "adjustment"), self.plan.levels
+        self.summary.levelled = [name for name, plan in plans.items() if plan.fingerprint not in done]
+        if channels := self.summary.levelled:
+            from .levelling.stage import store_adjustment
+
+            say(f"Levelling {', '.join(channels)}.")
+
+            def work(channel: str) -> tuple[str, int]:
+                plan = plans[channel]
+                given = plan.fingerprint, channel, self.result.tracks, plan.settings
+                return plan.fingerprint, store_adjustment(self.db.url, self.id, *given)
+
+            done.update(each(work, channels, "Levelling"))
+        self.result.adjustments = {name: done[plan.fingerprint] for name, plan in plans.items()}
+
+    def grids(self) -> None:
+        done = dict(self.db.rows("select name, fingerprint from mistie_store.grid"))
+        self.result.grids = {}
+        for name, plan in self.plan.grids.items():
+            if done.get(name) != plan.fingerprint:
+                from .products import Inputs, build
+
+                say(f"Making the grid {name}.")
+                self.result.grids[name] = build(name, plan.settings, Inputs(self.db, self.result))
+                self.summary.grids.append(name)

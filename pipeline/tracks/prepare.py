@@ -1,0 +1,170 @@
+"""From one survey's samples to its lines, pieces and cleaned channels. No database."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Bools, Floats, Ints
+from ...core.channels import UNITS
+from ...core.paths import Path, gaps, lay_flat
+from ...db.samples import Samples
+from . import filters, flags
+from .lines import NO_LINE, split_lines
+from .route import Route, trace
+from .settings import Despike, Split, Track
+from .spans import NOMINAL_KM_PER_HOUR, Spans, cut_spans
+
+# The longest smoothing windows that are chosen unasked, by unit: the report's are 0.5 to 3.8 km.
+SMOOTHING_KM = {"mGal": 3.0, "nT": 1.0}
+SLOPE_REACH_KM = {"ship": 0.5, "aircraft": 0.025}
+SLOWEST_AIRCRAFT_KM_PER_HOUR = 70
+# Further apart than this, a real peak may be one sample wide, so a spike must stand out more.
+COARSE_SPACING_KM = 2.0
+
+
+@dataclass(frozen=True)
+class Cleaned:
+    """One channel, in order of seq. `facts` says what was measured and chosen."""
+
+    value: Floats
+    slope: Floats
+    flags: Ints
+    facts: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Prepared:
+    route: Route
+    path: Path
+    segment_line: Ints
+    platform: str
+    timed: bool
+    spans: Spans
+    channels: dict[str, Cleaned]
+    settings: dict[str, Any]
+
+
+def prepare(samples: Samples, settings: Track) -> Prepared:
+    route = trace(samples.lon, samples.lat, samples.seconds, samples.line, settings.gap_km)
+    at_vertices = route.order[route.vertices]
+    split = Split() if settings.split is True else settings.split or None
+    segment_line, split = split_lines(route, samples.line[at_vertices], split)
+    path = lay_flat(samples.lon[at_vertices], samples.lat[at_vertices], route.joined)
+
+    hours = _clock(samples.seconds[route.order])
+    platform = settings.platform or _platform(samples, route, hours)
+    section = np.zeros(len(route.order), int)
+    if platform == "aircraft":
+        hours, section = None, _line_of_each_sample(route, segment_line, samples.line[route.order])
+    along = route.km / NOMINAL_KM_PER_HOUR if hours is None else hours
+    by_seq = np.argsort(route.order)
+    spans = cut_spans(along[by_seq], route.km[by_seq], section[by_seq])
+
+    manner = _turns(route, segment_line) * flags.TURN + route.stationary * flags.STATIONARY
+    channels = {}
+    for name, values in samples.channels.items():
+        if not np.isnan(values).all():
+            done = _clean(name, values[route.order], route, settings, platform)
+            marks = (done.flags + manner)[by_seq]
+            channels[name] = Cleaned(done.value[by_seq], done.slope[by_seq], marks, done.facts)
+    resolved = {"spacing_km": route.spacing_km, "split": split.model_dump() if split else False}
+    in_force = settings.model_dump(mode="json") | resolved
+    return Prepared(route, path, segment_line, platform, hours is not None, spans, channels, in_force)
+
+
+def _clock(seconds: Floats) -> Floats | None:
+    """Hours since 1970, or None if too few samples have a time of their own."""
+    timed = np.flatnonzero(~np.isnan(seconds))
+    if len(timed) < len(seconds) / 2 or len(timed) < 2:
+        return None
+    # Dates alone, with no time of day.
+    if (seconds[timed] % 86400 == 0).all() or np.ptp(seconds[timed]) == 0:
+        return None
+    return np.asarray(np.interp(np.arange(len(seconds)), timed, seconds[timed]) / 3600)
+
+
+def _platform(samples: Samples, route: Route, hours: Floats | None) -> str:
+    """A survey in numbered lines was flown if it is fast, or has no clock and no soundings."""
+    if (samples.line >= 0).mean() < 0.5:
+        return "ship"
+    if hours is None:
+        sounded = "depth" in samples.channels and not np.isnan(samples.channels["depth"]).all()
+        return "ship" if sounded else "aircraft"
+    km, taken = (np.abs(np.diff(v[route.vertices]))[route.joined] for v in (route.km, hours))
+    fast = (km > SLOWEST_AIRCRAFT_KM_PER_HOUR * taken).sum() > len(km) / 2
+    return "aircraft" if fast else "ship"
+
+
+def _line_of_each_sample(route: Route, segment_line: Ints, own_line: Ints) -> Ints:
+    """A sample off the lines goes with its own line in the file, or else with the one before."""
+    segments = np.flatnonzero(segment_line != NO_LINE)
+    if not len(segments):
+        return np.zeros(len(own_line), int)
+    starts, lines = route.vertices[segments], segment_line[segments]
+    before = np.searchsorted(starts, np.arange(len(own_line)), "right") - 1
+    # Indexed by the file's line plus one, so that -1 has a place.
+    numbered = np.zeros(own_line.max() + 2, int)
+    numbered[own_line[starts] + 1] = lines
+    numbered[0] = 0
+    return np.where(numbered[own_line + 1] > 0, numbered[own_line + 1], lines[np.maximum(before, 0)])
+
+
+def _turns(route: Route, segment_line: Ints) -> Bools:
+    """The samples that are on the track but on no line."""
+    if len(route.vertices) < 2:
+        return np.zeros(len(route.order), bool)
+    on_line, on_track = (np.r_[s, False] | np.r_[False, s] for s in (segment_line > 0, route.joined))
+    samples = np.arange(len(route.order))
+    return np.asarray(np.interp(samples, route.vertices, on_track & ~on_line) > 0.5)
+
+
+def _clean(name: str, values: Floats, route: Route, settings: Track, platform: str) -> Cleaned:
+    """Despike and smooth a channel's readings, then interpolate it between them."""
+    read = np.flatnonzero(~np.isnan(values))
+    readings, km = values[read], route.km[read]
+    step = np.diff(km)
+    # A sample between two vertices counts as before any break between them.
+    breaks = np.zeros(len(values), int)
+    breaks[route.vertices[1:][~route.joined]] = 1
+    joined = ~gaps(step, settings.gap_km) & (np.diff(np.cumsum(breaks)[read]) == 0)
+    moving = step[joined & (step > 0)]
+    spacing = float(np.median(moving)) if len(moving) else np.inf
+
+    spikes = np.zeros(len(read), bool)
+    if despike := Despike() if settings.despike is True else settings.despike:
+        steps = 6 if spacing < COARSE_SPACING_KM else 18
+        spikes = filters.find_spikes(readings, joined, despike.window, despike.threshold, steps)
+        readings = filters.replace_spikes(readings, joined, spikes)
+
+    # A window counted in samples means nothing across a step that is several samples long.
+    even = joined & (step < 3.5 * spacing)
+    noise, window = filters.white_noise(readings, even), settings.smoothing_window(name)
+    if window is None:
+        longest_km = SMOOTHING_KM.get(UNITS.get(name, ""), 0) if platform == "ship" else 0
+        longest = min(round(longest_km / spacing), 1001) | 1
+        readings, window = filters.smooth_noise_only(readings, even, longest)
+    else:
+        readings = filters.smooth(readings, even, window)
+    reach = max(1, round(SLOPE_REACH_KM[platform] / spacing))
+    slope = filters.slopes(readings, km, joined, reach)
+
+    marks = np.zeros(len(values), int)
+    marks[read] = flags.READING + spikes * flags.SPIKE
+    facts = {"readings": len(read), "spikes": int(spikes.sum()), "window": window, "noise": noise}
+    value, slope = (_between(v, read, route.km, joined) for v in (readings, slope))
+    return Cleaned(value, slope, marks, facts)
+
+
+def _between(readings: Floats, read: Ints, km: Floats, joined: Bools) -> Floats:
+    """A value for every sample: by distance between joined readings, and NaN elsewhere."""
+    filled = np.full(len(km), np.nan)
+    filled[read] = readings
+    empty = np.flatnonzero(np.isnan(filled))
+    before = np.searchsorted(read, empty) - 1
+    bridged = np.r_[joined, False][before]
+    empty, before = empty[bridged], before[bridged]
+    start, end = km[read[before]], km[read[before + 1]]
+    share = (km[empty] - start) / np.where(end > start, end - start, np.inf)
+    filled[empty] = readings[before] + share * (readings[before + 1] - readings[before])
+    return filled

@@ -1,0 +1,92 @@
+"""The order of a survey's samples, and which of them mark out its track."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from ...core.arrays import Bools, Floats, Ints
+from ...core.paths import gaps
+from ...core.sphere import distance_km, to_xyz
+
+LOITER_WINDOW = 21
+LOITER_KM = 1.0
+
+
+@dataclass(frozen=True)
+class Route:
+    """Arrays are in order of travel. A vertex is a sample with a position, taken under way."""
+
+    order: Ints  # the index in the file of each sample
+    km: Floats  # distance sailed at each sample
+    stationary: Bools
+    vertices: Ints  # which samples are vertices
+    xyz: Floats  # of each vertex
+    joined: Bools  # whether there is track from each vertex to the next
+    spacing_km: float
+
+
+def trace(lon: Floats, lat: Floats, seconds: Floats, line: Ints, gap_km: float | None) -> Route:
+    """`line` numbers the file's own lines from 0, and is -1 elsewhere."""
+    xyz = to_xyz(lon, lat)
+    order = _travel_order(xyz, seconds, line)
+    xyz, line = xyz[order], line[order]
+    placed = np.flatnonzero(~np.isnan(xyz[:, 0]))
+    fresh = np.ones(len(placed), bool)
+    fresh[1:] = (np.diff(xyz[placed], axis=0) != 0).any(axis=1) | (np.diff(line[placed]) != 0)
+    loitering = _loitering(xyz[placed[fresh]])
+    stationary = np.zeros(len(order), bool)
+    stationary[placed] = loitering[np.cumsum(fresh) - 1]
+    vertices = placed[fresh][~loitering]
+
+    xyz = xyz[vertices]
+    step = distance_km(xyz[:-1], xyz[1:])
+    spacing = float(np.median(step)) if len(step) else 0.0
+    # From the end of one of the file's lines to the start of the next is rarely a path travelled.
+    same_line = np.diff(line[vertices]) == 0
+    joined = ~gaps(step, gap_km) & (same_line | (step <= 1.5 * spacing)) & (step > 0)
+    km = np.zeros(len(order))
+    if len(vertices):
+        km = np.interp(np.arange(len(order)), vertices, np.r_[0, np.cumsum(step)])
+    return Route(order, km, stationary, vertices, xyz, joined, spacing)
+
+
+def _travel_order(xyz: Floats, seconds: Floats, line: Ints) -> Ints:
+    """The file's order, unless sorting by time gives a shorter track.
+
+    So shuffled records are put right, and a clock that jumps back does not tangle a good track.
+    """
+    as_filed = np.arange(len(xyz))
+    timed = np.flatnonzero(~np.isnan(seconds))
+    if not (np.diff(seconds[timed]) < 0).any():
+        return as_filed
+    filled = np.interp(as_filed, timed, seconds[timed])
+
+    def length(order: Ints) -> float:
+        placed = xyz[order][~np.isnan(xyz[order, 0])]
+        return float(distance_km(placed[:-1], placed[1:]).sum())
+
+    # Sorting line by line suits two aircraft flying at once. A tie goes to the order in time.
+    candidates = [np.argsort(filled, kind="stable"), np.lexsort((filled, line)), as_filed]
+    return min(candidates, key=lambda order: round(length(order), 6))
+
+
+def _loitering(xyz: Floats) -> Bools:
+    """Where positions jitter on the spot or barely drift, as in port or on station."""
+    if len(xyz) <= LOITER_WINDOW:
+        return np.zeros(len(xyz), bool)
+    sailed = np.r_[0, np.cumsum(distance_km(xyz[:-1], xyz[1:]))]
+    half = LOITER_WINDOW // 2
+    path = np.pad(sailed[2 * half :] - sailed[: -2 * half], half, mode="edge")
+    # Rounded or noisy fixes zigzag too, but then a longer window shows headway.
+    extent, wider = (_extent(xyz, size) for size in (LOITER_WINDOW, 5 * LOITER_WINDOW))
+    crawling = extent < 0.02 * np.percentile(extent, 75)
+    jittering = (extent < path / 4) & (ndimage.minimum_filter1d(wider, 100) < 2.5 * extent)
+    return np.asarray((extent < LOITER_KM) & (crawling | jittering))
+
+
+def _extent(xyz: Floats, window: int) -> Floats:
+    """The diagonal of the box that holds each window of positions."""
+    axes = np.ascontiguousarray(xyz.T)
+    box = ndimage.maximum_filter1d(axes, window) - ndimage.minimum_filter1d(axes, window)
+    return np.asarray(np.sqrt((box**2).sum(axis=0)))

@@ -1,0 +1,65 @@
+"""The recipe's `[tracks]`. A setting left as None is chosen from each survey's sample spacing."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Discriminator, Field, Tag
+
+from ...core.settings import Settings
+
+
+class Despike(Settings):
+    window: int = Field(7, ge=3, le=1001)
+    threshold: float | None = Field(None, gt=0)
+
+
+class Split(Settings):
+    sharp_angle: float = Field(20, gt=0, le=180)
+    trend_angle: float = Field(20, gt=0, le=180)
+    trend_distance: int | None = Field(None, ge=1)
+    min_samples: int | None = Field(None, ge=2)
+    max_gap_km: float | None = Field(None, gt=0)
+
+
+def _form(value: Any) -> str:
+    """Picks the one form to validate against, so that a mistake gives one message."""
+    return {bool: "(switch)", int: "(number)"}.get(type(value), "(table)")
+
+
+Switch = Annotated[bool, Tag("(switch)")]
+Window = Annotated[int, Field(ge=0, le=100_001)]
+ONE_FORM = Discriminator(
+    _form, custom_error_type="form", custom_error_message="should be true, false or a table"
+)
+
+
+class Track(Settings):
+    despike: Annotated[Switch | Annotated[Despike, Tag("(table)")], ONE_FORM] = True
+    smooth: Annotated[
+        Switch | Annotated[Window, Tag("(number)")] | Annotated[dict[str, Window], Tag("(table)")],
+        ONE_FORM,
+    ] = True
+    split: Annotated[Switch | Annotated[Split, Tag("(table)")], ONE_FORM] = True
+    max_gap_km: float | None = Field(None, gt=0)
+    platform: Literal["ship", "aircraft"] | None = None
+
+    @property
+    def gap_km(self) -> float | None:
+        within_split = self.split.max_gap_km if isinstance(self.split, Split) else None
+        return within_split or self.max_gap_km
+
+    def smoothing_window(self, channel: str) -> int | None:
+        if isinstance(self.smooth, dict):
+            return self.smooth.get(channel)
+        return None if self.smooth is True else int(self.smooth)
+
+
+class Tracks(Track):
+    surveys: dict[str, Track] = {}  # noqa: RUF012
+
+    def of(self, survey: str) -> Track:
+        """The settings for every survey, overlaid key by key with those for this one."""
+        merged = self.model_dump(exclude={"surveys"}, exclude_unset=True)
+        for key, own in self.surveys.get(survey, Track()).model_dump(exclude_unset=True).items():
+            both_tables = isinstance(own, dict) and isinstance(merged.get(key), dict)
+            merged[key] = merged[key] | own if both_tables else own
+        return Track.model_validate(merged)

@@ -1,0 +1,42 @@
+-- Degrees clockwise from north of a short step, given in degrees at a latitude.
+create or replace function mistie_store.azimuth(east float8, north float8, lat float8)
+returns float8 language sql immutable parallel safe as $$
+    select atan2d(east * cosd(lat), north)
+$$;
+
+-- The angle between two tracks, from 0 to 90 degrees.
+create or replace function mistie_store.crossing_angle(azimuth_a float8, azimuth_b float8)
+returns float8 language sql immutable parallel safe as $$
+    select acosd(abs(cosd(azimuth_a - azimuth_b)))
+$$;
+
+-- The size of the gradient whose components along two tracks are known. Tracks that meet at under
+-- 15 degrees say little about the slope across them, so its share is damped there.
+create or replace function mistie_store.gradient(slope_a float8, slope_b float8, turn float8)
+returns float8 language sql immutable parallel safe as $$
+    select sqrt(greatest(
+        (slope_a ^ 2 + slope_b ^ 2 - 2 * slope_a * slope_b * cosd(turn))
+            / greatest(sind(turn) ^ 2, sind(15) ^ 2),
+        slope_a ^ 2,
+        slope_b ^ 2
+    ))
+$$;
+
+-- A channel's value and slope, `fraction` of the way from one sample to another. The value is NaN
+-- in a gap. The subqueries keep the planner on the primary key, whatever its statistics say.
+create or replace function mistie_store.reading_between(
+    track integer, wanted text, seq integer, next integer, fraction float8
+) returns table (value float8, slope float8)
+language sql stable parallel safe as $$
+    select
+        case fraction when 0 then here.value when 1 then there.value
+            else here.value + fraction * (there.value - here.value) end,
+        here.slope + fraction * (there.slope - here.slope)
+    from (
+        select value[seq % 128 + 1], slope[seq % 128 + 1] from mistie_store.block
+        where track_id = track and channel = wanted and number = seq / 128 offset 0
+    ) as here, (
+        select value[next % 128 + 1], slope[next % 128 + 1] from mistie_store.block
+        where track_id = track and channel = wanted and number = next / 128 offset 0
+    ) as there
+$$;

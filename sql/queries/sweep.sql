@@ -1,0 +1,17 @@
+-- Deletes unpublished results. A track stays while a published adjustment still uses it.
+-- The large tables have no foreign keys, which would slow their COPY, so each is named here.
+with gone as (delete from mistie_store.adjustment where not published returning id),
+corrections as (
+    delete from mistie_store.correction where adjustment_id = any(array(select id from gone))
+)
+delete from mistie_store.residual where adjustment_id = any(array(select id from gone));
+
+with gone as (
+    delete from mistie_store.track
+    where not published and id not in (select track_id from mistie_store.adjusted_track)
+    returning id
+),
+pieces as (delete from mistie_store.piece where track_id = any(array(select id from gone))),
+blocks as (delete from mistie_store.block where track_id = any(array(select id from gone)))
+delete from mistie_store.crossover
+where track_a = any(array(select id from gone)) or track_b = any(array(select id from gone));
