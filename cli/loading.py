@@ -26,7 +26,9 @@ def load(
     ] = None,
     columns: Annotated[
         str | None,
-        _option("LIST", "lon,lat,free_air names columns; magnetic=tmi,line=flight maps headed ones."),
+        _option(
+            "LIST", "lon,lat,free_air names columns; magnetic=tmi,line=flight maps headed ones."
+        ),
     ] = None,
     units: Annotated[str | None, _option("LIST", "Such as depth=ft,free_air=um/s2.")] = None,
     crs: Annotated[str | None, _option("CODE", "Of the positions, such as EPSG:28350.")] = None,
@@ -71,15 +73,21 @@ def print_loaded(report: "LoadReport") -> None:
         channels = [channel for channel in CHANNELS if channel in loaded.readings]
         remarks = [f"{count:,} {flag}" for flag, count in loaded.flagged.items()]
         remarks += ["replaces an earlier delivery"] * loaded.replaced
-        rows.append([loaded.name, loaded.records, ", ".join(channels) or "none", ", ".join(remarks)])
+        rows.append(
+            [loaded.name, loaded.records, ", ".join(channels) or "none", ", ".join(remarks)]
+        )
         if not channels and loaded.readings:
             say(
                 f"{loaded.path}: no column is a known channel. To level one, load it with, say, "
                 f"--columns magnetic={list(loaded.readings)[-1]}, or name it in the recipe."
             )
-    for path, note in dict.fromkeys((one.path, note) for one in report.loaded for note in one.notes):
+    for path, note in dict.fromkeys(
+        (one.path, note) for one in report.loaded for note in one.notes
+    ):
         say(f"{path}: {note}")
     if rows:
         print_table(["Name", "Records", "Channels", "Remarks"], rows)
     files = len({loaded.path for loaded in report.loaded})
-    print(f"Files: {files} loaded, {len(report.unchanged)} unchanged, {len(report.refused)} refused.")
+    print(
+        f"Files: {files} loaded, {len(report.unchanged)} unchanged, {len(report.refused)} refused."
+    )

@@ -14,7 +14,9 @@ LONGEST_VALUE_SHOWN = 80
 
 
 def sql(
-    query: Annotated[str, typer.Argument(help="One or more statements, or - to read them from stdin.")],
+    query: Annotated[
+        str, typer.Argument(help="One or more statements, or - to read them from stdin.")
+    ],
     db: Db = None,
 ) -> None:
     """Run SQL: CSV with a header when piped, and a table on a terminal.
@@ -33,15 +35,21 @@ def sql(
             return
         headings, rows, total = first_rows(database, text, MOST_ROWS_SHOWN)
     if headings:
-        cut = [[v and v[:LONGEST_VALUE_SHOWN] + "…" * (len(v) > LONGEST_VALUE_SHOWN) for v in row] for row in rows]
+        cut = [
+            [v and v[:LONGEST_VALUE_SHOWN] + "…" * (len(v) > LONGEST_VALUE_SHOWN) for v in row]
+            for row in rows
+        ]
         print_table(headings, cut)
     if total > len(rows):
-        print(f"The first {len(rows)} of {total:,} rows. Send the output to a file for all of them.")
+        print(
+            f"The first {len(rows)} of {total:,} rows. Send the output to a file for all of them."
+        )
 
 
 def plot(
     name: Annotated[
-        str, typer.Argument(help="A grid, a survey, tracks, misties[.CHANNEL] or residuals[.CHANNEL].")
+        str,
+        typer.Argument(help="A grid, a survey, tracks, misties[.CHANNEL] or residuals[.CHANNEL]."),
     ],
     file: Annotated[Path, typer.Argument(help="The picture: .png, .pdf, .svg or .jpg.")],
     tracks: Annotated[bool, typer.Option("--tracks", help="Draw the tracks over a grid.")] = False,

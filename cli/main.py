@@ -11,7 +11,10 @@ from . import demo, loading, looking, running, server
 from .options import Db, remember_db
 
 app = typer.Typer(
-    no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
 )
 for command in (demo.demo, loading.load, running.run, running.status, looking.sql, looking.plot):
     app.command()(command)

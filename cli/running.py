@@ -35,7 +35,11 @@ def run(
         summary = pipeline.run(recipe, database, until=until.value)
         if summary.run is None:
             empty = not database.value("select exists (select from mistie_store.file)")
-            print("Nothing is loaded yet: see `mistie load`." if empty else "Everything is up to date.")
+            print(
+                "Nothing is loaded yet: see `mistie load`."
+                if empty
+                else "Everything is up to date."
+            )
             return
         if summary.levelled:
             print_misties(database)

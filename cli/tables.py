@@ -39,7 +39,9 @@ def print_misties(db: "Database") -> None:
         rows.append([channel, crossovers, used, f"RMS, {unit}".rstrip(", "), *sizes[:3]])
         rows.append([None, None, None, "median size", *sizes[3:]])
     if rows:
-        print_table(["Channel", "Crossovers", "Used", "Mis-tie", "Before", "After", "Held out"], rows)
+        print_table(
+            ["Channel", "Crossovers", "Used", "Mis-tie", "Before", "After", "Held out"], rows
+        )
 
 
 def _shown(value: Any) -> str:

@@ -1,7 +1,7 @@
 """Errors that a user can act on. The command line prints them without a traceback."""
 
-from difflib import get_close_matches
 from collections.abc import Iterable
+from difflib import get_close_matches
 from pathlib import Path
 
 

@@ -8,7 +8,9 @@ from .errors import suggestion
 
 
 class Settings(BaseModel):
-    model_config = ConfigDict(frozen=True, strict=True, ser_json_inf_nan="strings", defer_build=True)
+    model_config = ConfigDict(
+        frozen=True, strict=True, ser_json_inf_nan="strings", defer_build=True
+    )
 
     @model_validator(mode="before")
     @classmethod

@@ -151,5 +151,7 @@ def _sized(values: Any) -> Field:
 
 
 def _join(*parts: Any) -> Any:
-    encoded = [pa.scalar(p, pa.large_binary()) if isinstance(p, bytes) else p for p in (*parts, b"")]
+    encoded = [
+        pa.scalar(p, pa.large_binary()) if isinstance(p, bytes) else p for p in (*parts, b"")
+    ]
     return pc.binary_join_element_wise(*encoded, null_handling="replace", null_replacement=NULL)

@@ -48,7 +48,9 @@ def read_samples(db: Database, delivery_id: int, channels: Sequence[str] = ()) -
         chunk = {"id": delivery_id, "first": first, "last": first + SAMPLES_PER_READ - 1}
         seq, *columns = copy.read(db, query, chunk).values()
         table[:, seq - 1] = columns
-        for name, seqs in db.rows(f"{LINES} order by min(seq)", chunk) if delivery.has_lines else ():
+        for name, seqs in (
+            db.rows(f"{LINES} order by min(seq)", chunk) if delivery.has_lines else ()
+        ):
             line[np.array(seqs) - 1] = names.setdefault(name, len(names))
     lon, lat, seconds, *values = table
     return Samples(lon, lat, seconds, line, list(names), dict(zip(found, values, strict=True)))

@@ -63,7 +63,9 @@ class LoadError(MistieError):
     """Some files were refused. The others were loaded, and `report` lists both."""
 
     def __init__(self, report: LoadReport) -> None:
-        super().__init__("\n".join(f"{error} Nothing was loaded from it." for error in report.refused))
+        super().__init__(
+            "\n".join(f"{error} Nothing was loaded from it." for error in report.refused)
+        )
         self.report = report
 
 

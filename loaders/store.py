@@ -125,7 +125,10 @@ class Delivery:
         if "time" in columns:
             time = _floats(columns["time"].cast(pa.int64()))
             timed = ~np.isnan(time)
-            step[timed], self.last_time = np.diff(time[timed], prepend=self.last_time), time[timed][-1]
+            step[timed], self.last_time = (
+                np.diff(time[timed], prepend=self.last_time),
+                time[timed][-1],
+            )
         unread: Bools = np.ones(len(lon), bool)
         for name in [name for name in measured if name in CHANNELS] or measured:
             unread &= np.isnan(_floats(columns[name]))

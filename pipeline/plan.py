@@ -62,7 +62,10 @@ def make_plan(db: Database, recipe: Recipe) -> Plan:
 
     tracks = {}
     for delivery in deliveries:
-        channels, settings = sorted(prepared & set(delivery.readings)), recipe.tracks.of(delivery.name)
+        channels, settings = (
+            sorted(prepared & set(delivery.readings)),
+            recipe.tracks.of(delivery.name),
+        )
         fingerprint = _fingerprint(delivery.id, channels, settings.model_dump())
         tracks[delivery.name] = TrackPlan(fingerprint, delivery.id, channels, settings)
 
@@ -83,7 +86,9 @@ def _check_names(recipe: Recipe, surveys: set[str], present: set[str]) -> None:
     known = present | set(CHANNELS)
     named = [("level", channel) for channel in recipe.level]
     tables = {("tracks",): recipe.tracks}
-    for keys, settings in (tables | {("tracks", "surveys", n): s for n, s in recipe.tracks.surveys.items()}).items():
+    for keys, settings in (
+        tables | {("tracks", "surveys", n): s for n, s in recipe.tracks.surveys.items()}
+    ).items():
         if isinstance(settings.smooth, dict):
             named += [(*keys, "smooth", channel) for channel in settings.smooth]
     for *keys, channel in named:
@@ -95,7 +100,9 @@ def _check_names(recipe: Recipe, surveys: set[str], present: set[str]) -> None:
         say(f"Warning: {recipe.error(('tracks', 'surveys', survey), cause)}")
 
 
-def _plan_grids(recipe: Recipe, levelled: list[str], available: dict[str, str]) -> dict[str, GridPlan]:
+def _plan_grids(
+    recipe: Recipe, levelled: list[str], available: dict[str, str]
+) -> dict[str, GridPlan]:
     from ..db.rasters import check_grid_name
 
     entries = dict(recipe.grids)
@@ -112,7 +119,9 @@ def _plan_grids(recipe: Recipe, levelled: list[str], available: dict[str, str]) 
         except MistieError as error:
             raise recipe.error(("grids", name), str(error)) from None
         if name in available or track_source(name):
-            raise recipe.error(("grids", name), "that name is taken by loaded data. Choose another.")
+            raise recipe.error(
+                ("grids", name), "that name is taken by loaded data. Choose another."
+            )
         for source in entry.reads():
             if source not in entries and source not in available:
                 hint = suggestion(source, [*available, *entries.keys() - {name}])
@@ -121,7 +130,9 @@ def _plan_grids(recipe: Recipe, levelled: list[str], available: dict[str, str]) 
         order = list(TopologicalSorter({n: e.reads() for n, e in entries.items()}).static_order())
     except CycleError as error:
         circle = " → ".join(error.args[1])
-        raise recipe.error(("grids", error.args[1][0]), f"it depends on itself: {circle}.") from None
+        raise recipe.error(
+            ("grids", error.args[1][0]), f"it depends on itself: {circle}."
+        ) from None
 
     grids = {}
     for name in (name for name in order if name in entries):
@@ -132,4 +143,6 @@ def _plan_grids(recipe: Recipe, levelled: list[str], available: dict[str, str]) 
 
 
 def _fingerprint(*inputs: Any) -> str:
-    return sha256(json.dumps([VERSION, inputs], sort_keys=True, default=str).encode()).hexdigest()[:32]
+    return sha256(json.dumps([VERSION, inputs], sort_keys=True, default=str).encode()).hexdigest()[
+        :32
+    ]

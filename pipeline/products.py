@@ -77,4 +77,6 @@ def _read(url: str, track: int, delivery: int, channel: str, adjustment: int | N
         span = np.searchsorted(spans["first_seq"], seq, "right") - 1
         value += spans["correction"][span] + spans["step"][span] * (seq - spans["first_seq"][span])
     kept = (marks & flags.READING > 0) & ~np.isnan(samples.lon[seq - 1])
-    return Readings(samples.lon[seq[kept] - 1], samples.lat[seq[kept] - 1], value[kept], marks[kept])
+    return Readings(
+        samples.lon[seq[kept] - 1], samples.lat[seq[kept] - 1], value[kept], marks[kept]
+    )

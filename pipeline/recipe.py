@@ -93,6 +93,8 @@ def _line_of(text: str, keys: tuple[str, ...]) -> int | None:
     position, line = 0, None
     bare = re.sub(r"(?m)^\s*?#.*$", lambda comment: "\n" * comment[0].count("\n"), text)
     for key in keys:
-        if found := re.compile(rf"(?<![\w-]){re.escape(key)}[\"']?\s*[=.\]]").search(bare, position):
+        if found := re.compile(rf"(?<![\w-]){re.escape(key)}[\"']?\s*[=.\]]").search(
+            bare, position
+        ):
             position, line = found.end(), bare.count("\n", 0, found.start()) + 1
     return line

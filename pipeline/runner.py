@@ -49,7 +49,12 @@ def run(
             return RunSummary()
         insert = "insert into mistie_store.run (version, recipe) values (%s, %s) returning id"
         job = _Run(database, plan, database.value(insert, [VERSION, parsed.text]))
-        steps = {"tracks": job.tracks, "crossovers": job.crossovers, "level": job.level, "grids": job.grids}
+        steps = {
+            "tracks": job.tracks,
+            "crossovers": job.crossovers,
+            "level": job.level,
+            "grids": job.grids,
+        }
         for stage in (stage for stage in stages if stage in steps):
             started = time.monotonic()
             steps[stage]()
@@ -102,7 +107,9 @@ class _Run:
 
     def level(self) -> None:
         done, plans = stored(self.db, "adjustment"), self.plan.levels
-        self.summary.levelled = [name for name, plan in plans.items() if plan.fingerprint not in done]
+        self.summary.levelled = [
+            name for name, plan in plans.items() if plan.fingerprint not in done
+        ]
         if channels := self.summary.levelled:
             from .levelling.stage import store_adjustment
 

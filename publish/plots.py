@@ -11,7 +11,9 @@ from . import maps
 
 CROSSOVER_MAPS = {"misties": ("mistie", "Mis-ties"), "residuals": ("residual", "Residuals")}
 
-OUTLINES = "select name, ST_AsBinary(geom) as wkb from mistie.survey where geom is not null order by 1"
+OUTLINES = (
+    "select name, ST_AsBinary(geom) as wkb from mistie.survey where geom is not null order by 1"
+)
 LEVELLED = "select channel, unit from mistie_store.adjustment where published order by channel"
 
 
@@ -46,7 +48,9 @@ def crossover_map(
     db: Database, kind: str, channel: str, unit: str, tracks: dict[str, list[Floats]]
 ) -> Figure:
     column, title = CROSSOVER_MAPS[kind]
-    query = f"select ST_X(geom), ST_Y(geom), {column} from mistie.crossover where used and channel = %s"
+    query = (
+        f"select ST_X(geom), ST_Y(geom), {column} from mistie.crossover where used and channel = %s"
+    )
     lon, lat, values = np.array(db.rows(query, [channel]), float).reshape(-1, 3).T
     lines = [line for survey in tracks.values() for line in survey]
     return maps.point_map(lon, lat, values, f"{title}: {channel}", unit, lines)

@@ -17,7 +17,9 @@ def write_csv(db: Database, text: str, out: BinaryIO) -> None:
     query = text.strip().rstrip("; \n\t")
     # The line breaks keep a closing comment from swallowing the bracket.
     statement = f"copy (\n{query}\n) to stdout (format csv, header)"
-    if db.connection.pgconn.prepare(b"", statement.encode()).error_message or not _returns_rows(db, query):
+    if db.connection.pgconn.prepare(b"", statement.encode()).error_message or not _returns_rows(
+        db, query
+    ):
         headings, rows, _ = first_rows(db, text, None)
         buffer = io.StringIO()
         csv.writer(buffer, lineterminator="\n").writerows([headings, *rows] if headings else [])

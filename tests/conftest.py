@@ -7,7 +7,6 @@ from pathlib import Path
 import psycopg
 import pytest
 from hypothesis import settings
-
 from mistie.db import connect
 from mistie.db.server import Server
 

@@ -19,7 +19,9 @@ FEWEST_CELLS_ACROSS, MOST_NODES_UNASKED, MOST_NODES = 400, 4e6, 4e8
 def km_per_unit(crs: str) -> float:
     """Along a meridian, for a geographic system."""
     system = CRS(crs)
-    return KM_PER_DEGREE if system.is_geographic else system.axis_info[0].unit_conversion_factor / 1e3
+    return (
+        KM_PER_DEGREE if system.is_geographic else system.axis_info[0].unit_conversion_factor / 1e3
+    )
 
 
 def region_of(x: Floats, y: Floats, crs: str) -> Region:
@@ -38,7 +40,9 @@ def choose_cell(region: Region, spacing_km: float, crs: str) -> float:
     """A round number near a quarter of the line spacing, for a grid neither tiny nor huge."""
     width, height = region[1] - region[0], region[3] - region[2]
     longest = max(width, height) or 1 / km_per_unit(crs)
-    cell = min(spacing_km / km_per_unit(crs) / CELLS_PER_LINE_SPACING, longest / FEWEST_CELLS_ACROSS)
+    cell = min(
+        spacing_km / km_per_unit(crs) / CELLS_PER_LINE_SPACING, longest / FEWEST_CELLS_ACROSS
+    )
     cell = max(cell, math.sqrt(width * height / MOST_NODES_UNASKED), longest / 4000)
     choices = [float(f"{digit}e{math.floor(math.log10(cell))}") for digit in (1, 2, 5, 10)]
     return min(choices, key=lambda choice: abs(np.log(choice / cell)))
@@ -51,7 +55,11 @@ def frame_over(region: Region, cell: float, crs: str) -> Frame:
     right, top = math.ceil(east - 1e-6), math.ceil(north - 1e-6)
     if CRS(crs).is_geographic:
         pole = math.floor(90 / cell + 1e-6)
-        right, bottom, top = min(right, left + round(360 / cell)), max(bottom, -pole), min(top, pole)
+        right, bottom, top = (
+            min(right, left + round(360 / cell)),
+            max(bottom, -pole),
+            min(top, pole),
+        )
     nx, ny = right - left + 1, top - bottom + 1
     if nx * ny > MOST_NODES:
         raise MistieError(f"a cell of {cell:g} gives {nx:,} × {ny:,} nodes. Choose a larger one.")

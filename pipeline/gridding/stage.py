@@ -38,7 +38,9 @@ def grid_tracks(inputs: Inputs, settings: MinimumCurvature) -> Grid:
         raise MistieError(f"{settings.source} has no readings with a position.")
 
     # A survey's outline is enough to find the extent, and far quicker to sort.
-    x = np.concatenate([np.r_[x[:: len(x) // 2000 + 1], framing.region_of(x, y, crs)[:2]] for x, y, _ in points])
+    x = np.concatenate(
+        [np.r_[x[:: len(x) // 2000 + 1], framing.region_of(x, y, crs)[:2]] for x, y, _ in points]
+    )
     region = framing.region_of(x, np.concatenate([[y.min(), y.max()] for _, y, _ in points]), crs)
     spacing_km = framing.line_spacing_km(region, track_km, crs)
     geographic = CRS(crs).is_geographic
@@ -56,7 +58,9 @@ def grid_tracks(inputs: Inputs, settings: MinimumCurvature) -> Grid:
         raise MistieError(f"{settings.source} has no readings inside the region.")
     nearest, furthest = (cells * cell * framing.km_per_unit(crs) for cells in BLANK_CELLS)
     blank_km = settings.blank_km or min(max(2 * spacing_km, nearest), furthest)
-    values = minimum_curvature(*means, frame, settings.tension, None if np.isinf(blank_km) else blank_km)
+    values = minimum_curvature(
+        *means, frame, settings.tension, None if np.isinf(blank_km) else blank_km
+    )
     return Grid(values, frame, unit)
 
 

@@ -118,13 +118,23 @@ class Fit:
             left = observed - self.design.matrix @ self.unknowns
             misfit = self.weight[:, None] * left**2
             self.variances = retune(
-                self.variances, guess, self.model, self.errors, self.unknowns, misfit,
-                self.line_scale, pool,
+                self.variances,
+                guess,
+                self.model,
+                self.errors,
+                self.unknowns,
+                misfit,
+                self.line_scale,
+                pool,
             )
             sigmas = left[:, 0] / np.sqrt(self.errors.variance(self.variances))
             self.robustness = _student(sigmas)
-            square = self.unknowns[lines, 0] ** 2 + ((self.unknowns[lines, 1:] - truth[lines]) ** 2).mean(axis=1)
-            self.line_scale = 1 / _student(np.sqrt(square / self.variances.line[self.model.owner("line")]))
+            square = self.unknowns[lines, 0] ** 2 + (
+                (self.unknowns[lines, 1:] - truth[lines]) ** 2
+            ).mean(axis=1)
+            self.line_scale = 1 / _student(
+                np.sqrt(square / self.variances.line[self.model.owner("line")])
+            )
         self.outlier = np.abs(sigmas) > OUTLIER_SIGMAS
         self.build()
 
@@ -134,7 +144,9 @@ class Fit:
 
     def sigma(self, group: Ints) -> Floats:
         truth, simulated = self.simulate(*self.normals(SIMULATIONS_FOR_SIGMA))
-        error = self.model.basis @ (self.system.solve(simulated, np.zeros(truth.shape), 1e-3) - truth)
+        error = self.model.basis @ (
+            self.system.solve(simulated, np.zeros(truth.shape), 1e-3) - truth
+        )
         nodes = self.network.nodes
         member = sparse.csr_array((nodes.samples, (group[nodes.survey], np.arange(len(error)))))
         error -= (member @ error / member.sum(axis=1)[:, None])[group[nodes.survey]]

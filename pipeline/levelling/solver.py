@@ -62,7 +62,9 @@ def _compressed(matrix: Any) -> Compressed:
 
 
 @compiled
-def _multiply(design: Compressed, weight: Floats, prior: Compressed, x: Floats, out: Floats) -> None:
+def _multiply(
+    design: Compressed, weight: Floats, prior: Compressed, x: Floats, out: Floats
+) -> None:
     width = x.shape[1]
     starts, columns, entries = prior
     for i in range(len(x)):

@@ -28,7 +28,9 @@ class Errors:
     gradient: Floats
 
     def variance(self, variances: Variances) -> Floats:
-        noise, position = (v[self.survey_a] + v[self.survey_b] for v in (variances.noise, variances.position))
+        noise, position = (
+            v[self.survey_a] + v[self.survey_b] for v in (variances.noise, variances.position)
+        )
         return np.asarray(noise + position * self.gradient**2)
 
 
@@ -98,4 +100,6 @@ def _pooled(current: Floats, guess: Floats, real: Floats, freedom: Floats, pool:
         / (np.bincount(pool, trust)[pool] + GUESSED)
     )
     estimate = trust * own + (1 - trust) * usual
-    return np.clip(estimate, np.maximum(current / LARGEST_STEP, 1e-6 * guess), current * LARGEST_STEP)
+    return np.clip(
+        estimate, np.maximum(current / LARGEST_STEP, 1e-6 * guess), current * LARGEST_STEP
+    )

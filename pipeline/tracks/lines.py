@@ -69,7 +69,8 @@ def _turning(xyz: Floats, free: Bools, reach: int, trend: int, split: Split) -> 
         before = xyz[here] - xyz[np.maximum(here - span, first)]
         after = xyz[np.minimum(here + span, last)] - xyz[here]
         dot, *squares = (
-            np.einsum("ij,ij->i", a, b) for a, b in ((before, after), (before, before), (after, after))
+            np.einsum("ij,ij->i", a, b)
+            for a, b in ((before, after), (before, before), (after, after))
         )
         size = np.sqrt(squares[0] * squares[1])
         cosine = np.divide(dot, size, out=np.ones(len(dot)), where=size > 0)
@@ -78,7 +79,9 @@ def _turning(xyz: Floats, free: Bools, reach: int, trend: int, split: Split) -> 
     # A corner bends the trend for `trend` samples either side. Only where the course is changing
     # at the matching rate is the ship really turning.
     core = min(trend, max(reach, trend // 4))
-    gradual = (change(trend) > split.trend_angle) & (change(core) > split.trend_angle * core / trend)
+    gradual = (change(trend) > split.trend_angle) & (
+        change(core) > split.trend_angle * core / trend
+    )
     turning = np.zeros(len(xyz), bool)
     turning[here] = gradual | (change(reach) > split.sharp_angle)
     return turning

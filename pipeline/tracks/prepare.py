@@ -70,7 +70,9 @@ def prepare(samples: Samples, settings: Track) -> Prepared:
             channels[name] = Cleaned(done.value[by_seq], done.slope[by_seq], marks, done.facts)
     resolved = {"spacing_km": route.spacing_km, "split": split.model_dump() if split else False}
     in_force = settings.model_dump(mode="json") | resolved
-    return Prepared(route, path, segment_line, platform, hours is not None, spans, channels, in_force)
+    return Prepared(
+        route, path, segment_line, platform, hours is not None, spans, channels, in_force
+    )
 
 
 def _clock(seconds: Floats) -> Floats | None:
@@ -107,14 +109,18 @@ def _line_of_each_sample(route: Route, segment_line: Ints, own_line: Ints) -> In
     numbered = np.zeros(own_line.max() + 2, int)
     numbered[own_line[starts] + 1] = lines
     numbered[0] = 0
-    return np.where(numbered[own_line + 1] > 0, numbered[own_line + 1], lines[np.maximum(before, 0)])
+    return np.where(
+        numbered[own_line + 1] > 0, numbered[own_line + 1], lines[np.maximum(before, 0)]
+    )
 
 
 def _turns(route: Route, segment_line: Ints) -> Bools:
     """The samples that are on the track but on no line."""
     if len(route.vertices) < 2:
         return np.zeros(len(route.order), bool)
-    on_line, on_track = (np.r_[s, False] | np.r_[False, s] for s in (segment_line > 0, route.joined))
+    on_line, on_track = (
+        np.r_[s, False] | np.r_[False, s] for s in (segment_line > 0, route.joined)
+    )
     samples = np.arange(len(route.order))
     return np.asarray(np.interp(samples, route.vertices, on_track & ~on_line) > 0.5)
 
