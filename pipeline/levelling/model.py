@@ -4,6 +4,10 @@
 
 Wander is a first-order Gauss-Markov process, linear between knots. Drift is for ships, line
 offsets are for aircraft, and the daily term is for magnetic data with times.
+
+A ship is also somewhat east and north of where it was logged, for hours at a time. That adds the
+field's gradient times the slip to a mis-tie. The slip is solved for so that it is not mistaken for
+wander, but it is no error of the meter and stays out of the correction.
 """
 
 from dataclasses import dataclass
@@ -12,10 +16,15 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import solve_banded
 
-from ...core.arrays import Floats, Ints
+from ...core.arrays import Bools, Floats, Ints
 from .network import Network
 
 SHORTEST_WANDER_HOURS, LONGEST_WANDER_HOURS = 1.0, 500.0
+# Dead reckoning was tied to a satellite fix about this often.
+SLIP_HOURS = 2.0
+SLIP_KNOT_HOURS = 1.0
+
+Term = tuple[Ints, Ints, Floats]  # for each entry: its row, the key of its unknown, and its value
 
 
 @dataclass(frozen=True)
@@ -23,7 +32,9 @@ class Variances:
     """One value for each survey, in the channel's unit squared unless it says otherwise."""
 
     noise: Floats
-    position: Floats  # km², along each axis
+    # km² along each axis: the part that differs at each crossover, and the part that lasts.
+    position: Floats
+    slip: Floats
     drift: Floats  # per day²
     daily: Floats
     line: Floats
@@ -43,57 +54,85 @@ class Variances:
 
 
 class Model:
-    """`basis` takes the unknowns to the network's nodes. `part` names each run of unknowns."""
+    """The unknowns, of which `part` names each run.
 
-    def __init__(self, network: Network, knot_hours: float) -> None:
-        nodes = network.nodes
-        aircraft = np.array([survey.aircraft for survey in network.surveys])[nodes.survey]
-        timed = np.array([survey.timed for survey in network.surveys])[nodes.survey]
-        daily = timed & (network.unit == "nT")
-        days = (nodes.hours - network.survey_means(nodes.hours)[nodes.survey]) / 24
-        phase, every = 2 * np.pi * nodes.hours / 24, np.arange(len(days))
+    `basis` takes them to the correction at the network's nodes. `side_a` and `side_b` take them to
+    their whole effect on each side of the `used` crossovers.
+    """
 
-        # Knots only where there is track, so a month in port or one wild date costs nothing.
-        step, share = np.divmod(nodes.hours / knot_hours, 1)
-        knot = nodes.section * 2**32 + (step - step.min()).astype(int)
-        terms = {
-            "wander": (np.r_[every, every], np.r_[knot, knot + 1], np.r_[1 - share, share]),
-            "offset": (every, nodes.survey, np.ones(len(days))),
-            "drift": (every[~aircraft], nodes.survey[~aircraft], days[~aircraft]),
-            "line": (every[aircraft], nodes.section[aircraft], np.ones(aircraft.sum())),
-            "daily": (
-                np.tile(every[daily], 2),
-                np.r_[2 * nodes.survey[daily], 2 * nodes.survey[daily] + 1],
-                np.r_[np.sin(phase[daily]), np.cos(phase[daily])],
-            ),
-        }
+    def __init__(self, network: Network, used: Bools, knot_hours: float) -> None:
+        nodes, count = network.nodes, int(used.sum())
+        aircraft = np.array([survey.aircraft for survey in network.surveys])
+        at = sparse.vstack([network.at_a[used], network.at_b[used]], format="csr")
+        survey = np.r_[network.a.survey[used], network.b.survey[used]]
+        slip = _slip(at @ nodes.hours, survey, np.tile(network.slope[:, used], 2), aircraft)
+        terms = _errors(network, aircraft[nodes.survey], knot_hours) | {"slip": slip}
+
         self.part: dict[str, slice] = {}
-        blocks, owners, keys, size = [], [], {}, 0
-        for name, (node, key, value) in terms.items():
-            keys[name], first, column = np.unique(key, return_index=True, return_inverse=True)
-            blocks.append(sparse.csr_array((value, (node, column)), shape=(len(days), len(first))))
-            owners.append(nodes.survey[node[first]])
-            self.part[name] = slice(size, size := size + len(first))
-        self.basis = sparse.hstack(blocks, format="csr")
+        self.apart: dict[str, Floats] = {}
+        blocks, owners, size = [], [], 0
+        for name, (row, key, value) in terms.items():
+            owner = survey if name == "slip" else nodes.survey
+            keys, first, column = np.unique(key, return_index=True, return_inverse=True)
+            blocks.append(sparse.csr_array((value, (row, column)), shape=(len(owner), len(keys))))
+            owners.append(owner[row[first]])
+            self.part[name] = slice(size, size := size + len(keys))
+            if step := {"wander": float(knot_hours), "slip": SLIP_KNOT_HOURS}.get(name):
+                # Hours since the knot before; infinite at the start of a series.
+                fresh = np.diff(keys >> 32, prepend=-1) != 0
+                self.apart[name] = np.where(fresh, np.inf, np.diff(keys, prepend=0) * step)
         self.survey: Ints = np.concatenate(owners)
         self.knot_hours = knot_hours
-        # Hours since the knot before; infinite at the start of a section.
-        self.apart = np.diff(keys["wander"], prepend=0) * float(knot_hours)
-        self.apart[np.diff(keys["wander"] >> 32, prepend=-1) != 0] = np.inf
+        self.basis = sparse.hstack(blocks[:-1], format="csr")
+        sides = sparse.hstack([at @ self.basis, blocks[-1]], format="csr")
+        self.side_a, self.side_b = sides[:count], sides[count:]
+        self.basis.resize((len(nodes.survey), size))
 
     def owner(self, part: str) -> Ints:
         return self.survey[self.part[part]]
 
     def prior(self, variances: Variances, offset: float, line_scale: Floats) -> "Prior":
+        keep, size = np.zeros((2, len(self.survey)))
         hours = variances.wander_hours[self.owner("wander")]
-        keep, fresh = np.zeros((2, len(self.survey)))
-        keep[self.part["wander"]] = np.exp(-self.apart / hours)
-        fresh[self.part["wander"]] = variances.wander[self.owner("wander")]
-        fresh[self.part["offset"]] = offset
-        for name in ("drift", "daily", "line"):
-            fresh[self.part[name]] = getattr(variances, name)[self.owner(name)]
-        fresh[self.part["line"]] *= line_scale
-        return Prior(keep, np.sqrt(fresh * (1 - keep**2)))
+        keep[self.part["wander"]] = np.exp(-self.apart["wander"] / hours)
+        keep[self.part["slip"]] = np.exp(-self.apart["slip"] / SLIP_HOURS)
+        for name, part in self.part.items():
+            size[part] = offset if name == "offset" else getattr(variances, name)[self.owner(name)]
+        size[self.part["line"]] *= line_scale
+        return Prior(keep, np.sqrt(size * (1 - keep**2)))
+
+
+def _errors(network: Network, aircraft: Bools, knot_hours: float) -> dict[str, Term]:
+    nodes = network.nodes
+    timed = np.array([survey.timed for survey in network.surveys])[nodes.survey]
+    daily = timed & (network.unit == "nT")
+    days = (nodes.hours - network.survey_means(nodes.hours)[nodes.survey]) / 24
+    phase, every = 2 * np.pi * nodes.hours / 24, np.arange(len(days))
+    return {
+        "wander": _between_knots(every, nodes.section, nodes.hours / knot_hours, 1.0),
+        "offset": (every, nodes.survey, np.ones(len(days))),
+        "drift": (every[~aircraft], nodes.survey[~aircraft], days[~aircraft]),
+        "line": (every[aircraft], nodes.section[aircraft], np.ones(aircraft.sum())),
+        "daily": (
+            np.tile(every[daily], 2),
+            np.r_[2 * nodes.survey[daily], 2 * nodes.survey[daily] + 1],
+            np.r_[np.sin(phase[daily]), np.cos(phase[daily])],
+        ),
+    }
+
+
+def _slip(hours: Floats, survey: Ints, slope: Floats, aircraft: Bools) -> Term:
+    row = np.flatnonzero(~aircraft[survey])
+    series = np.r_[2 * survey[row], 2 * survey[row] + 1]
+    knots = np.tile(hours[row], 2) / SLIP_KNOT_HOURS
+    return _between_knots(np.tile(row, 2), series, knots, slope[:, row].ravel())
+
+
+def _between_knots(row: Ints, series: Ints, place: Floats, scale: Floats | float) -> Term:
+    """Knots exist only where they are used, so a month in port or one wild date costs nothing."""
+    step, share = np.divmod(place, 1)
+    knot = series.astype(int) * 2**32 + (step - step.min(initial=0)).astype(int)
+    return np.tile(row, 2), np.r_[knot, knot + 1], np.r_[(1 - share) * scale, share * scale]
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,8 @@ from scipy.sparse.csgraph import connected_components
 from ...core.arrays import Bools, Floats, Ints
 from ..tracks.spans import Spans
 
+SLOPE_DAMPING = 0.05
+
 
 @dataclass(frozen=True)
 class Survey:
@@ -59,6 +61,18 @@ class Network:
     @property
     def mistie(self) -> Floats:
         return self.a.value - self.b.value
+
+    @cached_property
+    def slope(self) -> Floats:
+        """The field's change per km to the east and to the north, from its slope along each track.
+
+        Tracks that graze say little about the slope across them, which is then drawn towards zero.
+        """
+        azimuth = np.radians([self.a.azimuth, self.b.azimuth]).T
+        along = np.stack([np.sin(azimuth), np.cos(azimuth)], axis=1)
+        normal = along @ along.transpose(0, 2, 1) + SLOPE_DAMPING * np.eye(2)
+        right = along @ np.array([self.a.slope, self.b.slope]).T[:, :, None]
+        return np.asarray(np.linalg.solve(normal, right)[:, :, 0].T)
 
     @cached_property
     def nodes(self) -> Nodes:

@@ -16,6 +16,8 @@ from ...core.errors import MistieError
 
 MOST_ITERATIONS = 20_000
 Compressed = tuple[Ints, Ints, Floats]
+# A tuple's length is part of its type, so loops over the columns are unrolled when compiled.
+Lanes = tuple[int, ...]
 compiled = numba.njit(cache=True, nogil=True, fastmath={"contract"})
 
 
@@ -51,6 +53,7 @@ class System:
             np.ascontiguousarray(self.design.T @ (weight * observed)),
             solution,
             tolerance,
+            (0,) * solution.shape[1],
         )
         if iterations == MOST_ITERATIONS or not np.isfinite(solution).all():
             raise MistieError("The adjustment did not converge. Look for wild values in the data.")
@@ -63,9 +66,9 @@ def _compressed(matrix: Any) -> Compressed:
 
 @compiled
 def _multiply(
-    design: Compressed, weight: Floats, prior: Compressed, x: Floats, out: Floats
+    design: Compressed, weight: Floats, prior: Compressed, x: Floats, out: Floats, lanes: Lanes
 ) -> None:
-    width = x.shape[1]
+    width = len(lanes)
     starts, columns, entries = prior
     for i in range(len(x)):
         for k in range(width):
@@ -93,11 +96,11 @@ def _multiply(
 
 @compiled
 def _precondition(
-    factors: tuple[Compressed, Floats, Ints], r: Floats, work: Floats, out: Floats
+    factors: tuple[Compressed, Floats, Ints], r: Floats, work: Floats, out: Floats, lanes: Lanes
 ) -> Floats:
     """Solves LDLᵀ out = r, and returns r·out for each column."""
     (starts, rows, entries), pivots, order = factors
-    count, width = r.shape
+    count, width = len(r), len(lanes)
     row, product = np.empty(width), np.zeros(width)
     for i in range(count):
         for k in range(width):
@@ -134,18 +137,19 @@ def _conjugate_gradients(
     right: Floats,
     x: Floats,
     tolerance: float,
+    lanes: Lanes,
 ) -> int:
-    count, width = x.shape
+    count, width = len(x), len(lanes)
     z, work, moved = np.empty_like(x), np.empty_like(x), np.empty_like(x)
-    enough = tolerance**2 * _precondition(factors, right, work, z) + 1e-24
-    _multiply(design, weight, prior, x, moved)
+    enough = tolerance**2 * _precondition(factors, right, work, z, lanes) + 1e-24
+    _multiply(design, weight, prior, x, moved, lanes)
     r = right - moved
-    energy = _precondition(factors, r, work, z)
+    energy = _precondition(factors, r, work, z, lanes)
     direction, step = z.copy(), np.empty(width)
     for iteration in range(MOST_ITERATIONS):
         if not (energy > enough).any():
             return iteration
-        _multiply(design, weight, prior, direction, moved)
+        _multiply(design, weight, prior, direction, moved, lanes)
         curvature = np.zeros(width)
         for i in range(count):
             for k in range(width):
@@ -156,7 +160,7 @@ def _conjugate_gradients(
             for k in range(width):
                 x[i, k] += step[k] * direction[i, k]
                 r[i, k] -= step[k] * moved[i, k]
-        before, energy = energy, _precondition(factors, r, work, z)
+        before, energy = energy, _precondition(factors, r, work, z, lanes)
         for k in range(width):
             step[k] = energy[k] / before[k] if before[k] > enough[k] else 0
         for i in range(count):

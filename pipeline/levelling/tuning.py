@@ -11,10 +11,12 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from ...core.arrays import Floats, Ints
-from .model import Model, Variances
+from .model import SLIP_HOURS, Model, Variances
 
 # How many degrees of freedom a survey borrows from the others, and they from the first guess.
 BORROWED, GUESSED = 4.0, 0.5
+# Surveys are alike when the logarithms of their crossovers' variances are about this close.
+LIKE_WITHIN = 1.0
 # No variance changes by more than this factor in a round.
 LARGEST_STEP = 30.0
 
@@ -41,7 +43,7 @@ def first_guess(scatter: float, errors: Errors, surveys: int) -> Variances:
     position = np.minimum(0.2 * each / max(steep, 1e-9) ** 2, 1.0)
     wander, hours = 0.5 * each, 20
     slow, fast = 2 * wander * hours, 2 * wander / hours
-    return Variances(0.15 * each, position, 0.01 * each, 0.3 * each, 0.5 * each, slow, fast)
+    return Variances(0.15 * each, position / 2, position, 0.01 * each, 0.3 * each, 0.5 * each, slow, fast)
 
 
 def retune(
@@ -71,35 +73,47 @@ def retune(
         return total(model.owner(name), unknowns[model.part[name]] ** 2, scale)
 
     change = np.diff(unknowns[model.part["wander"]], axis=0, prepend=0)
+    slip, keep = unknowns[model.part["slip"]], np.exp(-model.apart["slip"] / SLIP_HOURS)
+    kicks = slip - keep[:, None] * np.roll(slip, 1, axis=0)
     chi_squared = {
         "noise": of_misfit(1 / variance) * current.noise,
         "position": of_misfit(errors.gradient**2 / variance) * current.position,
+        "slip": total(model.owner("slip"), kicks**2, 1 / (1 - keep**2)) / current.slip,
         "drift": of_part("drift") / current.drift,
         "daily": of_part("daily") / current.daily,
         "line": of_part("line", 1 / line_scale) / current.line,
         "slow": of_part("wander", model.knot_hours) / current.slow,
-        "fast": total(model.owner("wander"), change**2, 1 / model.apart) / current.fast,
+        "fast": total(model.owner("wander"), change**2, 1 / model.apart["wander"]) / current.fast,
     }
+    likeness = _likeness(current, errors, pool)
     return Variances(
         *(
-            _pooled(getattr(current, name), getattr(guess, name), *chi_squared[name], pool)
+            _pooled(getattr(current, name), getattr(guess, name), *chi_squared[name], likeness)
             for name in (field.name for field in fields(Variances))
         )
     )
 
 
-def _pooled(current: Floats, guess: Floats, real: Floats, freedom: Floats, pool: Ints) -> Floats:
-    """Each survey's own estimate, drawn towards its pool's as far as its evidence is thin."""
+def _likeness(current: Variances, errors: Errors, pool: Ints) -> Floats:
+    """How much each survey learns from each other: most from those that are about as noisy."""
+    steep = np.mean(errors.gradient**2) if len(errors.gradient) else 0.0
+    grade = np.log(current.noise + (current.position + current.slip) * steep)
+    near = np.exp(-0.5 * ((grade[:, None] - grade) / LIKE_WITHIN) ** 2)
+    return np.asarray(near * (pool[:, None] == pool))
+
+
+def _pooled(
+    current: Floats, guess: Floats, real: Floats, freedom: Floats, likeness: Floats
+) -> Floats:
+    """Each survey's own estimate, drawn towards those of its like as far as its evidence is thin."""
     trust = freedom / (freedom + BORROWED)
     own = (current * real + 1e-3 * current) / (freedom + 1e-3)
     # A mean of logarithms, so one terrible survey does not set the standard. The last term undoes
     # most of the bias of the logarithm of a variance with few degrees of freedom.
     evidence = np.log(own) + np.minimum(1 / np.maximum(freedom, 1e-9), 1)
     usual = np.exp(
-        (np.bincount(pool, trust * evidence)[pool] + GUESSED * np.log(guess))
-        / (np.bincount(pool, trust)[pool] + GUESSED)
+        (likeness @ (trust * evidence) + GUESSED * np.log(guess)) / (likeness @ trust + GUESSED)
     )
     estimate = trust * own + (1 - trust) * usual
-    return np.clip(
-        estimate, np.maximum(current / LARGEST_STEP, 1e-6 * guess), current * LARGEST_STEP
-    )
+    lowest = np.maximum(current / LARGEST_STEP, 1e-6 * guess)
+    return np.clip(estimate, lowest, current * LARGEST_STEP)

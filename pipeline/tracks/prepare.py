@@ -1,5 +1,6 @@
 """From one survey's samples to its lines, pieces and cleaned channels. No database."""
 
+import json
 from dataclasses import dataclass
 from typing import Any
 
@@ -68,8 +69,9 @@ def prepare(samples: Samples, settings: Track) -> Prepared:
             done = _clean(name, values[route.order], route, settings, platform)
             marks = (done.flags + manner)[by_seq]
             channels[name] = Cleaned(done.value[by_seq], done.slope[by_seq], marks, done.facts)
-    resolved = {"spacing_km": route.spacing_km, "split": split.model_dump() if split else False}
-    in_force = settings.model_dump(mode="json") | resolved
+    # By way of text, which writes an infinite setting as null: JSON has no infinity.
+    in_force = json.loads(settings.model_copy(update={"split": split or False}).model_dump_json())
+    in_force["spacing_km"] = route.spacing_km
     return Prepared(
         route, path, segment_line, platform, hours is not None, spans, channels, in_force
     )

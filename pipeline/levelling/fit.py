@@ -1,0 +1,112 @@
+"""The least-squares fit of the error model to the mis-ties: robust, and tuned by the data."""
+
+import numpy as np
+from scipy import sparse
+
+from ...core.arrays import Bools, Floats
+from ..tracks.filters import SD_PER_MAD
+from .model import Model
+from .network import Network
+from .solver import Design, System
+from .tuning import Errors, first_guess, retune
+
+ROUNDS = 10
+# Right-hand sides solved together: one real and the rest simulated, or all simulated.
+COLUMNS = 8
+# Mis-ties are taken to follow Student's t with this many degrees of freedom.
+TAILS = 5.0
+OUTLIER_SIGMAS = 10.0
+# What mis-ties after offsets are usually like. It matters only where there are very few.
+USUAL_SCATTER = {"mGal": 3.0, "nT": 20.0}
+# Offsets are in effect free: their prior is this many times the scatter.
+OFFSET_SCATTERS = 300
+# How far the solver must reduce its residual: to tune, to simulate errors, and for the result.
+ROUGH, FAIR, EXACT = 3e-3, 1e-3, 1e-6
+
+
+class Fit:
+    """Tunes itself when made. `mistie` is what rough offsets leave at every crossover."""
+
+    def __init__(self, network: Network, used: Bools, mistie: Floats, knot_hours: float) -> None:
+        self.model = model = Model(network, used, knot_hours)
+        a, b = network.a.survey[used], network.b.survey[used]
+        within, between = (sparse.diags_array(mask.astype(float)) for mask in (a == b, a != b))
+        self.design = Design(model.side_a - within @ model.side_b, -(between @ model.side_b))
+        self.observed = -mistie[used]
+        self.errors = Errors(a, b, network.gradient[used])
+
+        count = len(network.surveys)
+        spare = max(len(a) - count + network.groups(used).max() + 1, 0)
+        seen = SD_PER_MAD * np.median(np.abs(self.observed)) if spare else 0.0
+        usual = USUAL_SCATTER.get(network.unit, seen or 1.0)
+        self.scatter = np.sqrt((spare * seen**2 + usual**2) / (spare + 1))
+        self.variances = first_guess(self.scatter, self.errors, count)
+        self.line_scale = np.ones(len(model.owner("line")))
+        self.robustness = _student(self.observed / (3 * self.scatter))
+        self.outlier = np.zeros(len(a), bool)
+        self.random = np.random.default_rng(0)
+        start = self._tune(np.array([survey.aircraft for survey in network.surveys], int))
+        self.unknowns = self.system.solve(self.observed[:, None], start, EXACT)
+
+    @property
+    def weight(self) -> Floats:
+        return np.where(self.outlier, 0, self.robustness / self.errors.variance(self.variances))
+
+    @property
+    def correction(self) -> Floats:
+        return np.asarray(self.model.basis @ self.unknowns[:, 0])
+
+    def refitted(self, kept: Bools) -> Floats:
+        """A correction for each column of `kept`, from only the crossovers that it marks."""
+        observed, start = (v.repeat(kept.shape[1], 1) for v in (self.observed[:, None], self.unknowns))
+        return np.asarray(self.model.basis @ self.system.solve(observed, start, FAIR / 3, kept))
+
+    def simulated_errors(self) -> Floats:
+        """Columns of what could be wrong with the correction, by levelling simulated mis-ties."""
+        truth, simulated = self._simulate(*self._normals(COLUMNS))
+        found = self.system.solve(simulated, np.zeros(truth.shape), FAIR)
+        return np.asarray(self.model.basis @ (found - truth))
+
+    def _tune(self, pool: np.ndarray) -> Floats:
+        """Settles the variances and the weights, and returns a rough solution."""
+        model, guess, normals = self.model, self.variances, self._normals(COLUMNS - 1)
+        unknowns, lines = np.zeros((len(model.survey), COLUMNS)), model.part["line"]
+        for _ in range(ROUNDS):
+            self._build()
+            truth, simulated = self._simulate(*normals)
+            observed = np.column_stack([self.observed, simulated])
+            unknowns = self.system.solve(observed, unknowns, ROUGH)
+            left = observed - self.design.matrix @ unknowns
+            misfit = self.weight[:, None] * left**2
+            self.variances = retune(
+                self.variances, guess, model, self.errors, unknowns, misfit, self.line_scale, pool
+            )
+            sigmas = left[:, 0] / np.sqrt(self.errors.variance(self.variances))
+            self.robustness = _student(sigmas)
+            # Line offsets have long tails too, so that one badly levelled line is put right.
+            doubt = ((unknowns[lines, 1:] - truth[lines]) ** 2).mean(axis=1)
+            usual = self.variances.line[model.owner("line")]
+            self.line_scale = 1 / _student(np.sqrt((unknowns[lines, 0] ** 2 + doubt) / usual))
+        self.outlier = np.abs(sigmas) > OUTLIER_SIGMAS
+        self._build()
+        return unknowns[:, :1]
+
+    def _build(self) -> None:
+        offset = (OFFSET_SCATTERS * self.scatter) ** 2
+        self.prior = self.model.prior(self.variances, offset, self.line_scale)
+        self.system = System(self.design, self.weight, self.prior.precision())
+
+    def _normals(self, count: int) -> tuple[Floats, Floats]:
+        kicks = self.random.standard_normal((len(self.model.survey), count))
+        kicks[self.model.part["offset"]] = 0
+        return kicks, self.random.standard_normal((len(self.observed), count))
+
+    def _simulate(self, kicks: Floats, noise: Floats) -> tuple[Floats, Floats]:
+        truth = self.prior.draw(kicks)
+        spread = np.sqrt(self.errors.variance(self.variances) / self.robustness)
+        return truth, self.design.matrix @ truth + spread[:, None] * noise
+
+
+def _student(sigmas: Floats) -> Floats:
+    """The weight that Student's t gives to a residual of so many standard deviations."""
+    return (TAILS + 1) / (TAILS + sigmas**2)
