@@ -58,7 +58,9 @@ class Fit:
 
     def refitted(self, kept: Bools) -> Floats:
         """A correction for each column of `kept`, from only the crossovers that it marks."""
-        observed, start = (v.repeat(kept.shape[1], 1) for v in (self.observed[:, None], self.unknowns))
+        observed, start = (
+            v.repeat(kept.shape[1], 1) for v in (self.observed[:, None], self.unknowns)
+        )
         return np.asarray(self.model.basis @ self.system.solve(observed, start, FAIR / 3, kept))
 
     def simulated_errors(self) -> Floats:

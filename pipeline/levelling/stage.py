@@ -79,16 +79,16 @@ def read_network(
 
 
 def _surveys(network: Network, result: Adjustment, track_ids: Ints) -> dict[str, copy.Field]:
-    alone = np.bincount(result.group)[result.group] == 1
+    alone, variances = np.bincount(result.group)[result.group] == 1, result.variances
     return {
         "track_id": copy.numbers(track_ids, "i4"),
         "group_number": copy.numbers(result.group + 1, "i4"),
         "datum": copy.texts(np.where(alone, "own level", "median survey").tolist()),
         "mean_correction": copy.numbers(network.survey_means(result.correction), "f8"),
-        "noise": copy.numbers(np.sqrt(result.variances.noise), "f8"),
-        "position_km": copy.numbers(np.sqrt(result.variances.position), "f8"),
-        "wander": copy.numbers(np.sqrt(result.variances.wander), "f8"),
-        "wander_hours": copy.numbers(result.variances.wander_hours, "f8"),
+        "noise": copy.numbers(np.sqrt(variances.noise), "f8"),
+        "position_km": copy.numbers(np.sqrt(variances.position + variances.slip), "f8"),
+        "wander": copy.numbers(np.sqrt(variances.wander), "f8"),
+        "wander_hours": copy.numbers(variances.wander_hours, "f8"),
     }
 
 

@@ -43,7 +43,9 @@ def first_guess(scatter: float, errors: Errors, surveys: int) -> Variances:
     position = np.minimum(0.2 * each / max(steep, 1e-9) ** 2, 1.0)
     wander, hours = 0.5 * each, 20
     slow, fast = 2 * wander * hours, 2 * wander / hours
-    return Variances(0.15 * each, position / 2, position, 0.01 * each, 0.3 * each, 0.5 * each, slow, fast)
+    return Variances(
+        0.15 * each, position / 2, position, 0.01 * each, 0.3 * each, 0.5 * each, slow, fast
+    )
 
 
 def retune(

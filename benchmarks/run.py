@@ -1,0 +1,35 @@
+"""Runs each job beside its peer on a scratch server, and prints their ratio."""
+
+import argparse
+import sys
+import tempfile
+from importlib import import_module
+from pathlib import Path
+
+from harness import REFERENCE, Bench
+from mistie.db.server import Server
+
+JOBS = ("levelling",)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("jobs", nargs="*", help=f"any of {', '.join(JOBS)}; by default all")
+    jobs = parser.parse_args().jobs or JOBS
+    if unknown := set(jobs) - set(JOBS):
+        parser.error(f"there is no job {unknown.pop()!r}")
+    if not (REFERENCE / "tools").is_dir():
+        print("Skipped: there is no reference data. Set MISTIE_REFERENCE.", file=sys.stderr)
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        server = Server(Path(folder) / "server")
+        try:
+            bench = Bench(server.start(), Path(folder))
+            for job in jobs:
+                import_module(job).run(bench)
+        finally:
+            server.stop()
+
+
+if __name__ == "__main__":
+    main()
