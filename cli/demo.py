@@ -15,14 +15,17 @@ RECIPE = """\
 [grids.free_air]
 method = "minimum_curvature"
 from = "levelled.free_air"
+blank_km = 25
 
 [grids.free_air_unlevelled]
 method = "minimum_curvature"
 from = "unlevelled.free_air"
+blank_km = 25
 
 [grids.magnetic]
 method = "minimum_curvature"
 from = "levelled.magnetic"
+blank_km = 25
 """
 FOLDER_PREFIX = "mistie-demo-"
 OTHER_DATA = "select exists (select from mistie_store.file where strpos(path, %s) = 0)"
