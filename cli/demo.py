@@ -28,7 +28,8 @@ from = "levelled.magnetic"
 blank_km = 25
 """
 FOLDER_PREFIX = "mistie-demo-"
-OTHER_DATA = "select exists (select from mistie_store.file where strpos(path, %s) = 0)"
+OWN_FILES = rf"/{FOLDER_PREFIX}\w+/DEMO\d+\.m77t$"
+OTHER_DATA = "select exists (select from mistie_store.file where path !~ %s)"
 
 
 def demo(
@@ -45,7 +46,7 @@ def demo(
     from ..publish import maps
 
     with connect(db) as database, TemporaryDirectory(prefix=FOLDER_PREFIX) as scratch:
-        if database.value(OTHER_DATA, [f"/{FOLDER_PREFIX}"]):
+        if database.value(OTHER_DATA, [OWN_FILES]):
             raise MistieError(
                 "This database holds other data, and the demo would mix its own in. Run it in an "
                 "empty folder, or set MISTIE_HOME or --db to somewhere new."

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..core.progress import say
-from ..loaders.source import ReadOptions
 from .options import Db
 from .tables import print_table
 
@@ -20,7 +19,7 @@ def _option(metavar: str, text: str) -> Any:
 
 def load(
     context: typer.Context,
-    paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Files or folders.")],
+    paths: Annotated[list[Path], typer.Argument(metavar="PATH", help="Files or folders.")],
     name: Annotated[
         str | None, _option("TEXT", "Default: the id in the file, else its name up to a dot.")
     ] = None,
@@ -40,9 +39,11 @@ def load(
     delimiter: Annotated[str | None, _option("TEXT", "One character, tab or space.")] = None,
     encoding: Annotated[str | None, _option("NAME", "A code page, such as cp1252.")] = None,
     skip_lines: Annotated[int, _option("N", "Lines to pass over at the top.")] = 0,
-    max_file_gb: Annotated[float, _option("GB", "Once unpacked.")] = ReadOptions.max_file_gb,
-    max_line_bytes: Annotated[int, _option("N", "A limit.")] = ReadOptions.max_line_bytes,
-    max_columns: Annotated[int, _option("N", "A limit.")] = ReadOptions.max_columns,
+    max_file_gb: Annotated[
+        float | None, _option("GB", "Refuse a file that unpacks to more.")
+    ] = None,
+    max_line_bytes: Annotated[int | None, _option("N", "Refuse a longer line.")] = None,
+    max_columns: Annotated[int | None, _option("N", "Refuse more columns.")] = None,
     replace: Annotated[
         bool, typer.Option("--replace", help="Replace a survey even if the two share no time.")
     ] = False,
@@ -56,8 +57,10 @@ def load(
     Example: mistie load cruises/ --columns lon,lat,free_air
     """
     from .. import loaders
+    from ..loaders.source import ReadOptions
 
-    options = {key: context.params[key] for key in ReadOptions.__dataclass_fields__}
+    given = {key: context.params[key] for key in ReadOptions.__dataclass_fields__}
+    options = {key: value for key, value in given.items() if value is not None}
     try:
         print_loaded(loaders.load(paths, db, name=name, replace=replace, **options))
     except loaders.LoadError as error:

@@ -17,7 +17,7 @@ Db = Annotated[
 ]
 RecipePath = Annotated[
     Path | None,
-    typer.Argument(metavar="[RECIPE]", help="A TOML file. Default: mistie.toml, if there is one."),
+    typer.Argument(metavar="RECIPE", help="A TOML file. Default: mistie.toml, if there is one."),
 ]
 
 

@@ -15,6 +15,12 @@ select name, samples, start_time::date::text as first, end_time::date::text as l
     array_to_string(array(select c from unnest(%s::text[]) as c where readings ? c), ', ')
 from mistie.survey order by name
 """
+LAST_RECIPE = "select recipe from mistie.run order by id desc limit 1"
+ANY_MISTIES = """
+select exists (
+    select from mistie.crossover join mistie_store.adjustment using (channel) where published
+)
+"""
 MOST_NAMES_SHOWN = 6
 
 
@@ -41,8 +47,10 @@ def run(
                 else "Everything is up to date."
             )
             return
-        if summary.levelled:
+        if "level" in summary.seconds:
             print_misties(database)
+        if summary.removed:
+            print(f"Removed grids that the recipe does not name: {', '.join(summary.removed)}.")
         made = f" Grids: {', '.join(summary.grids)}." if summary.grids else ""
         print(f"Published run {summary.run}.{made}")
 
@@ -61,13 +69,19 @@ def status(recipe: RecipePath = None, db: Db = None) -> None:
         grids = database.rows("select name, unit, method from mistie.grid order by name")
         if surveys:
             print_table(["Survey", "Records", "From", "To", "Channels"], surveys)
+        if database.value(ANY_MISTIES):
             print()
             print_misties(database)
         if grids:
             print()
             print_table(["Grid", "Unit", "Method"], grids)
         work = {k: v for k, v in stale(database, make_plan(database, parsed)).items() if v}
-    print()
+        other_recipe = database.value(LAST_RECIPE) not in (None, parsed.text)
+    if surveys or grids:
+        print()
+    if work and other_recipe:
+        used = parsed.path if parsed.text else "the defaults"
+        print(f"Compared with {used}. The last run followed another recipe, kept in mistie.run.")
     for stage, names in work.items():
         more = f" and {len(names) - MOST_NAMES_SHOWN} more" * (len(names) > MOST_NAMES_SHOWN)
         print(f"Stale {stage}: {', '.join(names[:MOST_NAMES_SHOWN])}{more}.")

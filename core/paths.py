@@ -29,7 +29,7 @@ class Path:
 
     def of_segments(self, values: Ints) -> Ints:
         """Given a value for each step between the original positions, the one for each segment."""
-        return values[np.minimum(self.at[:-1].astype(int), len(values) - 1)]
+        return np.asarray(values[np.minimum(self.at[:-1].astype(int), len(values) - 1)])
 
 
 def lay_flat(lon: Floats, lat: Floats, joined: Bools) -> Path:
@@ -88,7 +88,7 @@ def gaps(step_km: Floats, limit_km: float | None = None) -> Bools:
     gap = np.zeros(len(step_km), bool)
     if moving.any():
         steps = step_km[moving]
-        long = np.flatnonzero(steps > min(5.0, 50 * np.median(steps)))
+        long = np.flatnonzero(steps > min(5.0, 50 * float(np.median(steps))))
         around = np.pad(steps, 5, mode="reflect")[long[:, None] + np.r_[0:5, 6:11]]
         is_gap = steps[long] > 4 * np.sort(around, axis=1)[:, 5]
         gap[np.flatnonzero(moving)[long[is_gap]]] = True
@@ -99,4 +99,6 @@ def polylines(path: Path, starts: Ints, stops: Ints, tolerance: float) -> Any:
     """The path from each start to its stop as a Shapely line, simplified to `tolerance` degrees."""
     index, part = ranges(starts, stops + 1)
     xy = np.stack([path.lon[index], path.lat[index]], axis=1)
-    return shapely.simplify(shapely.linestrings(xy, indices=part), tolerance, False)
+    return shapely.simplify(
+        shapely.linestrings(xy, indices=part), tolerance, preserve_topology=False
+    )

@@ -146,10 +146,12 @@ class _Loader:
         path = self.files[number]
         digest = _digest([path, *companions(path)])
         known = [digest, Jsonb(self.reading)]
-        if names := [row.name for row in db.rows(ALREADY_LOADED, known)]:
+        if db.rows(ALREADY_LOADED, known):
+            # Ask again in turn: an earlier file may have replaced this one meanwhile.
             self._wait_for_turn(number)
-            self.claimed |= dict.fromkeys(names, path)
-            return []
+            if names := [row.name for row in db.rows(ALREADY_LOADED, known)]:
+                self.claimed |= dict.fromkeys(names, path)
+                return []
 
         from .store import store_tracks
 

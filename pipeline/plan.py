@@ -62,10 +62,8 @@ def make_plan(db: Database, recipe: Recipe) -> Plan:
 
     tracks = {}
     for delivery in deliveries:
-        channels, settings = (
-            sorted(prepared & set(delivery.readings)),
-            recipe.tracks.of(delivery.name),
-        )
+        channels = sorted(prepared & set(delivery.readings))
+        settings = recipe.tracks.of(delivery.name)
         fingerprint = _fingerprint(delivery.id, channels, settings.model_dump())
         tracks[delivery.name] = TrackPlan(fingerprint, delivery.id, channels, settings)
 
@@ -84,13 +82,13 @@ def make_plan(db: Database, recipe: Recipe) -> Plan:
 def _check_names(recipe: Recipe, surveys: set[str], present: set[str]) -> None:
     """A channel that no file could give is a mistake. A survey may simply not have arrived yet."""
     known = present | set(CHANNELS)
-    named = [("level", channel) for channel in recipe.level]
-    tables = {("tracks",): recipe.tracks}
-    for keys, settings in (
-        tables | {("tracks", "surveys", n): s for n, s in recipe.tracks.surveys.items()}
-    ).items():
+    named: list[tuple[str, ...]] = [("level", channel) for channel in recipe.level]
+    tables: dict[tuple[str, ...], Track] = {("tracks",): recipe.tracks}
+    for survey, settings in recipe.tracks.surveys.items():
+        tables["tracks", "surveys", survey] = settings
+    for table, settings in tables.items():
         if isinstance(settings.smooth, dict):
-            named += [(*keys, "smooth", channel) for channel in settings.smooth]
+            named += [(*table, "smooth", channel) for channel in settings.smooth]
     for *keys, channel in named:
         if channel not in known:
             cause = f"no survey has a column {channel!r}. {suggestion(channel, known)}"
@@ -143,6 +141,5 @@ def _plan_grids(
 
 
 def _fingerprint(*inputs: Any) -> str:
-    return sha256(json.dumps([VERSION, inputs], sort_keys=True, default=str).encode()).hexdigest()[
-        :32
-    ]
+    text = json.dumps([VERSION, inputs], sort_keys=True, default=str)
+    return sha256(text.encode()).hexdigest()[:32]

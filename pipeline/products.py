@@ -52,7 +52,11 @@ class Inputs:
         unit = self.db.value("select unit from mistie_store.adjustment where id = %s", [adjustment])
         tracks = self.db.rows(TRACKS, [self.result.tracks, channel])
         applied = adjustment if kind == "levelled" else None
-        parts = each(lambda row: _read(self.db.url, *row, channel, applied), tracks, "Reading")
+        parts = each(
+            lambda row: _read(self.db.url, row.id, row.delivery_id, channel, applied),
+            tracks,
+            "Reading",
+        )
         return list(parts), unit or UNITS.get(channel, "")
 
 

@@ -65,6 +65,10 @@ def stale(db: Database, plan: Plan) -> dict[str, list[str]]:
     }
 
 
+def unwanted_grids(db: Database, plan: Plan) -> list[str]:
+    return sorted(dict(db.rows(DERIVED_GRIDS)).keys() - plan.grids.keys())
+
+
 def publish(db: Database, plan: Plan, result: Result) -> None:
     with db.transaction():
         _switch(db, "track", result.tracks)
@@ -91,7 +95,7 @@ def _switch(db: Database, table: str, ids: list[int]) -> None:
 def _replace_grids(db: Database, plan: Plan, grids: "dict[str, Grid]", run: int) -> None:
     from ..db.rasters import drop_raster, write_raster
 
-    for name in sorted(dict(db.rows(DERIVED_GRIDS)).keys() - plan.grids.keys()):
+    for name in unwanted_grids(db, plan):
         drop_raster(db.connection, name)
         db.execute("delete from mistie_store.grid where name = %s", [name])
     for name, grid in grids.items():

@@ -12,7 +12,7 @@ from ..core.workers import each
 from ..db.connection import Database, opened
 from .crossovers.stage import missing_partners, store_crossovers
 from .plan import VERSION, Plan, make_plan
-from .publishing import Result, publish, stale, stored, sweep
+from .publishing import Result, publish, stale, stored, sweep, unwanted_grids
 from .recipe import read_recipe
 
 STAGES = ("tracks", "crossovers", "level", "reduce", "grids")
@@ -27,6 +27,8 @@ class RunSummary:
     tracks: list[str] = field(default_factory=list)
     levelled: list[str] = field(default_factory=list)
     grids: list[str] = field(default_factory=list)
+    # Derived grids that were dropped because the recipe no longer calls for them.
+    removed: list[str] = field(default_factory=list)
     seconds: dict[str, float] = field(default_factory=dict)
 
 
@@ -125,7 +127,7 @@ class _Run:
 
     def grids(self) -> None:
         done = dict(self.db.rows("select name, fingerprint from mistie_store.grid"))
-        self.result.grids = {}
+        self.result.grids, self.summary.removed = {}, unwanted_grids(self.db, self.plan)
         for name, plan in self.plan.grids.items():
             if done.get(name) != plan.fingerprint:
                 from .products import Inputs, build

@@ -25,14 +25,14 @@ def draw(db: Database, name: str, with_tracks: bool = False) -> Figure:
         return maps.grid_map(read_grid(db, name), name, lines)
     if name in tracks:
         return maps.track_map({name: tracks[name]}, name)
-    if name == "tracks" and tracks:
+    if name == "tracks":
         return maps.track_map(tracks, "Tracks")
     units = dict(db.rows(LEVELLED))
     kind, _, channel = name.partition(".")
     channel = channel or next(iter(units), "")
     if kind in CROSSOVER_MAPS and channel in units:
         return crossover_map(db, kind, channel, units[channel], tracks)
-    known = [*grids, *tracks, *["tracks"] * bool(tracks)]
+    known = [*grids, *tracks, "tracks"]
     known += [f"{kind}.{channel}" for kind in CROSSOVER_MAPS for channel in units]
     raise MistieError(f"There is nothing named {name!r} to plot. {suggestion(name, known)}")
 
@@ -51,6 +51,8 @@ def crossover_map(
     query = (
         f"select ST_X(geom), ST_Y(geom), {column} from mistie.crossover where used and channel = %s"
     )
-    lon, lat, values = np.array(db.rows(query, [channel]), float).reshape(-1, 3).T
+    if not (rows := db.rows(query, [channel])):
+        raise MistieError(f"There is nothing to draw: no crossover of {channel} was used.")
+    lon, lat, values = np.array(rows, float).T
     lines = [line for survey in tracks.values() for line in survey]
     return maps.point_map(lon, lat, values, f"{title}: {channel}", unit, lines)

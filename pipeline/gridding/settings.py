@@ -10,11 +10,11 @@ from ..method import Method, track_source
 class MinimumCurvature(Method):
     function = "gridding.stage:grid_tracks"
 
-    cell: FiniteFloat | None = Field(None, gt=0)
+    cell: FiniteFloat | None = Field(default=None, gt=0)
     crs: str = "EPSG:4326"
-    region: list[FiniteFloat] | None = Field(None, min_length=4, max_length=4)
-    tension: float = Field(0.25, ge=0, le=1)
-    blank_km: float | None = Field(None, gt=0)
+    region: list[FiniteFloat] | None = Field(default=None, min_length=4, max_length=4)
+    tension: float = Field(default=0.25, ge=0, le=1)
+    blank_km: float | None = Field(default=None, gt=0)
     keep_turns: bool = False
 
     @model_validator(mode="after")

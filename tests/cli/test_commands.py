@@ -1,0 +1,94 @@
+import csv
+import io
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import psycopg
+import pytest
+import typer
+from mistie.cli.main import app
+from mistie.core.errors import MistieError
+from mistie.publish.plots import draw
+from mistie.publish.queries import write_csv
+from PIL import Image
+from surveys import cruise, write
+
+ROOT = Path(__file__).parents[2]
+
+
+def test_from_files_to_a_map(mistie, db, tmp_path):
+    write(tmp_path / "in", {f"S{n}": cruise(5 + 80 * n, n, size_km=30) for n in range(2)})
+    (tmp_path / "in" / "bad.csv").write_text("lon,lat,free_air\n1,2,3\n1,114,3\n")
+    done = mistie("load", "in", status=1)
+    assert "2 loaded, 0 unchanged, 1 refused" in done.stdout
+    assert "bad.csv, line 3" in done.stderr
+    assert "Stale tracks: S0, S1." in mistie("status").stdout
+
+    recipe = '[grids.g]\nmethod = "minimum_curvature"\nfrom = "levelled.free_air"\n'
+    (tmp_path / "mistie.toml").write_text(recipe + "cel = 0.01\n")
+    assert "mistie.toml, line 4" in mistie("run", status=1).stderr
+    (tmp_path / "mistie.toml").write_text(recipe + "cell = 0.01\n")
+    assert "Grids: g." in mistie("run").stdout
+    assert mistie("run").stdout == "Everything is up to date.\n"
+    assert "Everything is up to date." in mistie("status").stdout
+
+    mistie("plot", "g", "map.png", "--tracks")
+    assert len(Image.open(tmp_path / "map.png").getcolors()) > 100
+    for name in ("tracks", "S0", "misties", "residuals.free_air"):
+        assert draw(db, name).axes[0].collections
+    with pytest.raises(MistieError, match="Did you mean 'misties"):
+        draw(db, "misties.freeair")
+
+
+def test_the_demo_refuses_a_database_with_other_data(mistie, db, tmp_path):
+    mistie("load", *write(tmp_path / "mistie-demo-1", {"mine": cruise(0, size_km=10)}))
+    assert "holds other data" in mistie("demo", status=1).stderr
+    assert db.rows("select name from mistie.survey") == [("mine",)]
+
+
+def test_db_overrides_the_environment_before_or_after_the_command(mistie, new_database):
+    url, query = new_database(name="chosen"), "select current_database() as name"
+    assert mistie("--db", url, "sql", query).stdout == "name\nchosen\n"
+    assert mistie("sql", query, "--db", url).stdout == "name\nchosen\n"
+
+
+def test_wrong_usage_exits_with_2_and_failure_with_1(mistie, tmp_path):
+    mistie("run", "--until", "never", status=2)
+    mistie("load", "a.csv", "b.csv", "--name", "x", status=2)
+    assert "syntax error" in mistie("sql", "selec 1", status=1).stderr
+    absent = f"postgresql:///none?host={tmp_path}"
+    assert "Cannot reach" in mistie("status", "--db", absent, status=1).stderr
+
+
+def test_sql_writes_csv_for_any_statement(db):
+    def rows(text):
+        write_csv(db, text, out := io.BytesIO())
+        return list(csv.reader(io.StringIO(out.getvalue().decode())))
+
+    query = """select '5%, "é"' as a, null as b"""
+    for text in (query, f"{query};", f"{query} -- why", f"select 1; {query}"):
+        assert rows(text) == [["a", "b"], ['5%, "é"', ""]]
+    assert rows("create table t (n integer)") == []
+    assert rows("insert into t values (1)") == []
+    assert rows("insert into t values (2) returning n") == [["n"], ["2"]]
+    assert rows("select sum(n) from t") == [["sum"], ["3"]]
+    assert rows("select n from t where false") == [["n"]]
+    assert rows("show timezone") == [["TimeZone"], ["UTC"]]
+    with pytest.raises(psycopg.errors.UndefinedTable):
+        rows("select * from absent")
+
+
+def test_help_imports_no_heavy_library():
+    code = "import sys, mistie.cli.main; print(*sys.modules)"
+    modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"numba", "pandas", "matplotlib", "scipy", "numpy", "psycopg"} & set(modules)
+
+
+def test_the_manual_names_every_command_and_option():
+    manual = (ROOT / "docs" / "commands.md").read_text(encoding="utf-8")
+    for name, command in typer.main.get_command(app).commands.items():
+        assert f"mistie {name}" in manual
+        options = {option for p in command.params for option in p.opts if option[0] == "-"}
+        assert options <= set(re.findall(r"--[\w-]+", manual))
