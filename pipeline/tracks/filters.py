@@ -53,7 +53,7 @@ def replace_spikes(values: Floats, joined: Bools, spikes: Bools) -> Floats:
 def fuller_weights(window: int) -> Floats:
     """Fuller's low-pass filter: an ideal one, cut to `window` samples under a Hann taper.
 
-    It halves a wavelength of half the window, and keeps over 95% of one as long as the window.
+    It halves a wavelength of half the window, and keeps 90% of one as long as the window.
     """
     half = window // 2
     offset = np.arange(-half, half + 1)
@@ -65,15 +65,24 @@ def smooth(values: Floats, joined: Bools, window: int) -> Floats:
     """Apply the Fuller filter to each run alone. A steady slope is kept right up to a gap."""
     if window < 3 or not len(values):
         return values
-    index, pivot, inner = _padded(joined, window // 2)
-    padded = 2 * values[pivot] - values[index]
+    index, shortfall, inner = _padded(joined, window // 2)
+    # A mirror would reverse the slope at each end of a run, so the slope is put back.
+    bounds, reach = _run_bounds(joined), max(2, window // 4)
+    starts, stops = bounds[:-1], bounds[1:]
+    opening = _trend(values, starts, np.minimum(starts + reach, stops))
+    closing = _trend(values, np.maximum(stops - reach, starts), stops)
+    run = np.searchsorted(starts, index[~inner], "right") - 1
+    padded, missing = values[index], shortfall[~inner]
+    padded[~inner] += missing * np.where(missing < 0, opening[run], closing[run])
     return np.asarray(ndimage.convolve1d(padded, fuller_weights(window))[inner])
 
 
 def white_noise(values: Floats, joined: Bools) -> float:
     """The standard deviation of the noise that differs from one sample to the next."""
-    curvature = np.abs(np.diff(values, 2))[joined[:-1] & joined[1:]]
-    measured = SD_PER_MAD * np.median(curvature) / np.sqrt(6) if len(curvature) else 0.0
+    # Fourth differences leave little of even a sharp anomaly, and have 70 times the variance.
+    unbroken = joined[:-3] & joined[1:-2] & joined[2:-1] & joined[3:]
+    rough = np.abs(np.diff(values, 4))[unbroken]
+    measured = SD_PER_MAD * np.median(rough) / np.sqrt(70) if len(rough) else 0.0
     return float(max(measured, _resolution(values) / np.sqrt(12)))
 
 
@@ -97,6 +106,14 @@ def slopes(values: Floats, km: Floats, joined: Bools, reach: int) -> Floats:
     return np.asarray((values[after] - values[before]) / np.where(run > 0, run, np.inf))
 
 
+def _trend(values: Floats, starts: Ints, stops: Ints) -> Floats:
+    """The least-squares change per sample from each start to its stop."""
+    index, part = ranges(starts, stops)
+    offset = index - (starts + stops - 1)[part] / 2
+    spread = np.bincount(part, offset**2)
+    return np.asarray(np.bincount(part, offset * values[index]) / np.maximum(spread, 0.5))
+
+
 def _resolution(values: Floats) -> float:
     """The last decimal place that the values use, or 0 if that is beyond the third."""
     some = values[:: len(values) // 1000 + 1]
@@ -118,9 +135,10 @@ def _run_ends(joined: Bools) -> tuple[Ints, Ints]:
 
 
 def _padded(joined: Bools, half: int) -> tuple[Ints, Ints, Bools]:
-    """Indices that extend each run by mirroring, the end each mirrors about, and the originals."""
+    """Indices that extend each run by mirroring, how far each was moved, and the originals."""
     bounds = _run_bounds(joined)
     wanted, run = ranges(bounds[:-1] - half, bounds[1:] + half)
     first, last = bounds[run], bounds[run + 1] - 1
     pivot = np.clip(wanted, first, last)
-    return np.clip(2 * pivot - wanted, first, last), pivot, wanted == pivot
+    index = np.clip(2 * pivot - wanted, first, last)
+    return index, wanted - index, wanted == pivot

@@ -22,6 +22,8 @@ SLOPE_REACH_KM = {"ship": 0.5, "aircraft": 0.025}
 SLOWEST_AIRCRAFT_KM_PER_HOUR = 70
 # Further apart than this, a real peak may be one sample wide, so a spike must stand out more.
 COARSE_SPACING_KM = 2.0
+# Unless the recipe sets a gap, a channel is not interpolated over empty rows for further than this.
+LONGEST_BRIDGE_KM = 50.0
 
 
 @dataclass(frozen=True)
@@ -136,6 +138,8 @@ def _clean(name: str, values: Floats, route: Route, settings: Track, platform: s
     breaks = np.zeros(len(values), int)
     breaks[route.vertices[1:][~route.joined]] = 1
     joined = ~gaps(step, settings.gap_km) & (np.diff(np.cumsum(breaks)[read]) == 0)
+    if settings.gap_km is None:
+        joined &= (step <= LONGEST_BRIDGE_KM) | (np.diff(read) == 1)
     moving = step[joined & (step > 0)]
     spacing = float(np.median(moving)) if len(moving) else np.inf
 

@@ -59,7 +59,11 @@ class Tracks(Track):
     def of(self, survey: str) -> Track:
         """The settings for every survey, overlaid key by key with those for this one."""
         merged = self.model_dump(exclude={"surveys"}, exclude_unset=True)
-        for key, own in self.surveys.get(survey, Track()).model_dump(exclude_unset=True).items():
+        given = self.surveys.get(survey, Track()).model_dump(exclude_unset=True)
+        # The gap has two spellings, and the survey's own wins under either.
+        if "max_gap_km" in given and isinstance(merged.get("split"), dict):
+            merged["split"].pop("max_gap_km", None)
+        for key, own in given.items():
             both_tables = isinstance(own, dict) and isinstance(merged.get(key), dict)
             merged[key] = merged[key] | own if both_tables else own
         return Track.model_validate(merged)

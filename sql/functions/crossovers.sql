@@ -22,6 +22,16 @@ returns float8 language sql immutable parallel safe as $$
     ))
 $$;
 
+-- Whether a crossing follows on from another, as when two tracks run together: the two are the ends
+-- of a shared segment, or are close on both tracks and either grazing or within 100 m. The steps
+-- from one to the other are in vertices along each track, and in degrees of arc.
+create or replace function mistie_store.follows_on(
+    along_a float8, along_b float8, east float8, north float8, angle float8
+) returns boolean language sql immutable parallel safe as $$
+    select (along_a = 1 and abs(along_b) = 1)
+        or (along_a < 64 and abs(along_b) < 64 and (angle < 20 or east ^ 2 + north ^ 2 < 0.0009 ^ 2))
+$$;
+
 -- A channel's value and slope, `fraction` of the way from one sample to another. The value is NaN
 -- in a gap. The subqueries keep the planner on the primary key, whatever its statistics say.
 create or replace function mistie_store.reading_between(

@@ -11,17 +11,24 @@ with side as (
 pair as materialized (
     select
         case when swap then other else own end as a,
-        case when swap then own else other end as b
+        case when swap then own else other end as b,
+        case when swap then seen.shift else -seen.shift end as shift_b
     from mistie_store.piece as own
+    -- A piece that reaches 180 degrees can touch one on the other side of the map.
+    cross join lateral (
+        select own.geom, 0 as shift
+        union all select ST_Translate(own.geom, -360, 0), -360 where ST_XMax(own.geom) = 180
+        union all select ST_Translate(own.geom, 360, 0), 360 where ST_XMin(own.geom) = -180
+    ) as seen
     cross join lateral (
         select other, other.track_id
         from mistie_store.piece as other
-        where other.geom && own.geom
+        where other.geom && seen.geom
           -- The sum keeps the planner on the spatial index.
           and other.track_id + 0 = any(%(partners)s::integer[])
           -- Within one track, take each pair once. A stretch cannot cross itself.
           and (other.track_id <> own.track_id or other.stretch > own.stretch)
-          and ST_DWithin(other.geom, own.geom, 1e-9)
+          and ST_DWithin(other.geom, seen.geom, 1e-9)
         offset 0
     ) as near
     join side on side.id = near.track_id
@@ -36,22 +43,27 @@ segments as materialized (
         (a).track_id as track_a, (a).line_number as line_a, (a).first_vertex as first_a,
         (b).track_id as track_b, (b).line_number as line_b, (b).first_vertex as first_b,
         (a).seqs as seqs_a, (b).seqs as seqs_b,
+        (a).stretch as stretch_a, (b).stretch as stretch_b,
         ST_StartPoint(segment_a.geom) as a0, ST_EndPoint(segment_a.geom) as a1,
         ST_StartPoint(segment_b.geom) as b0, ST_EndPoint(segment_b.geom) as b1
     from pair
     cross join lateral (
+        select case shift_b when 0 then (b).geom else ST_Translate((b).geom, shift_b, 0) end
+        offset 0
+    ) as beside (geom_b)
+    cross join lateral (
         select geom from ST_DumpSegments((a).geom)
-        where geom && (b).geom and ST_DWithin(geom, (b).geom, 1e-9)
+        where geom && geom_b and ST_DWithin(geom, geom_b, 1e-9)
         offset 0
     ) as segment_a
     cross join lateral (
-        select geom from ST_DumpSegments((b).geom) where geom && segment_a.geom offset 0
+        select geom from ST_DumpSegments(geom_b) where geom && segment_a.geom offset 0
     ) as segment_b
 ),
 
 steps as materialized (
     select
-        track_a, line_a, first_a, seqs_a, track_b, line_b, first_b, seqs_b,
+        track_a, line_a, first_a, seqs_a, track_b, line_b, first_b, seqs_b, stretch_a, stretch_b,
         ST_X(a0) as x, ST_Y(a0) as y,
         ST_X(a1) - ST_X(a0) as ax, ST_Y(a1) - ST_Y(a0) as ay,
         ST_X(b1) - ST_X(b0) as bx, ST_Y(b1) - ST_Y(b0) as by,
@@ -73,7 +85,7 @@ solved as materialized (
 -- A crossing on a vertex is found by each segment that ends there. Keep one, on a line if any is.
 crossing as (
     select distinct on (track_a, track_b, at_a, at_b)
-        track_a, track_b, line_a, line_b, at_a, at_b,
+        track_a, track_b, line_a, line_b, stretch_a, stretch_b, at_a, at_b,
         seqs_a[floor(from_a)::integer - first_a + 1] as seq_a,
         seqs_b[floor(from_b)::integer - first_b + 1] as seq_b,
         seqs_a[floor(from_a)::integer - first_a + 2] as next_a,
@@ -95,35 +107,43 @@ crossing as (
     order by track_a, track_b, at_a, at_b, line_a is null, line_b is null, from_a, from_b
 ),
 
--- Tracks that run together cross again and again. A crossing follows on from the one before if
--- they are the ends of a shared segment, or if they are close on both tracks and either grazing
--- or within 100 m of each other.
+-- Tracks that run together cross again and again, in a chain. Chains are traced along the whole
+-- of a pair of tracks, and also within each pair of stretches, which parts the passes of a ship
+-- that goes to and fro over the same line.
 linked as (
     select *,
-        (at_a - lag(at_a) over earlier = 1 and abs(at_b - lag(at_b) over earlier) = 1)
-        or (
-            at_a - lag(at_a) over earlier < 64 and abs(at_b - lag(at_b) over earlier) < 64
-            and (
-                mistie_store.crossing_angle(azimuth_a, azimuth_b) < 20
-                or ((lon - lag(lon) over earlier) * cosd(lat)) ^ 2
-                    + (lat - lag(lat) over earlier) ^ 2 < 0.0009 ^ 2
-            )
-        ) as follows
-    from crossing
-    window earlier as (partition by track_a, track_b order by at_a, at_b)
+        mistie_store.follows_on(
+            at_a - lag(at_a) over tracks, at_b - lag(at_b) over tracks,
+            (lon - lag(lon) over tracks) * cosd(lat), lat - lag(lat) over tracks, angle
+        ) as follows,
+        mistie_store.follows_on(
+            at_a - lag(at_a) over stretches, at_b - lag(at_b) over stretches,
+            (lon - lag(lon) over stretches) * cosd(lat), lat - lag(lat) over stretches, angle
+        ) as follows_in_pass
+    from crossing, mistie_store.crossing_angle(azimuth_a, azimuth_b) as angle
+    window tracks as (partition by track_a, track_b order by at_a, at_b),
+        stretches as (partition by track_a, track_b, stretch_a, stretch_b order by at_a, at_b)
 ),
 
 chained as (
-    select *, count(*) filter (where follows is not true) over (
-        partition by track_a, track_b order by at_a, at_b
-    ) as chain
+    select *,
+        count(*) filter (where follows is not true) over tracks as chain,
+        count(*) filter (where follows_in_pass is not true) over stretches as pass
     from linked
+    window tracks as (partition by track_a, track_b order by at_a, at_b),
+        stretches as (partition by track_a, track_b, stretch_a, stretch_b order by at_a, at_b)
 ),
 
 counted as (
-    select *, count(*) over chain as links, row_number() over (chain order by at_a, at_b) as link
+    select *,
+        case when count(*) over pass > %(longest_chain)s
+            then count(*) over pass else count(*) over chain end as links,
+        case when count(*) over pass > %(longest_chain)s
+            then row_number() over (pass order by at_a, at_b)
+            else row_number() over (chain order by at_a, at_b) end as link
     from chained
-    window chain as (partition by track_a, track_b, chain)
+    window chain as (partition by track_a, track_b, chain),
+        pass as (partition by track_a, track_b, stretch_a, stretch_b, pass)
 ),
 
 measured as (
@@ -149,6 +169,8 @@ select
     case
         when links > %(longest_chain)s then 'overlap'
         when line_a is null or line_b is null then 'turn'
+        -- So tight a loop compares a few readings with themselves.
+        when track_a = track_b and at_b - at_a < 5 then 'turn'
     end,
     ST_Point(lon, lat, 4326)
 from measured
