@@ -72,7 +72,7 @@ def make_plan(db: Database, recipe: Recipe) -> Plan:
     for channel in sorted(prepared & present):
         holders = [track.fingerprint for track in tracks.values() if channel in track.channels]
         available[f"unlevelled.{channel}"] = _fingerprint(channel, holders)
-        level = recipe.level.get(channel, Level())
+        level = recipe.level.get(channel) or Level.model_validate({})
         if channel in (*ANOMALIES, *asked) and level.enabled:
             levels[channel] = LevelPlan(_fingerprint(channel, holders, level.model_dump()), level)
             available[f"levelled.{channel}"] = levels[channel].fingerprint

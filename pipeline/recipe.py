@@ -17,13 +17,14 @@ from .method import Method
 from .tracks.settings import Tracks
 
 DEFAULT_PATH = Path("mistie.toml")
+DEFAULT_TRACKS = Tracks.model_validate({})
 METHODS: dict[str, type[Method]] = {"minimum_curvature": MinimumCurvature}
 
 S = TypeVar("S", bound=Settings)
 
 
 class _Tables(Settings):
-    tracks: Tracks = Tracks()
+    tracks: Tracks = DEFAULT_TRACKS
     level: dict[str, Level] = {}  # noqa: RUF012
     grids: dict[str, dict[str, Any]] = {}  # noqa: RUF012
 
@@ -32,7 +33,7 @@ class _Tables(Settings):
 class Recipe:
     path: Path = DEFAULT_PATH
     text: str = ""
-    tracks: Tracks = field(default_factory=Tracks)
+    tracks: Tracks = DEFAULT_TRACKS
     level: dict[str, Level] = field(default_factory=dict)
     grids: dict[str, Method] = field(default_factory=dict)
 
