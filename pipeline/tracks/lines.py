@@ -74,7 +74,7 @@ def _turning(xyz: Floats, free: Bools, reach: int, trend: int, split: Split) -> 
         )
         size = np.sqrt(squares[0] * squares[1])
         cosine = np.divide(dot, size, out=np.ones(len(dot)), where=size > 0)
-        return np.degrees(np.arccos(np.clip(cosine, -1, 1)))
+        return np.asarray(np.degrees(np.arccos(np.clip(cosine, -1, 1))))
 
     # A corner bends the trend for `trend` samples either side. Only where the course is changing
     # at the matching rate is the ship really turning.

@@ -29,7 +29,7 @@ def cut_pieces(path: Path, segment_line: Ints) -> Pieces:
     return Pieces(xym, np.r_[0, np.cumsum(stops + 1 - starts)], stretch, line[starts])
 
 
-@numba.njit(cache=True, nogil=True)
+@numba.njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
 def _cuts(east: Floats, north: Floats, joined: Bools, line: Ints) -> tuple[Ints, Ints, Ints]:
     """A stretch lasts while every step keeps to one compass direction, so it never loops."""
     starts, stops, stretches = np.empty((3, len(east)), np.int64)

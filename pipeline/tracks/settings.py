@@ -8,16 +8,16 @@ from ...core.settings import Settings
 
 
 class Despike(Settings):
-    window: int = Field(7, ge=3, le=1001)
-    threshold: float | None = Field(None, gt=0)
+    window: int = Field(default=7, ge=3, le=1001)
+    threshold: float | None = Field(default=None, gt=0)
 
 
 class Split(Settings):
-    sharp_angle: float = Field(20, gt=0, le=180)
-    trend_angle: float = Field(20, gt=0, le=180)
-    trend_distance: int | None = Field(None, ge=1)
-    min_samples: int | None = Field(None, ge=2)
-    max_gap_km: float | None = Field(None, gt=0)
+    sharp_angle: float = Field(default=20, gt=0, le=180)
+    trend_angle: float = Field(default=20, gt=0, le=180)
+    trend_distance: int | None = Field(default=None, ge=1)
+    min_samples: int | None = Field(default=None, ge=2)
+    max_gap_km: float | None = Field(default=None, gt=0)
 
 
 def _form(value: Any) -> str:
@@ -39,7 +39,7 @@ class Track(Settings):
         ONE_FORM,
     ] = True
     split: Annotated[Switch | Annotated[Split, Tag("(table)")], ONE_FORM] = True
-    max_gap_km: float | None = Field(None, gt=0)
+    max_gap_km: float | None = Field(default=None, gt=0)
     platform: Literal["ship", "aircraft"] | None = None
 
     @property
