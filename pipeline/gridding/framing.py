@@ -13,7 +13,7 @@ from ...core.sphere import KM_PER_DEGREE, longitude_span
 Region = tuple[float, float, float, float]  # west, east, south, north
 
 CELLS_PER_LINE_SPACING = 4
-FEWEST_CELLS_ACROSS, MOST_NODES_UNASKED, MOST_NODES = 400, 4e6, 4e7
+FEWEST_CELLS_ACROSS, MOST_NODES_UNASKED, MOST_NODES = 500, 4e6, 4e7
 
 
 def km_per_unit(crs: str) -> float:

@@ -17,6 +17,8 @@ from .settings import MinimumCurvature
 
 # The blanking distance, unless set: twice the line spacing, but within these numbers of cells.
 BLANK_CELLS = (5, 15)
+# Further than this from a reading, a value is invention, however sparse the tracks.
+FURTHEST_KM = 120
 LARGEST_CELL_DEGREES = 30
 
 
@@ -57,6 +59,7 @@ def grid_tracks(inputs: Inputs, settings: MinimumCurvature) -> Grid:
     if not len(means[0]):
         raise MistieError(f"{settings.source} has no readings inside the region.")
     nearest, furthest = (cells * cell * framing.km_per_unit(crs) for cells in BLANK_CELLS)
+    furthest = min(furthest, max(FURTHEST_KM, nearest / 2))
     blank_km = settings.blank_km or min(max(2 * spacing_km, nearest), furthest)
     values = minimum_curvature(
         *means, frame, settings.tension, None if np.isinf(blank_km) else blank_km

@@ -7,10 +7,13 @@ from ...core.arrays import Bools, Floats
 from ..tracks.filters import SD_PER_MAD
 from .model import Model
 from .network import Network
+from .noise import Errors
 from .solver import Design, System
-from .tuning import Errors, first_guess, retune
+from .tuning import first_guess, retune
 
 ROUNDS = 10
+# The rounds with a new preconditioner. Variances change less and less.
+FACTORISED_IN = (0, 1, 2, 4)
 # Right-hand sides solved together: one real and the rest simulated, or all simulated.
 COLUMNS = 8
 # Mis-ties are taken to follow Student's t with this many degrees of freedom.
@@ -31,9 +34,10 @@ class Fit:
         self.model = model = Model(network, used, knot_hours)
         a, b = network.a.survey[used], network.b.survey[used]
         within, between = (sparse.diags_array(mask.astype(float)) for mask in (a == b, a != b))
-        self.design = Design(model.side_a - within @ model.side_b, -(between @ model.side_b))
+        shares = model.side_a - within @ model.side_b, -(between @ model.side_b)
+        self.design = Design(*shares, np.arange(len(model.survey))[model.part["offset"]])
         self.observed = -mistie[used]
-        self.errors = Errors(a, b, network.gradient[used])
+        self.errors = Errors(network, used)
 
         count = len(network.surveys)
         spare = max(len(a) - count + network.groups(used).max() + 1, 0)
@@ -50,7 +54,8 @@ class Fit:
 
     @property
     def weight(self) -> Floats:
-        return np.where(self.outlier, 0, self.robustness / self.errors.variance(self.variances))
+        variance = self.errors.crowded_variance(self.variances)
+        return np.where(self.outlier, 0, self.robustness / variance)
 
     @property
     def correction(self) -> Floats:
@@ -65,16 +70,19 @@ class Fit:
 
     def simulated_errors(self) -> Floats:
         """Columns of what could be wrong with the correction, by levelling simulated mis-ties."""
-        truth, simulated = self._simulate(*self._normals(COLUMNS))
+        kicks, noise = self._normals(COLUMNS)
+        # Student's t holds less information than its weights would if they were known beforehand.
+        truth, simulated = self._simulate(kicks, noise * np.sqrt((TAILS + 3) / (TAILS + 1)))
         found = self.system.solve(simulated, np.zeros(truth.shape), FAIR)
         return np.asarray(self.model.basis @ (found - truth))
 
     def _tune(self, pool: np.ndarray) -> Floats:
         """Settles the variances and the weights, and returns a rough solution."""
         model, guess, normals = self.model, self.variances, self._normals(COLUMNS - 1)
-        unknowns, lines = np.zeros((len(model.survey), COLUMNS)), model.part["line"]
-        for _ in range(ROUNDS):
-            self._build()
+        unknowns: Floats = np.zeros((len(model.survey), COLUMNS))
+        lines = model.part["line"]
+        for number in range(ROUNDS):
+            self._build(afresh=number in FACTORISED_IN)
             truth, simulated = self._simulate(*normals)
             observed = np.column_stack([self.observed, simulated])
             unknowns = self.system.solve(observed, unknowns, ROUGH)
@@ -90,23 +98,24 @@ class Fit:
             usual = self.variances.line[model.owner("line")]
             self.line_scale = 1 / _student(np.sqrt((unknowns[lines, 0] ** 2 + doubt) / usual))
         self.outlier = np.abs(sigmas) > OUTLIER_SIGMAS
-        self._build()
+        self._build(afresh=True)
         return unknowns[:, :1]
 
-    def _build(self) -> None:
+    def _build(self, afresh: bool) -> None:
         offset = (OFFSET_SCATTERS * self.scatter) ** 2
         self.prior = self.model.prior(self.variances, offset, self.line_scale)
-        self.system = System(self.design, self.weight, self.prior.precision())
+        like = None if afresh else self.system
+        self.system: System = System(self.design, self.weight, self.prior.precision(), like)
 
     def _normals(self, count: int) -> tuple[Floats, Floats]:
         kicks = self.random.standard_normal((len(self.model.survey), count))
         kicks[self.model.part["offset"]] = 0
-        return kicks, self.random.standard_normal((len(self.observed), count))
+        return kicks, self.errors.normals(self.random, count)
 
     def _simulate(self, kicks: Floats, noise: Floats) -> tuple[Floats, Floats]:
         truth = self.prior.draw(kicks)
-        spread = np.sqrt(self.errors.variance(self.variances) / self.robustness)
-        return truth, self.design.matrix @ truth + spread[:, None] * noise
+        spread = np.sqrt(self.errors.of_sides(self.variances) / self.robustness)[:, :, None]
+        return truth, self.design.matrix @ truth + spread[0] * noise[0] - spread[1] * noise[1]
 
 
 def _student(sigmas: Floats) -> Floats:

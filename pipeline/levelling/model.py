@@ -109,7 +109,7 @@ def _errors(network: Network, aircraft: Bools, knot_hours: float) -> dict[str, T
     days = (nodes.hours - network.survey_means(nodes.hours)[nodes.survey]) / 24
     phase, every = 2 * np.pi * nodes.hours / 24, np.arange(len(days))
     return {
-        "wander": _between_knots(every, nodes.section, nodes.hours / knot_hours, 1.0),
+        "wander": between_knots(every, nodes.section, nodes.hours / knot_hours, 1.0),
         "offset": (every, nodes.survey, np.ones(len(days))),
         "drift": (every[~aircraft], nodes.survey[~aircraft], days[~aircraft]),
         "line": (every[aircraft], nodes.section[aircraft], np.ones(aircraft.sum())),
@@ -125,10 +125,10 @@ def _slip(hours: Floats, survey: Ints, slope: Floats, aircraft: Bools) -> Term:
     row = np.flatnonzero(~aircraft[survey])
     series = np.r_[2 * survey[row], 2 * survey[row] + 1]
     knots = np.tile(hours[row], 2) / SLIP_KNOT_HOURS
-    return _between_knots(np.tile(row, 2), series, knots, slope[:, row].ravel())
+    return between_knots(np.tile(row, 2), series, knots, slope[:, row].ravel())
 
 
-def _between_knots(row: Ints, series: Ints, place: Floats, scale: Floats | float) -> Term:
+def between_knots(row: Ints, series: Ints, place: Floats, scale: Floats | float) -> Term:
     """Knots exist only where they are used, so a month in port or one wild date costs nothing."""
     step, share = np.divmod(place, 1)
     knot = series.astype(int) * 2**32 + (step - step.min(initial=0)).astype(int)

@@ -96,7 +96,8 @@ class Network:
     def span_of(self, survey: Ints, seq: Ints) -> Ints:
         """The first node of the span that holds each sample."""
         starts = self.nodes.survey[::2] * 2**32 + self.nodes.seq[::2]
-        return 2 * (np.searchsorted(starts, survey.astype(int) * 2**32 + seq, "right") - 1)
+        after = np.searchsorted(starts, survey.astype(int) * 2**32 + seq, "right")
+        return np.asarray(2 * (after - 1))
 
     def interpolation(
         self, survey: Ints, seq: Ints, following: Ints, fraction: Floats

@@ -27,7 +27,7 @@ def fit_offsets(network: Network, used: Bools) -> Floats:
     design = sparse.csc_array(entries, shape=(len(rows), count))[:, free]
     mistie, weight = network.mistie[between], np.ones(len(rows))
     for _ in range(ROUNDS):
-        weighted = design.T.multiply(weight)
+        weighted = design.T.multiply(weight).tocsr()
         offsets[free] = splu((weighted @ design).tocsc()).solve(-(weighted @ mistie))
         size = np.abs(mistie + design @ offsets[free])
         # Huber's weights: the fit is convex, so it has one answer whatever the start.

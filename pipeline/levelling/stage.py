@@ -112,5 +112,5 @@ def _residuals(result: Adjustment, crossover_ids: Ints) -> dict[str, copy.Field]
         "weight": copy.numbers(result.weight, "f4"),
         "residual": copy.numbers(result.residual, "f8"),
         "held_out_residual": copy.numbers(result.held_out, "f8"),
-        "reason": copy.texts(np.where(result.reason == "", None, result.reason)),
+        "reason": copy.texts([reason or None for reason in result.reason]),
     }

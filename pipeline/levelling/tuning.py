@@ -6,12 +6,13 @@ goes up in proportion. The fixed point is the restricted maximum-likelihood esti
 Fellner-Schall update, with simulation in place of matrix traces).
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import fields
 
 import numpy as np
 
 from ...core.arrays import Floats, Ints
 from .model import SLIP_HOURS, Model, Variances
+from .noise import Errors
 
 # How many degrees of freedom a survey borrows from the others, and they from the first guess.
 BORROWED, GUESSED = 4.0, 0.5
@@ -19,21 +20,6 @@ BORROWED, GUESSED = 4.0, 0.5
 LIKE_WITHIN = 1.0
 # No variance changes by more than this factor in a round.
 LARGEST_STEP = 30.0
-
-
-@dataclass(frozen=True)
-class Errors:
-    """What the variance of each observation depends on."""
-
-    survey_a: Ints
-    survey_b: Ints
-    gradient: Floats
-
-    def variance(self, variances: Variances) -> Floats:
-        noise, position = (
-            v[self.survey_a] + v[self.survey_b] for v in (variances.noise, variances.position)
-        )
-        return np.asarray(noise + position * self.gradient**2)
 
 
 def first_guess(scatter: float, errors: Errors, surveys: int) -> Variances:
@@ -62,14 +48,15 @@ def retune(
 
     Surveys with the same `pool` number lend each other strength.
     """
-    count, variance = len(pool), errors.variance(current)
+    count, variance = len(pool), errors.crowded_variance(current)
 
     def total(survey: Ints, squares: Floats, scale: Floats | float = 1.0) -> Floats:
         real, simulated = squares[:, 0], squares[:, 1:].mean(axis=1)
         return np.array([np.bincount(survey, scale * s, count) for s in (real, simulated)])
 
     def of_misfit(share: Floats) -> Floats:
-        return total(errors.survey_a, misfit, share) + total(errors.survey_b, misfit, share)
+        sides = zip(errors.survey, errors.crowd * share, strict=True)
+        return np.asarray(sum(total(survey, misfit, scale) for survey, scale in sides))
 
     def of_part(name: str, scale: Floats | float = 1.0) -> Floats:
         return total(model.owner(name), unknowns[model.part[name]] ** 2, scale)
@@ -90,7 +77,7 @@ def retune(
     likeness = _likeness(current, errors, pool)
     return Variances(
         *(
-            _pooled(getattr(current, name), getattr(guess, name), *chi_squared[name], likeness)
+            _pooled(getattr(current, name), getattr(guess, name), chi_squared[name], likeness)
             for name in (field.name for field in fields(Variances))
         )
     )
@@ -104,10 +91,9 @@ def _likeness(current: Variances, errors: Errors, pool: Ints) -> Floats:
     return np.asarray(near * (pool[:, None] == pool))
 
 
-def _pooled(
-    current: Floats, guess: Floats, real: Floats, freedom: Floats, likeness: Floats
-) -> Floats:
-    """Each survey's own estimate, drawn towards those of its like as far as its evidence is thin."""
+def _pooled(current: Floats, guess: Floats, chi_squared: Floats, likeness: Floats) -> Floats:
+    """Each survey's own estimate, drawn towards those of its like where its evidence is thin."""
+    real, freedom = chi_squared
     trust = freedom / (freedom + BORROWED)
     own = (current * real + 1e-3 * current) / (freedom + 1e-3)
     # A mean of logarithms, so one terrible survey does not set the standard. The last term undoes
@@ -118,4 +104,4 @@ def _pooled(
     )
     estimate = trust * own + (1 - trust) * usual
     lowest = np.maximum(current / LARGEST_STEP, 1e-6 * guess)
-    return np.clip(estimate, lowest, current * LARGEST_STEP)
+    return np.asarray(np.clip(estimate, lowest, current * LARGEST_STEP))

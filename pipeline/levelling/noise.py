@@ -1,0 +1,48 @@
+"""The part of a mis-tie that no slow correction explains: meter noise, and position × gradient.
+
+It lasts for a few km of track, because readings are filtered and a position error persists. So
+crossovers that crowd on one stretch repeat one error, and together should count about as one.
+"""
+
+import numpy as np
+from numpy.random import Generator
+from scipy import sparse
+
+from ...core.arrays import Bools, Floats
+from .model import Variances, between_knots
+from .network import Network
+
+SHIP_KM, AIRCRAFT_KM = 2.5, 0.1
+
+
+class Errors:
+    """Arrays with two rows hold side a and side b of the `used` crossovers."""
+
+    def __init__(self, network: Network, used: Bools) -> None:
+        self.survey = np.array([network.a.survey[used], network.b.survey[used]])
+        self.gradient = network.gradient[used]
+        survey = self.survey.ravel()
+        lasts = np.array([AIRCRAFT_KM if s.aircraft else SHIP_KM for s in network.surveys])[survey]
+        km = np.concatenate([(at @ network.nodes.km)[used] for at in (network.at_a, network.at_b)])
+        row, knot, share = between_knots(np.arange(len(km)), survey, km / lasts, 1.0)
+        knots, column = np.unique(knot, return_inverse=True)
+        share /= np.sqrt(np.bincount(row, share**2))[row]
+        self.mixing = sparse.csr_array((share, (row, column)), shape=(len(km), len(knots)))
+        # The sum of a side's correlations with all sides, itself included.
+        self.crowd = (self.mixing @ self.mixing.sum(axis=0)).reshape(2, -1)
+
+    def of_sides(self, variances: Variances) -> Floats:
+        position = variances.position[self.survey] * self.gradient**2
+        return np.asarray(variances.noise[self.survey] + position)
+
+    def variance(self, variances: Variances) -> Floats:
+        return np.asarray(self.of_sides(variances).sum(axis=0))
+
+    def crowded_variance(self, variances: Variances) -> Floats:
+        """What to weight by, so that a crowd counts for what it knows."""
+        return np.asarray((self.crowd * self.of_sides(variances)).sum(axis=0))
+
+    def normals(self, random: Generator, count: int) -> Floats:
+        """Standard normal numbers by side, crossover and column, correlated along each track."""
+        drawn = self.mixing @ random.standard_normal((self.mixing.shape[1], count))
+        return np.asarray(drawn.reshape(2, -1, count))
