@@ -44,6 +44,7 @@ def load(
     ] = None,
     max_line_bytes: Annotated[int | None, _option("N", "Refuse a longer line.")] = None,
     max_columns: Annotated[int | None, _option("N", "Refuse more columns.")] = None,
+    max_grid_cells: Annotated[int | None, _option("N", "Refuse a larger grid.")] = None,
     replace: Annotated[
         bool, typer.Option("--replace", help="Replace a survey even if the two share no time.")
     ] = False,

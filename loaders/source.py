@@ -37,6 +37,7 @@ class ReadOptions:
     max_file_gb: float = 100.0
     max_line_bytes: int = 1_000_000
     max_columns: int = 2_000
+    max_grid_cells: int = 500_000_000
 
 
 @dataclass
