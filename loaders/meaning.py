@@ -8,20 +8,19 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..core.arrays import Floats
-from ..core.channels import CHANNELS, UNITS
 from ..core.errors import FileError, suggestion
-from . import positions
+from . import gadds, positions
 from .instants import HOUR, to_timestamps
 from .lines import flags
 from .markers import drop_markers
-from .names import SCALES, TIME_UNITS, Heading, scales_of
+from .names import MEASURED, SCALES, TIME_UNITS, Heading, scales_of
 from .numerals import find_spelling, to_arrow, to_numbers, try_numbers, without_null_words
 from .raw import Column, RawTable
 from .roles import SKIPPED, assign_roles, parse_columns, parse_units
 from .source import ReadOptions
 from .times import TIME_ROLES, TimeReader
 
-RESERVED = ("lon", "lat", "time", "survey", "line", *CHANNELS)
+RESERVED = ("lon", "lat", "time", "survey", "line", "name", *MEASURED)
 # The Earth's field is above 20,000 nT everywhere, and a typical anomaly is far below this.
 TOTAL_FIELD_FLOOR_NT = 15_000
 _ZONES = ("tz", "timezone", "utcoffset")
@@ -41,6 +40,7 @@ class Meaning:
         notes: list[str],
     ) -> None:
         self.path: Path = first[0].path
+        headings = gadds.described(headings)
         self.line, self.headings, self.options, self.notes = heading_line, headings, options, notes
         self.mapped = parse_columns(options).mapped
         self.roles = assign_roles(self.path, heading_line, headings, self.mapped, notes)
@@ -49,6 +49,7 @@ class Meaning:
         self.projected = bool(crs and crs.is_projected)
         self.axis_metres = crs.axis_info[0].unit_conversion_factor if crs else 1.0
         self._choose_positions()
+        self._choose_sigma()
         self.spelling = find_spelling(options, [first[self.roles[r]] for r in ("lon", "lat")])
         self._choose_field(first)
         self.units = {role: headings[n].unit for role, n in self.roles.items()}
@@ -57,9 +58,9 @@ class Meaning:
         self._choose_times(first)
         self.extras = self._name_extras()
         self.textual: dict[int, bool] = {}
-        for role in sorted((self.units.keys() & CHANNELS) - self.roles.keys()):
+        for role in sorted((self.units.keys() & MEASURED) - self.roles.keys()):
             self._note(f"--units names {role}, but no column was read as that.")
-        if not self.roles.keys() & CHANNELS:
+        if not self.roles.keys() & MEASURED:
             self._note("No column is a known channel. Name one as in --columns free_air=NAME.")
 
     @property
@@ -67,7 +68,7 @@ class Meaning:
         """Positions of the columns that a reader may parse as plain numbers itself."""
         if self.spelling.decimal != ".":
             return set()
-        known = {n for role, n in self.roles.items() if role in ("lon", "lat", *CHANNELS)}
+        known = {n for role, n in self.roles.items() if role in ("lon", "lat", *MEASURED)}
         return known | {n for n, textual in self.textual.items() if not textual}
 
     def batch(self, raw: RawTable) -> pa.Table:
@@ -76,13 +77,13 @@ class Meaning:
         batch = {"lon": to_arrow(lon), "lat": to_arrow(lat)}
         if timing := {role: columns[role] for role in TIME_ROLES if role in columns}:
             batch["time"] = to_timestamps(self._instants(timing, raw))
-        for role in ("survey", "line"):
+        for role in ("survey", "line", "name"):
             if role in columns:
                 cells = without_null_words(columns[role], self.spelling).cells
                 batch[role] = cells.cast(pa.string())
         if "line" in batch and flags(pc.ends_with(batch["line"], ".0")).any():
             batch["line"] = pc.replace_substring_regex(batch["line"], r"^(\d+)\.0$", r"\1")
-        for role in CHANNELS:
+        for role in MEASURED:
             if role in columns:
                 batch[role] = to_arrow(self._channel(role, columns[role]))
         for position in self.extras:
@@ -111,6 +112,13 @@ class Meaning:
         elif self.projected and not told:
             cause = "--crs is projected, but no columns are x and y. Give --columns x=NAME,y=NAME."
             raise FileError(self.path, cause, self.line)
+
+    def _choose_sigma(self) -> None:
+        """An uncertainty in another unit than gravity's belongs to something else."""
+        if "sigma" in self.roles and "sigma" not in self.mapped:
+            unit = self.headings[self.roles["sigma"]].unit
+            if unit and unit not in scales_of("sigma"):
+                del self.roles["sigma"]
 
     def _choose_field(self, first: RawTable) -> None:
         if (position := self.roles.pop("either_field", None)) is None:
@@ -223,12 +231,14 @@ class Meaning:
             column.refuse(values > 9e6, cause)
         if role == "gravity" and np.count_nonzero(values < 9e5) > known / 2:
             self._note(f"{column.name} was read as observed gravity, but is too small for that.")
-        if role == "depth" and np.count_nonzero(values < 0) > known / 2:
+        if role == "sigma":
+            column.refuse(values < 0, "is negative, which an uncertainty cannot be.")
+        if role in ("depth", "basement_depth") and np.count_nonzero(values < 0) > known / 2:
             self._note(f"{column.name} is mostly negative, but depth is positive downwards.")
         if role == "magnetic" and np.count_nonzero(values > TOTAL_FIELD_FLOOR_NT) > known / 2:
             self._note(f"{column.name} was read as an anomaly, but is as large as a total field.")
         if self._scale(role) != 1:
-            self._note(f"{column.name} was converted from {self.units[role]} to {UNITS[role]}.")
+            self._note(f"{column.name} was converted from {self.units[role]} to {MEASURED[role]}.")
         return values
 
     def _extra(self, position: int, column: Column) -> dict[str, pa.Array]:

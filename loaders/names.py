@@ -7,6 +7,9 @@ from dataclasses import dataclass
 
 from ..core.channels import UNITS
 
+# The channels, and what is measured only at stations and wells.
+MEASURED = UNITS | {"sigma": "mGal", "basement_depth": "m"}
+
 # Each meaning's spellings, in lower case and without separators.
 _SPELLINGS = {
     "lon": "lon longitude long lng lond londd longdd lonwgs84 longitudewgs84 gpslon gpslong",
@@ -15,6 +18,9 @@ _SPELLINGS = {
     "y": "y northing north",
     "survey": "survey surveyid surveyname cruise cruiseid cruisename",
     "line": "line lineid lineno linenum linenumber linename flightline fltline",
+    # In order of preference.
+    "name": "name stationname station stationid stationno stationnumber stationnum stn stnid "
+    "wellname well wellid wellno uwi sitename site siteid borehole boreholeid holeid",
     "time": "time datetime timestamp utc timeutc utctime datetimeutc timestamputc gmt timegmt",
     "date": "date dateutc utcdate flightdate",
     "year": "year yr yyyy",
@@ -25,6 +31,10 @@ _SPELLINGS = {
     "minute": "minute min",
     "second": "second sec ss",
     "seconds_of_day": "secondsofday secondofday secofday sod secondspastmidnight",
+    "sigma": "sigma uncertainty gravityuncertainty gravitysigma gravityerror graverr gravacc "
+    "gravityaccuracy standarderror stderr",
+    "basement_depth": "basementdepth depthtobasement depthbasement topbasement basementtop "
+    "topofbasement basement",
     "gravity": "gravity grav gobs graobs obsgrav obsgravity observedgravity gravityobserved",
     "free_air": "freeair faa freeairanomaly freeairanom freeairgravity freeairgravityanomaly",
     "bouguer": "bouguer bougueranomaly bougueranom bouguergravity",
@@ -81,6 +91,8 @@ class Heading:
     spelling: str
     unit: str
     role: str | None
+    # The marker of a missing value that the file declares for this column.
+    null: str = ""
 
 
 def read_heading(text: str) -> Heading:
@@ -108,15 +120,15 @@ def is_unit(text: str) -> bool:
 
 
 def scales_of(role: str) -> dict[str, float]:
-    return SCALES[UNITS.get(role, "degrees")]
+    return SCALES[MEASURED.get(role, "degrees")]
 
 
 def _units_of(role: str) -> Collection[str]:
     """The units that may end a heading. With any other ending, as in line_km, it is not `role`."""
-    if role in ("lon", "lat", *UNITS):
+    if role in ("lon", "lat", *MEASURED):
         return scales_of(role)
     others = {"either_field": SCALES["nT"], "x": SCALES["m"], "y": SCALES["m"]}
-    return others.get(role) or (() if role in ("survey", "line") else TIME_UNITS)
+    return others.get(role) or (() if role in ("survey", "line", "name") else TIME_UNITS)
 
 
 def _words(text: str) -> list[str]:

@@ -9,6 +9,8 @@ from .names import SPELLINGS, Heading, read_heading, unit_key
 from .source import ReadOptions
 
 ROLES = tuple(role for role in SPELLINGS if role != "either_field")
+# Of several columns that could play one of these, the one with the first spelling does.
+_RANKED = ("height", "name")
 SKIPPED = ("", "-", "_")
 
 
@@ -74,19 +76,20 @@ def assign_roles(
         found = [n for n, h in enumerate(headings) if h.role == role and n not in taken]
         if role in mapped or not found:
             continue
-        found.sort(key=lambda n: spellings.index(headings[n].spelling))
+        rank = {spelling: n for n, spelling in enumerate(spellings)}
+        found.sort(key=lambda n: rank.get(headings[n].spelling, len(rank)))
         best, names = headings[found[0]], ", ".join(repr(headings[n].text) for n in found)
         if len(found) > 1:
             exact = [n for n in found if headings[n].plain == role]
             shown = "magnetic" if role == "either_field" else role
             if role == "time" and len(exact) == 1:
                 found = exact
-            elif role != "height" and len(exact) != 1 and role not in ("x", "y"):
+            elif role not in _RANKED and len(exact) != 1 and role not in ("x", "y"):
                 if role == "either_field" and {"magnetic", "total_field"} & mapped.keys():
                     continue
                 cause = f"{names} could each be {shown}. Choose with --columns {shown}=NAME."
                 raise FileError(path, cause, line)
-            elif role != "height":
+            elif role not in _RANKED:
                 found = exact or found
             best = headings[found[0]]
             notes.append(f"Of {names}, {best.text!r} was read as {role}. --columns changes that.")
