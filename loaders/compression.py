@@ -30,7 +30,7 @@ def read_chunks(path: Path, size: int) -> Iterator[bytes]:
     try:
         if path.exists() and not path.is_file():
             raise FileError(path, "this is not a regular file.")
-        with _open(path) as stream:
+        with open_plain(path) as stream:
             while chunk := stream.read(size):
                 yield chunk
     except (OSError, EOFError, lzma.LZMAError, zlib.error) as error:
@@ -39,7 +39,8 @@ def read_chunks(path: Path, size: int) -> Iterator[bytes]:
         raise FileError(path, f"the compressed data are damaged or cut short ({error}).") from error
 
 
-def _open(path: Path) -> BufferedIOBase:
+def open_plain(path: Path) -> BufferedIOBase:
+    """The file as a stream of its decompressed bytes."""
     with path.open("rb") as stream:
         magic = stream.read(8)
     for pattern, opener in _OPENERS.items():

@@ -8,6 +8,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from importlib import import_module
+from itertools import chain
 from pathlib import Path
 from typing import TypeVar
 
@@ -29,9 +30,21 @@ class Format:
     opening: str
     suffixes: tuple[str, ...]
     companion_suffixes: tuple[str, ...] = ()
+    # For a binary format: a regular expression that its first bytes match, in place of `opening`.
+    magic: bytes = b""
 
 
 FORMATS = (
+    Format("mgd77_netcdf", "", (), magic=rb"CDF[\x01\x02\x05]|\x89HDF"),
+    Format("workbook", "", (".xlsx", ".xlsm"), magic=rb"PK\x03\x04|\xd0\xcf\x11\xe0"),
+    Format("parquet", "", (".parquet", ".geoparquet"), magic=rb"PAR1[\x00-\x1f]"),
+    Format("vector", "", (".shp",), (".shx", ".dbf", ".prj", ".cpg"), rb"\x00\x00\x27\x0a"),
+    Format(
+        "vector",
+        r'[\s\x1e]*\{\s*"',
+        (".gpkg", ".fgb", ".geojson", ".geojsonl", ".geojsons"),
+        magic=rb"SQLite format 3\x00|fgb\x03fgb",
+    ),
     Format(
         "mgd77t",
         r'(?i:[ "#]*SURVEY_ID\W+(FORMAT_77|TIMEZONE\W+DATE\W+TIME)\b)|[^\t\n]*\tMGD77T\t'
@@ -48,18 +61,23 @@ DELIMITED = Format("delimited", "", ())
 _NOT_DATA = re.compile(
     r"(?i)(readme|licen[cs]e|copying)(\..*)?|thumbs\.db|desktop\.ini|~\$.*|.*~"
     r"|.*\.(md|rst|toml|pdf|png|jpe?g|gif|svg|html?|docx?)"
+    r"|.*\.(qix|sbn|sbx|qpj|qmd|qml|qgs|qgz|(shp|aux)\.xml|gpkg-(wal|shm))"
 )
 
 
 def open_source(path: Path, options: ReadOptions) -> Source:
     """Open a file in the format that its content shows, or else its extension."""
-    opening = opening_text(next(read_chunks(path, 4096), b""), options)
-    by_content = (found for found in FORMATS if re.match(found.opening, opening))
+    start = next(read_chunks(path, 4096), b"")
+    opening = opening_text(start, options)
+    by_content = chain(
+        (found for found in FORMATS if found.magic and re.match(found.magic, start)),
+        (found for found in FORMATS if found.opening and re.match(found.opening, opening)),
+    )
     chosen = next(by_content, None) or _named_format(path)
     read: Reader = import_module(f".{chosen.module}", __package__).read
     source = read(path, options, companions(path) if chosen is _named_format(path) else [])
     source.batches = _at_least_one(path, source.batches)
-    if chosen is not DELIMITED and (options.columns or options.units or options.crs):
+    if chosen.module.startswith("mgd77") and (options.columns or options.units or options.crs):
         source.notes.append(f"{source.format} fixes its columns, units and coordinates itself.")
     return source
 
@@ -78,6 +96,8 @@ def companions(path: Path) -> list[Path]:
     plain = plain_name(path)
     # The parts of a long cruise, such as leg_1.m77t and leg_2.m77t, share leg.h77t.
     stems = dict.fromkeys([plain.stem, re.sub(r"_\d+$", "", plain.stem)])
+    if plain.suffix.lower() == ".shp":  # lines_2.shp must never borrow from lines.shp.
+        stems = {plain.stem: None}
     for suffix in _named_format(path).companion_suffixes:
         if plain.suffix.lower() == suffix:
             continue
