@@ -71,7 +71,8 @@ def batches_from(
             found = _vertices(path, table[located.column], numbers)
             numbers = numbers[found.row]
             if meaning is None:
-                has_z, has_lines = not np.isnan(found.xyz[:, 2]).all(), found.of_lines
+                has_z = not np.isnan(found.xyz[:, 2]).all()
+            has_lines |= found.of_lines
             raw = [replace(c, cells=c.cells.take(found.row), line_numbers=numbers) for c in raw]
             for name, values in zip((_X, _Y, _Z)[: 2 + has_z], found.xyz.T, strict=False):
                 raw.append(Column(path, name, pa.array(values, from_pandas=True), numbers))

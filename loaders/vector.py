@@ -108,7 +108,7 @@ def _shapefile(path: Path, companions: list[Path], folder: Path, options: ReadOp
     """GDAL reads a cut shapefile as features with nothing in them, so check the parts' sizes."""
     parts = {plain_name(other).suffix.lower(): other for other in companions} | {".shp": path}
     copies = {end: plain_copy(part, folder / f"data{end}", options) for end, part in parts.items()}
-    records = {}
+    records: dict[str, int] = {}
     for suffix in (".shp", ".shx", ".dbf"):
         if suffix not in copies:
             raise FileError(path, f"its {suffix} file is missing. Put that beside it.")
