@@ -1,5 +1,6 @@
 """`mistie load`."""
 
+from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,6 +13,8 @@ from .tables import print_table
 if TYPE_CHECKING:
     from ..loaders import LoadReport
 
+Kind = StrEnum("Kind", ["tracks", "stations", "wells", "grid"])
+
 
 def _option(metavar: str, text: str) -> Any:
     return typer.Option(metavar=metavar, help=text)
@@ -20,6 +23,12 @@ def _option(metavar: str, text: str) -> Any:
 def load(
     context: typer.Context,
     paths: Annotated[list[Path], typer.Argument(metavar="PATH", help="Files or folders.")],
+    kind: Annotated[
+        Kind | None, typer.Option("--as", help="What the files hold. Default: judged from each.")
+    ] = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Show what would be stored, and use no database.")
+    ] = False,
     name: Annotated[
         str | None, _option("TEXT", "Default: the id in the file, else its name up to a dot.")
     ] = None,
@@ -50,20 +59,27 @@ def load(
     ] = False,
     db: Db = None,
 ) -> None:
-    """Load surveys from MGD77T, MGD77 or delimited text, plain or compressed.
+    """Load tracks, stations, wells and grids. The format of each file is detected.
 
     Each file is stored whole or not at all, and a bad one does not stop the others. A file that is
-    already loaded is passed over. A changed one replaces its survey.
+    already loaded is passed over. A changed one replaces its survey or grid.
 
     Example: mistie load cruises/ --columns lon,lat,free_air
     """
     from .. import loaders
     from ..loaders.source import ReadOptions
 
-    given = {key: context.params[key] for key in ReadOptions.__dataclass_fields__}
+    given = {key: context.params.get(key) for key in ReadOptions.__dataclass_fields__}
     options = {key: value for key, value in given.items() if value is not None}
+    chosen = kind.value if kind else None
+    if dry_run:
+        from ..loaders.loading import files_to_load
+        from .previewing import print_previews
+
+        print_previews(files_to_load(paths, name, chosen), ReadOptions(**options), name, chosen)
+        return
     try:
-        print_loaded(loaders.load(paths, db, name=name, replace=replace, **options))
+        print_loaded(loaders.load(paths, db, kind=chosen, name=name, replace=replace, **options))
     except loaders.LoadError as error:
         print_loaded(error.report)
         raise
@@ -74,13 +90,16 @@ def print_loaded(report: "LoadReport") -> None:
 
     rows = []
     for loaded in report.loaded:
-        channels = [channel for channel in CHANNELS if channel in loaded.readings]
+        channels = [name for name in (*CHANNELS, "basement_depth") if name in loaded.readings]
         remarks = [f"{count:,} {flag}" for flag, count in loaded.flagged.items()]
         remarks += ["replaces an earlier delivery"] * loaded.replaced
-        rows.append(
-            [loaded.name, loaded.records, ", ".join(channels) or "none", ", ".join(remarks)]
-        )
-        if not channels and loaded.readings:
+        listed = ", ".join(channels) or ("" if loaded.kind == "grid" else "none")
+        rows.append([loaded.name, loaded.kind, loaded.records, listed, ", ".join(remarks)])
+        if loaded.kind == "wells" and "basement_depth" not in channels:
+            say(f"{loaded.path}: no depth to basement. Name it with --columns basement_depth=NAME.")
+        elif loaded.kind == "stations" and not set(channels) - {"height", "depth"}:
+            say(f"{loaded.path}: no column is a known reading. Name one: --columns gravity=NAME.")
+        elif not channels and loaded.readings:
             say(
                 f"{loaded.path}: no column is a known channel. To level one, load it with, say, "
                 f"--columns magnetic={list(loaded.readings)[-1]}, or name it in the recipe."
@@ -90,7 +109,7 @@ def print_loaded(report: "LoadReport") -> None:
     ):
         say(f"{path}: {note}")
     if rows:
-        print_table(["Name", "Records", "Channels", "Remarks"], rows)
+        print_table(["Name", "Kind", "Records", "Channels", "Remarks"], rows)
     files = len({loaded.path for loaded in report.loaded})
     print(
         f"Files: {files} loaded, {len(report.unchanged)} unchanged, {len(report.refused)} refused."

@@ -15,6 +15,11 @@ select name, samples, start_time::date::text as first, end_time::date::text as l
     array_to_string(array(select c from unnest(%s::text[]) as c where readings ? c), ', ')
 from mistie.survey order by name
 """
+POINTS = """
+select name, kind, records,
+    array_to_string(array(select c from unnest(%s::text[]) as c where readings ? c), ', ')
+from mistie.delivery where current and kind in ('stations', 'wells') order by kind, name
+"""
 LAST_RECIPE = "select recipe from mistie.run order by id desc limit 1"
 ANY_MISTIES = """
 select exists (
@@ -66,9 +71,13 @@ def status(recipe: RecipePath = None, db: Db = None) -> None:
     parsed = read_recipe(recipe)
     with connect(db) as database:
         surveys = database.rows(SURVEYS, [list(CHANNELS)])
+        points = database.rows(POINTS, [[*CHANNELS, "basement_depth"]])
         grids = database.rows("select name, unit, method from mistie.grid order by name")
         if surveys:
             print_table(["Survey", "Records", "From", "To", "Channels"], surveys)
+        if points:
+            print(end="\n" if surveys else "")
+            print_table(["Survey", "Kind", "Records", "Channels"], points)
         if database.value(ANY_MISTIES):
             print()
             print_misties(database)
@@ -77,7 +86,8 @@ def status(recipe: RecipePath = None, db: Db = None) -> None:
             print_table(["Grid", "Unit", "Method"], grids)
         work = {k: v for k, v in stale(database, make_plan(database, parsed)).items() if v}
         other_recipe = database.value(LAST_RECIPE) not in (None, parsed.text)
-    if surveys or grids:
+    anything = surveys or points or grids
+    if anything:
         print()
     if work and other_recipe:
         used = parsed.path if parsed.text else "the defaults"
@@ -86,4 +96,4 @@ def status(recipe: RecipePath = None, db: Db = None) -> None:
         more = f" and {len(names) - MOST_NAMES_SHOWN} more" * (len(names) > MOST_NAMES_SHOWN)
         print(f"Stale {stage}: {', '.join(names[:MOST_NAMES_SHOWN])}{more}.")
     if not work:
-        print("Everything is up to date." if surveys or grids else "Nothing is loaded yet.")
+        print("Everything is up to date." if anything else "Nothing is loaded yet.")

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, field
+from dataclasses import replace as changed
 from hashlib import file_digest, sha256
 from os import PathLike
 from pathlib import Path
@@ -11,13 +12,14 @@ from typing import Any
 import psycopg
 from psycopg.types.json import Jsonb
 
-from ..core.errors import FileError, MistieError, UsageError
+from ..core.errors import FileError, MistieError, UsageError, suggestion
 from ..core.workers import each
 from ..db.connection import Database, opened
 from .formats import companions, find_files, open_source
 from .source import ReadOptions
 
 PathArgument = str | PathLike[str]
+KINDS = ("tracks", "stations", "wells", "grid")
 NAMING_LOCK = 0x6D69_7374_0002
 
 INSERT_FILE = """
@@ -25,14 +27,17 @@ insert into mistie_store.file (path, sha256, bytes, format, options)
 values (%s, %s, %s, %s, %s) returning id
 """
 ALREADY_LOADED = """
-select name from mistie_store.delivery join mistie_store.file on file.id = delivery.file_id
-where sha256 = %s and options = %s and current order by delivery.id
+select name, kind from mistie_store.delivery join mistie_store.file on file.id = delivery.file_id
+where sha256 = %s and options = %s and kind = coalesce(%s, kind) and current order by delivery.id
 """
 RIVAL = """
-select old.id, old.file_id, file.path,
+select old.id, old.kind, file.path, file.sha256 = new_file.sha256 as same_content,
+    file.path = new_file.path as same_path,
     old.end_time < new.start_time or new.end_time < old.start_time as disjoint
 from mistie_store.delivery as new
-join mistie_store.delivery as old on old.name = new.name and old.current
+join mistie_store.file as new_file on new_file.id = new.file_id
+join mistie_store.delivery as old
+    on old.name = new.name and old.current and (old.kind = 'grid') = (new.kind = 'grid')
 join mistie_store.file on file.id = old.file_id
 where new.id = %s
 """
@@ -40,7 +45,7 @@ where new.id = %s
 
 @dataclass(frozen=True)
 class Loaded:
-    """One survey from one file."""
+    """One survey or grid from one file. A grid's `records` are its cells."""
 
     path: Path
     name: str
@@ -49,6 +54,7 @@ class Loaded:
     flagged: dict[str, int]
     replaced: bool = False
     notes: Sequence[str] = ()
+    kind: str = "tracks"
 
 
 @dataclass
@@ -73,38 +79,65 @@ def load(
     paths: PathArgument | Iterable[PathArgument],
     db: Database | str | None = None,
     *,
+    kind: str | None = None,
     name: str | None = None,
     replace: bool = False,
     **options: Any,
 ) -> LoadReport:
     """Load files, and the files in folders. `options` are those of `mistie load`.
 
+    `kind` is tracks, stations, wells or grid. Without it, each file's content decides.
     If any file is refused, the rest are still loaded, and then `LoadError` is raised.
     """
+    files = files_to_load(paths, name, kind)
+    with opened(db) as database:
+        loader = _Loader(database.url, files, kind, name, replace, ReadOptions(**options))
+        report = loader.load_all()
+        kinds = {loaded.kind for loaded in report.loaded}
+        if "tracks" in kinds:
+            database.execute("select mistie_store.index_samples()")
+        if kinds & {"stations", "wells"}:
+            database.execute("analyze mistie_store.station, mistie_store.well")
+    if report.refused:
+        raise LoadError(report)
+    return report
+
+
+def files_to_load(
+    paths: PathArgument | Iterable[PathArgument], name: str | None, kind: str | None
+) -> list[Path]:
+    """The data files among `paths`, once the arguments are known to suit them."""
+    if kind is not None and kind not in KINDS:
+        raise UsageError(f"{kind!r} is not a kind of data. {suggestion(kind, KINDS)}")
     files = find_files(map(Path, [paths] if isinstance(paths, str | PathLike) else paths))
     if not files:
         raise MistieError("There are no data files there.")
     if name is not None and (len(files) > 1 or not name.strip()):
         raise UsageError("--name takes a name for one file.")
-    with opened(db) as database:
-        report = _Loader(database.url, files, name, replace, ReadOptions(**options)).load_all()
-        if report.loaded:
-            database.execute("select mistie_store.index_samples()")
-    if report.refused:
-        raise LoadError(report)
-    return report
+    return files
+
+
+def default_name(path: Path) -> str:
+    return _text(path.name).lstrip(".").split(".")[0]
 
 
 class _Loader:
     """Files are read side by side but commit in order, so the result never depends on timing."""
 
     def __init__(
-        self, url: str, files: list[Path], name: str | None, replace: bool, options: ReadOptions
+        self,
+        url: str,
+        files: list[Path],
+        kind: str | None,
+        name: str | None,
+        replace: bool,
+        options: ReadOptions,
     ) -> None:
         self.url, self.files, self.name, self.replace = url, files, name, replace
-        self.options = options
+        self.kind, self.options = kind, options
         self.finished = [Event() for _ in files]
-        self.claimed: dict[str, Path] = {}
+        # By name, and whether it is a grid's: a grid may share its name with a survey.
+        self.claimed: dict[tuple[str, bool], Path] = {}
         defaults = asdict(ReadOptions())
         chosen = {key: value for key, value in asdict(options).items() if value != defaults[key]}
         # The same bytes read another way, or under another name, are another delivery.
@@ -145,47 +178,90 @@ class _Loader:
     def _load(self, db: Database, number: int) -> list[Loaded]:
         path = self.files[number]
         digest = _digest([path, *companions(path)])
-        known = [digest, Jsonb(self.reading)]
-        if db.rows(ALREADY_LOADED, known):
+        if self._already_loaded(db, digest):
             # Ask again in turn: an earlier file may have replaced this one meanwhile.
             self._wait_for_turn(number)
-            if names := [row.name for row in db.rows(ALREADY_LOADED, known)]:
-                self.claimed |= dict.fromkeys(names, path)
+            if rows := self._already_loaded(db, digest):
+                self.claimed |= {(row.name, row.kind == "grid"): path for row in rows}
                 return []
 
-        from .store import store_tracks
+        from .kinds import holds_grid
 
-        source, loaded = open_source(path, self.options), []
-        described = [_text(path.absolute()), digest, path.stat().st_size, source.format, known[1]]
+        store = self._store_grid if holds_grid(path, self.kind) else self._store_records
+        loaded: list[Loaded] = []
         with db.transaction():
-            file_id = db.value(INSERT_FILE, described)
-            stem = _text(path.name).lstrip(".").split(".")[0]
-            deliveries = store_tracks(db, path, file_id, source, self.name, stem)
-            self._wait_for_turn(number)
-            db.execute("select pg_advisory_xact_lock(%s)", [NAMING_LOCK])
-            if db.rows(ALREADY_LOADED, known):
-                raise psycopg.Rollback
-            for new in deliveries:
-                replaced = self._make_current(db, path, new.id, new.name)
-                counts = dict(new.readings), dict(+new.flagged)
-                loaded.append(Loaded(path, new.name, new.samples, *counts, replaced, source.notes))
-        self.claimed |= {survey.name: path for survey in loaded}
+            for delivery, new in store(db, number, digest).items():
+                loaded.append(changed(new, replaced=self._make_current(db, delivery, new)))
+        self.claimed |= {(new.name, new.kind == "grid"): path for new in loaded}
         return loaded
 
-    def _make_current(self, db: Database, path: Path, delivery: int, name: str) -> bool:
+    def _store_records(self, db: Database, number: int, digest: str) -> dict[int, Loaded]:
+        from .kinds import choose_kind
+        from .store import store_records
+
+        path = self.files[number]
+        source = open_source(path, self.options)
+        kind = self.kind or choose_kind(source)
+        file_id = self._record_file(db, path, digest, source.format)
+        deliveries = store_records(db, path, file_id, source, kind, self.name, default_name(path))
+        self._take_turn(db, number, digest)
+        stored = {}
+        for new in deliveries:
+            name, records = new.tally.name, new.tally.records
+            counts = dict(new.tally.readings), dict(new.tally.flagged)
+            stored[new.id] = Loaded(path, name, records, *counts, notes=source.notes, kind=kind)
+        return stored
+
+    def _store_grid(self, db: Database, number: int, digest: str) -> dict[int, Loaded]:
+        from .grids import read_grid_file
+        from .store_grid import store_grid
+
+        path = self.files[number]
+        name = self.name or default_name(path)
+        # A grid is held whole, so only one is read at a time.
+        self._wait_for_turn(number)
+        file = read_grid_file(path, self.options)
+        self._take_turn(db, number, digest)
+        file_id = self._record_file(db, path, digest, file.format)
+        delivery = store_grid(db, path, file_id, file.grid, name, digest, self.reading)
+        cells = file.grid.values.size
+        return {delivery: Loaded(path, name, cells, {}, {}, notes=file.notes, kind="grid")}
+
+    def _already_loaded(self, db: Database, digest: str) -> list[Any]:
+        return db.rows(ALREADY_LOADED, [digest, Jsonb(self.reading), self.kind])
+
+    def _record_file(self, db: Database, path: Path, digest: str, file_format: str) -> int:
+        described = [_text(path.absolute()), digest, path.stat().st_size, file_format]
+        return int(db.value(INSERT_FILE, [*described, Jsonb(self.reading)]))
+
+    def _take_turn(self, db: Database, number: int, digest: str) -> None:
+        """Wait for the right to name things, and give up if the content has arrived meanwhile."""
+        self._wait_for_turn(number)
+        db.execute("select pg_advisory_xact_lock(%s)", [NAMING_LOCK])
+        if self._already_loaded(db, digest):
+            raise psycopg.Rollback
+
+    def _make_current(self, db: Database, delivery: int, new: Loaded) -> bool:
         """Returns whether an earlier delivery gave way."""
-        if name in self.claimed:
+        what = f"{'grid' if new.kind == 'grid' else 'survey'} {new.name!r}"
+        if other := self.claimed.get((new.name, new.kind == "grid")):
             raise FileError(
-                path,
-                f"survey {name!r} is also in {self.claimed[name]}. To keep both, load this file "
-                "alone with --name.",
+                new.path,
+                f"{what} is also in {other}. To keep both, load this file alone with --name.",
             )
         rivals = db.rows(RIVAL, [delivery])
         for rival in rivals:
+            meant = self.replace or rival.same_content or (rival.same_path and self.kind)
+            if rival.kind != new.kind and not meant:
+                raise FileError(
+                    new.path,
+                    f"{what} is already loaded as {rival.kind} from {rival.path}, and this would "
+                    f"be {new.kind}. Give it a --name, or use --as {rival.kind} or --replace.",
+                )
             if rival.disjoint and not self.replace:
                 raise FileError(
-                    path,
-                    f"survey {name!r} is already loaded from {rival.path}, and the two share no "
+                    new.path,
+                    f"{what} is already loaded from {rival.path}, and the two share no "
                     "time. If this is another leg, give it a --name; if a correction, --replace.",
                 )
             db.execute("update mistie_store.delivery set current = false where id = %s", [rival.id])

@@ -20,7 +20,8 @@ from .tracks.settings import Track
 VERSION = version("mistie")
 
 DELIVERIES = """
-select id, name, readings from mistie_store.delivery where current order by name collate "C"
+select id, name, readings from mistie_store.delivery
+where current and kind = 'tracks' order by name collate "C"
 """
 LOADED_GRIDS = "select name, fingerprint from mistie_store.grid where file_id is not null"
 

@@ -15,11 +15,12 @@ create table mistie_store.file (
 );
 create index on mistie_store.file (sha256);
 
--- One version of a survey, as one file gave it.
+-- One version of a survey or of a loaded grid, as one file gave it.
 create table mistie_store.delivery (
     id integer generated always as identity primary key,
     file_id integer not null references mistie_store.file,
     name text not null,
+    kind text not null default 'tracks' check (kind in ('tracks', 'stations', 'wells', 'grid')),
     current boolean not null default false,
     samples integer not null default 0,
     has_lines boolean not null default false,
@@ -34,7 +35,8 @@ create table mistie_store.delivery (
     end_time timestamptz,
     geom geometry(MultiLineString, 4326)
 );
-create unique index on mistie_store.delivery (name) where current;
+-- A grid may share its name with a survey.
+create unique index on mistie_store.delivery (name, (kind = 'grid')) where current;
 create index on mistie_store.delivery (name);
 create index on mistie_store.delivery using gist (geom);
 
@@ -62,3 +64,39 @@ create index sample_by_delivery on mistie_store.sample
     using brin (delivery_id, seq) with (pages_per_range = 32);
 create index sample_by_place on mistie_store.sample using brin (geom) with (pages_per_range = 8);
 alter table mistie_store.sample alter geom set statistics 20;
+
+create table mistie_store.station (
+    delivery_id integer not null,
+    seq integer not null,
+    time timestamptz,
+    gravity float8,
+    free_air float8,
+    bouguer float8,
+    total_field float8,
+    magnetic float8,
+    depth float8,
+    height float8,
+    sigma float8,
+    flags smallint not null,
+    geom geometry(Point, 4326),
+    name text,
+    numbers float8[],
+    texts text[],
+    primary key (delivery_id, seq)
+);
+create index on mistie_store.station using gist (geom);
+
+create table mistie_store.well (
+    delivery_id integer not null,
+    seq integer not null,
+    basement_depth float8,
+    depth float8,
+    height float8,
+    flags smallint not null,
+    geom geometry(Point, 4326),
+    name text,
+    numbers float8[],
+    texts text[],
+    primary key (delivery_id, seq)
+);
+create index on mistie_store.well using gist (geom);

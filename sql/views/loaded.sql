@@ -1,3 +1,23 @@
+create or replace view mistie.delivery as
+select
+    delivery.id,
+    delivery.name,
+    delivery.kind,
+    delivery.current,
+    delivery.samples as records,
+    delivery.start_time,
+    delivery.end_time,
+    delivery.readings,
+    delivery.flagged,
+    delivery.header,
+    file.path as file,
+    file.format,
+    file.options,
+    file.sha256,
+    file.loaded_at
+from mistie_store.delivery
+join mistie_store.file on file.id = delivery.file_id;
+
 create or replace view mistie.survey as
 select
     -- The first delivery's id, so that it outlasts a replacement.
@@ -16,7 +36,7 @@ select
     delivery.geom
 from mistie_store.delivery
 join mistie_store.file on file.id = delivery.file_id
-where delivery.current;
+where delivery.current and delivery.kind = 'tracks';
 
 create or replace view mistie.sample as
 select
@@ -32,15 +52,50 @@ select
     sample.magnetic,
     sample.depth,
     sample.height,
-    case
-        when sample.flags & 1 > 0 then 'no_position'
-        when sample.flags & 2 > 0 then 'unsorted_time'
-        when sample.flags & 4 > 0 then 'repeated_time'
-        when sample.flags & 8 > 0 then 'no_reading'
-    end as flag,
+    mistie_store.flag(sample.flags) as flag,
     mistie_store.extra(delivery.number_names, sample.numbers, delivery.text_names, sample.texts)
         as extra,
     sample.geom
 from mistie_store.sample
 join mistie_store.delivery on delivery.id = sample.delivery_id
+where delivery.current;
+
+create or replace view mistie.station as
+select
+    station.delivery_id * 4294967296 + station.seq as id,
+    station.name,
+    station.height,
+    station.gravity,
+    station.free_air,
+    station.bouguer,
+    station.sigma,
+    station.geom,
+    delivery.name as survey,
+    station.seq,
+    station.time,
+    station.depth,
+    station.magnetic,
+    station.total_field,
+    mistie_store.flag(station.flags) as flag,
+    mistie_store.extra(delivery.number_names, station.numbers, delivery.text_names, station.texts)
+        as extra
+from mistie_store.station
+join mistie_store.delivery on delivery.id = station.delivery_id
+where delivery.current;
+
+create or replace view mistie.well as
+select
+    well.delivery_id * 4294967296 + well.seq as id,
+    well.name,
+    well.basement_depth,
+    well.geom,
+    delivery.name as survey,
+    well.seq,
+    well.height,
+    well.depth,
+    mistie_store.flag(well.flags) as flag,
+    mistie_store.extra(delivery.number_names, well.numbers, delivery.text_names, well.texts)
+        as extra
+from mistie_store.well
+join mistie_store.delivery on delivery.id = well.delivery_id
 where delivery.current;

@@ -1,0 +1,97 @@
+"""What `mistie load --dry-run` prints."""
+
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pyproj import CRS
+
+from ..core.errors import FileError, MistieError
+from ..core.progress import progress
+from ..loaders.preview import GridPreview, RecordsPreview, preview
+from ..loaders.source import ReadOptions
+from .tables import print_table
+
+CELLS_SHOWN = 5
+
+
+def print_previews(
+    files: list[Path], options: ReadOptions, name: str | None, kind: str | None
+) -> None:
+    refused: list[str] = []
+    for path in files:
+        try:
+            [one] = progress((preview(p, options, name, kind) for p in [path]), "Reading", 1)
+        except FileError as error:
+            refused.append(str(error))
+            continue
+        if isinstance(one, GridPreview):
+            _print_grid(path, one)
+        else:
+            _print_records(path, one)
+        print()
+    readable = len(files) - len(refused)
+    print(f"Files: {readable} readable, {len(refused)} refused. Nothing was stored.")
+    if refused:
+        raise MistieError("\n".join(refused))
+
+
+def _print_records(path: Path, found: RecordsPreview) -> None:
+    extent = _extent(found.extent, "lon", "lat") if found.extent else "no positions"
+    _print_facts(path, found.notes, Format=found.format, Kind=found.kind, Extent=extent)
+    print()
+    surveys = [
+        [one.name, one.records, ", ".join(f"{n:,} {flag}" for flag, n in one.flagged.items())]
+        for one in found.surveys.values()
+    ]
+    print_table(["Name", "Records", "Flagged"], surveys)
+    print()
+    columns = sorted(found.columns.values(), key=lambda column: not column.own)
+    rows = [
+        [c.name if c.own else f"extra: {c.name}", c.unit, c.values, _exact(c.least), _exact(c.most)]
+        for c in columns
+    ]
+    print_table(["Column", "Unit", "Values", "Least", "Most"], rows)
+    print()
+    own = [c.name for c in columns if c.own and c.values and c.name != "survey"]
+    print_table(own, [[_exact(row.get(name)) for name in own] for row in found.first_rows])
+
+
+def _print_grid(path: Path, found: GridPreview) -> None:
+    frame, values = found.grid.frame, found.grid.values
+    holes = int(np.isnan(values).sum())
+    span = f"{np.nanmin(values):.7g} to {np.nanmax(values):.7g}" if holes < values.size else "none"
+    x, y = ("lon", "lat") if frame.geographic else ("x", "y")
+    _print_facts(
+        path,
+        found.notes,
+        Format=found.format,
+        Kind="grid",
+        Name=found.name,
+        CRS=CRS(frame.crs).name if frame.crs else "unknown",
+        Cells=f"{frame.nx:,} by {frame.ny:,}, each {frame.dx:.10g} by {frame.dy:.10g}",
+        Centres=_extent((frame.x0, frame.y0, frame.x[-1], frame.y[-1]), x, y),
+        Unit=found.grid.unit or "unknown",
+        Values=f"{span}, with {holes:,} holes",
+    )
+    print()
+    corner = zip(frame.y[::-1][:CELLS_SHOWN], values[::-1, :CELLS_SHOWN], strict=False)
+    rows = [[_exact(north), *(f"{value:.7g}" for value in row)] for north, row in corner]
+    print_table([f"{y} \\ {x}", *map(_exact, frame.x[:CELLS_SHOWN])], rows)
+
+
+def _print_facts(path: Path, notes: list[str], **facts: str) -> None:
+    rows = [*facts.items(), *(("Note", note) for note in dict.fromkeys(notes))]
+    print_table(["File", str(path).encode(errors="backslashreplace").decode()], rows)
+
+
+def _extent(bounds: tuple[float, float, float, float], x: str, y: str) -> str:
+    west, south, east, north = map(_exact, bounds)
+    return f"{x} {west} to {east}, {y} {south} to {north}"
+
+
+def _exact(value: Any) -> str:
+    if isinstance(value, datetime):
+        return value.replace(tzinfo=None).isoformat()
+    return "" if value is None else f"{value:.10g}" if isinstance(value, float) else str(value)

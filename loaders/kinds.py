@@ -1,0 +1,93 @@
+"""What a file holds: tracks, stations, wells or a grid."""
+
+from collections.abc import Iterator
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..core.errors import FileError
+from ..core.sphere import to_xyz
+from .source import Source
+
+RECORDS_JUDGED = 20_000
+# Fewer points than this can zigzag by chance.
+FEWEST_SCATTERED = 20
+# Shorter steps may be the wander of a receiver at rest.
+SHORTEST_STEP_KM = 0.03
+# Points in random order double back at three steps in four, and a track at almost none.
+SCATTERED_SHARE = 0.2
+
+
+def holds_grid(path: Path, kind: str | None) -> bool:
+    """Whether to read the file as a grid. `kind` is the user's word, if they gave one."""
+    from .grids import is_grid
+
+    if kind == "grid":
+        return True
+    found = is_grid(path)
+    if found and kind:
+        raise FileError(path, f"it is a grid, so it cannot be loaded as {kind}. Leave out --as.")
+    return found
+
+
+def choose_kind(source: Source) -> str:
+    """Judge by the first records, which stay in `source`. A note gives the reason."""
+    held: list[pa.Table] = []
+    for batch in source.batches:
+        held.append(batch)
+        if sum(map(len, held)) >= RECORDS_JUDGED:
+            break
+    telling = ("lon", "lat", "time", "survey", "line", "name")
+    parts = [part.select([n for n in telling if n in part.column_names]) for part in held]
+    first = pa.concat_tables(parts, promote_options="permissive").slice(0, RECORDS_JUDGED)
+    columns = {name for part in held for name in part.column_names}
+    source.batches = chain(_released(held), source.batches)
+
+    if "basement_depth" in columns:
+        kind, reason = "wells", "it has basement_depth"
+    elif source.format.upper().startswith("MGD77"):
+        return "tracks"
+    # Ground magnetic lines number their stations too.
+    elif _each_named(first) and not columns & {"magnetic", "total_field"}:
+        kind, reason = "stations", "its points have names of their own"
+    elif _scattered(first):
+        kind, reason = "stations", "its points are scattered"
+    else:
+        return "tracks"
+    source.notes.append(f"Taken for {kind}, because {reason}. --as changes that.")
+    return kind
+
+
+def _released(held: list[pa.Table]) -> Iterator[pa.Table]:
+    while held:
+        yield held.pop(0)
+
+
+def _each_named(records: pa.Table) -> bool:
+    """A ship's name is on every record, but a station's comes back only at a repeat visit."""
+    if "name" not in records.column_names:
+        return False
+    return bool(pc.count_distinct(records["name"]).as_py() > max(1, len(records) / 4))
+
+
+def _scattered(records: pa.Table) -> bool:
+    """Whether no order that the file offers makes a path of the points."""
+    records = records.filter(pc.and_(records["lon"].is_valid(), records["lat"].is_valid()))
+    if len(records) < FEWEST_SCATTERED:
+        return False
+    xyz = to_xyz(records["lon"].to_numpy(), records["lat"].to_numpy())
+    orders = [np.arange(len(xyz))]
+    for keys in (("survey", "line"), ("survey", "time"), ("survey", "line", "time")):
+        if present := [(key, "ascending") for key in keys if key in records.column_names]:
+            orders.append(pc.sort_indices(records, present).to_numpy())
+    for order in orders:
+        steps = np.diff(xyz[order], axis=0)
+        km = np.linalg.norm(steps, axis=1)
+        # Beyond 100°, since rounded positions make right angles of a straight track.
+        back = np.einsum("ij,ij->i", steps[:-1], steps[1:]) < -0.17 * km[:-1] * km[1:]
+        if np.mean(back & (np.minimum(km[:-1], km[1:]) > SHORTEST_STEP_KM)) < SCATTERED_SHARE:
+            return False
+    return True

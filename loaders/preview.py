@@ -1,0 +1,112 @@
+"""What loading a file would store, found by reading all of it and with no database."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..core.channels import UNITS
+from ..core.errors import FileError
+from ..core.grid import Grid
+from .formats import open_source
+from .kinds import choose_kind, holds_grid
+from .loading import default_name
+from .source import ReadOptions
+from .store_grid import check_name
+from .tally import COLUMNS, Tally, by_survey, positions
+
+ROWS_SHOWN = 5
+STORED_UNITS = {
+    **UNITS,
+    "lon": "degrees",
+    "lat": "degrees",
+    "time": "UTC",
+    "sigma": "mGal",
+    "basement_depth": "m",
+}
+
+
+@dataclass
+class Column:
+    name: str
+    # False for one that is kept in `extra`, as the file gives it.
+    own: bool
+    values: int = 0
+    least: Any = None
+    most: Any = None
+
+    @property
+    def unit(self) -> str:
+        return STORED_UNITS.get(self.name, "")
+
+    def add(self, values: pa.ChunkedArray) -> None:
+        self.values += len(values) - values.null_count
+        measured = pa.types.is_floating(values.type) or pa.types.is_timestamp(values.type)
+        if measured and values.null_count < len(values):
+            ends = [*pc.min_max(values).as_py().values()]
+            ends += [] if self.least is None else [self.least, self.most]
+            self.least, self.most = min(ends), max(ends)
+
+
+@dataclass
+class RecordsPreview:
+    format: str
+    kind: str
+    notes: list[str]
+    surveys: dict[str, Tally] = field(default_factory=dict)
+    columns: dict[str, Column] = field(default_factory=dict)
+    first_rows: list[dict[str, Any]] = field(default_factory=list)
+    # West, south, east and north. East passes 180 if the records cross it.
+    extent: tuple[float, float, float, float] | None = None
+
+
+@dataclass(frozen=True)
+class GridPreview:
+    format: str
+    name: str
+    notes: list[str]
+    grid: Grid
+
+
+def preview(
+    path: Path, options: ReadOptions, name: str | None = None, kind: str | None = None
+) -> RecordsPreview | GridPreview:
+    """Raises the `FileError` that a load into an empty database would."""
+    try:
+        if not holds_grid(path, kind):
+            return _preview_records(path, options, name, kind)
+        from .grids import read_grid_file
+
+        name = name or default_name(path)
+        check_name(path, name)
+        file = read_grid_file(path, options)
+        return GridPreview(file.format, name, file.notes, file.grid)
+    except OSError as error:
+        raise FileError(path, f"{error.strerror or error}.") from error
+
+
+def _preview_records(
+    path: Path, options: ReadOptions, name: str | None, kind: str | None
+) -> RecordsPreview:
+    source = open_source(path, options)
+    found = RecordsPreview(source.format, kind or choose_kind(source), source.notes)
+    own = ("survey", "lon", "lat", *COLUMNS[found.kind])
+    # Of longitude from -180, longitude from 0, and latitude.
+    low, high = np.full(3, np.inf), np.full(3, -np.inf)
+    for _, survey, records in by_survey(path, source, name, default_name(path)):
+        found.surveys.setdefault(survey, Tally(survey, found.kind)).add(records)
+        for key in records.column_names:
+            values = records[key].cast(pa.timestamp("us")) if key == "time" else records[key]
+            found.columns.setdefault(key, Column(key, key in own)).add(values)
+        found.first_rows += records.slice(0, ROWS_SHOWN - len(found.first_rows)).to_pylist()
+        lon, lat = positions(records)
+        places = np.stack([lon, lon % 360, lat])
+        low = np.fmin(low, np.fmin.reduce(places, axis=1))
+        high = np.fmax(high, np.fmax.reduce(places, axis=1))
+    if np.isfinite(low).all():
+        way = int(high[1] - low[1] < high[0] - low[0] - 1e-9)
+        found.extent = float(low[way]), float(low[2]), float(high[way]), float(high[2])
+    return found
