@@ -9,7 +9,10 @@ from pathlib import Path
 from harness import REFERENCE, Bench
 from mistie.db.server import Server
 
-JOBS = ("levelling",)
+JOBS = (
+    "levelling",
+    "loading",
+)
 
 
 def main():
