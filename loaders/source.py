@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -34,14 +34,14 @@ class ReadOptions:
     # Lines to pass over at the top of delimited text.
     skip_lines: int = 0
     # The sheet of a workbook, or the layer of a GeoPackage.
-    layer: ClassVar[str | None] = None
+    layer: str | None = None
     # Limits. A file's size is measured after decompression.
     max_file_gb: float = 100.0
     max_line_bytes: int = 1_000_000
     max_columns: int = 2_000
-    max_archive_gb: ClassVar[float] = 100.0
-    max_archive_members: ClassVar[int] = 100_000
-    max_workbook_gb: ClassVar[float] = 5.0
+    max_archive_gb: float = 100.0
+    max_archive_members: int = 100_000
+    max_workbook_gb: float = 5.0
     max_grid_cells: int = 500_000_000
 
 
