@@ -11,9 +11,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..core.errors import FileError
+from .gadds import is_gadds
+from .geosoft_xyz import LineRows, is_xyz
 from .layout import COMMENT, SAMPLE_LINES, Layout, find_layout
 from .lines import Lines, flags, read_lines
 from .meaning import Meaning
+from .names import read_heading
+from .roles import parse_columns
 from .rows import SPACE, count_cells, join_quoted, split_rows
 from .source import ReadOptions, Source
 
@@ -29,9 +33,13 @@ def read(path: Path, options: ReadOptions, companions: list[Path]) -> Source:
     opening = _opening(blocks)
     if opening is None:
         raise FileError(path, "the file is empty.")
+    line_rows = LineRows()
+    if xyz := is_xyz(opening):
+        opening, blocks = line_rows.take(opening), map(line_rows.take, blocks)
     layout = find_layout(opening, options, notes)
-    batches = _batches(chain([opening], blocks), layout, options, notes)
-    return Source("delimited text", batches, notes=notes)
+    batches = _batches(chain([opening], blocks), layout, line_rows, options, notes)
+    name = "GADDS columns" if is_gadds(layout.headings) else "delimited text"
+    return Source("Geosoft XYZ" if xyz else name, batches, notes=notes)
 
 
 def _filled_lines(path: Path, options: ReadOptions) -> Iterator[Lines]:
@@ -54,12 +62,21 @@ def _opening(blocks: Iterator[Lines]) -> Lines | None:
 
 
 def _batches(
-    blocks: Iterator[Lines], layout: Layout, options: ReadOptions, notes: list[str]
+    blocks: Iterator[Lines],
+    layout: Layout,
+    line_rows: LineRows,
+    options: ReadOptions,
+    notes: list[str],
 ) -> Iterator[pa.Table]:
     names = [heading.text or f"column {n}" for n, heading in enumerate(layout.headings, 1)]
     meaning, segments, comments, ragged = None, 0, 0, False
     segmented = None
-    below = (_below_headings(lines, layout) for lines in blocks)
+    # What the rows between records state is used only where no column says the same.
+    own = {heading.role or heading.plain for heading in layout.headings}
+    own |= parse_columns(options).mapped.keys()
+    stated = [name for name in line_rows.stated if name not in own]
+    headings = [*layout.headings, *map(read_heading, stated)]
+    below = (_below_headings(lines, layout) for lines in blocks if len(lines))
     for lines in join_quoted(filter(len, below), layout.delimiter):
         comment = lines.opening_with(b" \t#%!/>", COMMENT)
         # GMT starts each line of a track with a row that begins with ">".
@@ -80,7 +97,10 @@ def _batches(
         if layout.delimiter != SPACE:
             ragged = _check_short_rows(rows, layout, ragged, notes)
         raw = split_rows(rows, layout.delimiter, names, meaning.numeric if meaning else ())
-        meaning = meaning or Meaning(layout.headings, layout.heading_line, raw, options, notes)
+        raw += [line_rows.column(name, rows) for name in stated]
+        meaning = meaning or Meaning(
+            headings, layout.heading_line, raw, options, notes, optional_times="date" in stated
+        )
         batch = meaning.batch(raw)
         if segmented and "line" not in batch.column_names:
             batch = batch.append_column("line", pa.array(segment[~comment]).cast(pa.string()))

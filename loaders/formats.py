@@ -53,7 +53,13 @@ FORMATS = (
         (".m77t", ".h77t"),
         (".h77t",),
     ),
-    Format("mgd77", r"[14].{8}MGD77|[35].{8}[-+ \d]{35}[-+ \w]{75,76}[\r\n]", (".mgd77",)),
+    Format(
+        "mgd77",
+        r"[14].{8}MGD77|[35].{8}[-+ \d]{35}[-+ \w]{75,76}[\r\n]",
+        (".mgd77", ".a77", ".h77"),
+        (".h77",),
+    ),
+    Format("aseg_gdf2", r"DEFN\s.*ST=", (".dat", ".dfn"), (".dfn", ".des", ".met", ".prj")),
 )
 # Whatever no other format claims.
 DELIMITED = Format("delimited", "", ())

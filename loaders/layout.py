@@ -4,8 +4,10 @@ import csv
 import re
 from collections import Counter
 from dataclasses import dataclass, replace
+from itertools import takewhile
 
 from ..core.errors import FileError, UsageError
+from . import gadds
 from .lines import Lines
 from .names import Heading, is_unit, read_heading, unit_key
 from .numerals import NULL_WORDS
@@ -65,6 +67,9 @@ def find_layout(lines: Lines, options: ReadOptions, notes: list[str]) -> Layout:
     if header is None:
         header, body = _skip_titles(rows, notes)
     if not columns.listed and header is None:
+        if names := gadds.unheaded_columns([row.cells for row in body[:20]]):
+            notes.append("The file has no header, but its columns are laid out as GADDS's.")
+            return Layout(delimiter, list(map(read_heading, names)), None, body[0].number, [])
         cause = "no row names the columns. Name them in order, as in --columns lon,lat,free_air."
         if not any(row.is_record for row in rows):
             cause = "this is not a table with positions, nor any other format that mistie reads."
@@ -171,7 +176,12 @@ def _find_header(rows: list[_Row], mapped: dict[str, str]) -> tuple[_Row | None,
             header = row
     if header is None:
         return None, []
-    return header, [row for row in rows if row.number > header.number and not row.comment]
+    below = [row for row in rows if row.number > header.number]
+    body = [row for row in below if not row.comment]
+    for row in takewhile(lambda row: row.comment, below):
+        if len(row.cells) == len(header.cells) and sum(map(is_unit, row.cells)) >= 2:
+            return header, [row, *body] if _is_unit_row(row) else body
+    return header, body
 
 
 def _skip_titles(rows: list[_Row], notes: list[str]) -> tuple[_Row | None, list[_Row]]:

@@ -10,11 +10,20 @@ import pyarrow.compute as pc
 from ..core.arrays import Floats
 from ..core.errors import FileError, suggestion
 from . import gadds, positions
+from .gravity_units import infer_units
 from .instants import HOUR, to_timestamps
 from .lines import flags
 from .markers import drop_markers
 from .names import MEASURED, SCALES, TIME_UNITS, Heading, scales_of
-from .numerals import find_spelling, to_arrow, to_numbers, try_numbers, without_null_words
+from .numerals import (
+    find_spelling,
+    to_arrow,
+    to_labels,
+    to_numbers,
+    try_numbers,
+    without_marker,
+    without_null_words,
+)
 from .raw import Column, RawTable
 from .roles import SKIPPED, assign_roles, parse_columns, parse_units
 from .source import ReadOptions
@@ -38,7 +47,9 @@ class Meaning:
         first: RawTable,
         options: ReadOptions,
         notes: list[str],
+        optional_times: bool = False,
     ) -> None:
+        """With `optional_times`, times in a form that needs an option are kept as they are."""
         self.path: Path = first[0].path
         headings = gadds.described(headings)
         self.line, self.headings, self.options, self.notes = heading_line, headings, options, notes
@@ -51,11 +62,17 @@ class Meaning:
         self._choose_positions()
         self._choose_sigma()
         self.spelling = find_spelling(options, [first[self.roles[r]] for r in ("lon", "lat")])
+        first = self._without_declared_nulls(first)
         self._choose_field(first)
         self.units = {role: headings[n].unit for role, n in self.roles.items()}
         self.units |= {_AXES.get(role, role): unit for role, unit in parse_units(options).items()}
         self.times = TimeReader(self.spelling, options.date_order, self.units.get("time", ""))
-        self._choose_times(first)
+        self._choose_times(first, optional_times)
+        self._choose_gravity_units(first)
+        self.gadds = gadds.is_gadds(headings)
+        # AUSBATH09 is a grid of heights, but some files hold it as depth.
+        sounded = self.gadds and "depth" in self.roles
+        self.depth_up = sounded and np.nansum(self._values("depth", first)) < 0
         self.extras = self._name_extras()
         self.textual: dict[int, bool] = {}
         for role in sorted((self.units.keys() & MEASURED) - self.roles.keys()):
@@ -72,6 +89,7 @@ class Meaning:
         return known | {n for n, textual in self.textual.items() if not textual}
 
     def batch(self, raw: RawTable) -> pa.Table:
+        raw = self._without_declared_nulls(raw)
         columns = {role: raw[n] for role, n in self.roles.items()}
         lon, lat = self._positions(columns["lon"], columns["lat"])
         batch = {"lon": to_arrow(lon), "lat": to_arrow(lat)}
@@ -79,10 +97,7 @@ class Meaning:
             batch["time"] = to_timestamps(self._instants(timing, raw))
         for role in ("survey", "line", "name"):
             if role in columns:
-                cells = without_null_words(columns[role], self.spelling).cells
-                batch[role] = cells.cast(pa.string())
-        if "line" in batch and flags(pc.ends_with(batch["line"], ".0")).any():
-            batch["line"] = pc.replace_substring_regex(batch["line"], r"^(\d+)\.0$", r"\1")
+                batch[role] = to_labels(columns[role], self.spelling)
         for role in MEASURED:
             if role in columns:
                 batch[role] = to_arrow(self._channel(role, columns[role]))
@@ -93,6 +108,23 @@ class Meaning:
     def _note(self, note: str) -> None:
         if note not in self.notes:
             self.notes.append(note)
+
+    def _without_declared_nulls(self, raw: RawTable) -> RawTable:
+        pairs = zip(raw, self.headings, strict=True)
+        return [without_marker(column, heading.null, self.spelling) for column, heading in pairs]
+
+    def _values(self, role: str, raw: RawTable) -> Floats:
+        column = raw[self.roles[role]]
+        return drop_markers(try_numbers(column, self.spelling)[0], column, role, [], False)
+
+    def _choose_gravity_units(self, first: RawTable) -> None:
+        units = {role: self.units[role] for role in self.roles if role in self.units}
+        found, doubtful = infer_units(units, lambda role: self._values(role, first))
+        self.units |= found
+        if doubtful:
+            advice = ",".join(f"{role}=um/s2" for role in doubtful)
+            cause = f"no unit is given for {' or '.join(doubtful)}, and other gravity is in µm/s²."
+            raise FileError(self.path, f"{cause} Give --units {advice}, or =mGal.", self.line)
 
     def _choose_positions(self) -> None:
         x, y = self.roles.pop("x", None), self.roles.pop("y", None)
@@ -134,7 +166,7 @@ class Meaning:
             self.roles[role] = position
             self._note(f"{column.name} was read as {role}, going by the size of its values.")
 
-    def _choose_times(self, first: RawTable) -> None:
+    def _choose_times(self, first: RawTable, optional: bool) -> None:
         found = {role: first[n] for role, n in self.roles.items() if role in TIME_ROLES}
         usable = self.times.usable(found)
         unit = self.times.unit
@@ -147,6 +179,14 @@ class Meaning:
                 f"No times were read, because {names} does not give both a date and a time of day."
                 " For seconds since 1970, give --units time=unix."
             )
+        if usable and optional and not self.options.date_order:
+            try:
+                self.times.read({role: found[role] for role in usable})
+            except FileError as error:
+                if "--" not in error.cause:
+                    raise
+                self._note(f"No times were read, because {error.cause}")
+                usable = []
         for role in found.keys() - usable:
             del self.roles[role]
 
@@ -226,6 +266,11 @@ class Meaning:
     def _channel(self, role: str, column: Column) -> Floats:
         values = self._unmarked(to_numbers(column, self.spelling), column, role, True)
         values, known = values * self._scale(role), np.count_nonzero(~np.isnan(values))
+        if role == "depth" and self.depth_up:
+            values = 0 - values
+            self._note(f"{column.name} is negative below sea level, so its sign was changed.")
+        if role == "height" and self.headings[self.roles[role]].spelling.startswith("ell"):
+            self._note(f"{column.name} was read as height, but is measured from the ellipsoid.")
         if role == "gravity" and not self.units[role]:
             cause = "is too large for mGal. If it is in µm/s², give --units gravity=um/s2."
             column.refuse(values > 9e6, cause)
@@ -255,7 +300,11 @@ class Meaning:
             self.textual[position] = bool(text or coded)
             if self.textual[position]:
                 return {name: column.cells}
-        found = {name: to_arrow(self._unmarked(values, column, None, False))}
+        values = self._unmarked(values, column, None, False)
+        if self.gadds and self.headings[position].unit == "ums2":
+            values = values / gadds.UNITS_PER_MGAL
+            self._note(f"{column.name} was converted from ums2 to mGal.")
+        found = {name: to_arrow(values)}
         if text is not None:
             spare = f"{name}_text"
             while spare in self.extras.values():

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import chain, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..core.arrays import Floats, Ints
+from ..core.errors import FileError
 from .lines import Lines, contents, flags, read_lines
 from .mgd77_fields import FIELDS, to_batch
 from .mgd77_header import FIRST_REMARK, OLDEST_YEAR, read_header
@@ -75,21 +76,27 @@ _TEXTS = {
 
 
 def read(path: Path, options: ReadOptions, companions: list[Path]) -> Source:
-    source = Source("MGD77", iter(()))
+    source = Source("MGD77", iter(()), companions=companions)
     source.batches = _batches(path, options, source)
     return source
 
 
 def _batches(path: Path, options: ReadOptions, source: Source) -> Iterator[pa.Table]:
     headers: list[dict[int, str]] = []
-    for lines in read_lines(path, options):
+    empty = True
+    for lines in chain(*(read_lines(file, options) for file in (*source.companions, path))):
         if not len(lines := lines.keep(~lines.opening_with(b" \t\n", r"^\s*$"))):
             continue
         in_header = ~lines.matching(_RECORD)
         for row in np.flatnonzero(in_header):
             in_header[row] = _add_to_header(lines, int(row), headers)
         if len(records := lines.keep(~in_header)):
+            empty = False
             yield from _read_records(records, source.notes)
+    if empty and headers and not source.companions:
+        raise FileError(
+            path, "this is an MGD77 header with no records. Put its .a77 file beside it."
+        )
     for found in map(read_header, headers):
         source.headers[found.get("SURVEY_ID", "")] = found
 

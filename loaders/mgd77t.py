@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..core.errors import FileError
-from .lines import Lines, read_lines
+from .lines import Lines, contents, read_lines
 from .mgd77_fields import FIELDS, TEXT_FIELDS, to_batch
 from .numerals import find_spelling
 from .raw import Column
@@ -83,10 +83,11 @@ def _batches(path: Path, options: ReadOptions, source: Source) -> Iterator[pa.Ta
 
 
 def _records(lines: Lines, source: Source) -> Lines:
-    """The data rows. Header rows above them go to `source`."""
+    """The data rows. Header rows among them go to `source`."""
     if len(lines):
         lines = lines.keep(~lines.opening_with(b"\n\t ,;-#", _BLANK))
-    if len(lines) and re.match(_HEADER_ROW, lines.line(0)):
+    # Joined files have a header above each survey.
+    if len(lines) and b"MGD77" in contents(lines.text)[0].tobytes():
         headers = lines.matching(_HEADER_ROW)
         _read_headers(lines.keep(headers), source)
         lines = lines.keep(~headers)

@@ -10,12 +10,21 @@ from ..core.channels import UNITS
 # The channels, and what is measured only at stations and wells.
 MEASURED = UNITS | {"sigma": "mGal", "basement_depth": "m"}
 
+# Datums within about two metres of WGS84, which may be named in a position's heading.
+NEAR_WGS84 = ("wgs84", "gda94", "gda2020", "nad83", "etrs89", "nzgd2000")
+
+
+def _with_datums(*words: str) -> str:
+    return "".join(f" {word}{datum} {datum}{word}" for word in words for datum in NEAR_WGS84)
+
+
 # Each meaning's spellings, in lower case and without separators.
 _SPELLINGS = {
-    "lon": "lon longitude long lng lond londd longdd lonwgs84 longitudewgs84 gpslon gpslong",
-    "lat": "lat latitude latd latdd latwgs84 latitudewgs84 gpslat",
-    "x": "x easting east",
-    "y": "y northing north",
+    "lon": "lon longitude long lng lond londd longdd gpslon gpslong"
+    + _with_datums("lon", "long", "longitude"),
+    "lat": "lat latitude latd latdd gpslat" + _with_datums("lat", "latitude"),
+    "x": "x easting east mgax eastmga mgaeast utmx xutm utme",
+    "y": "y northing north mgay northmga mganorth utmy yutm utmn",
     "survey": "survey surveyid surveyname cruise cruiseid cruisename",
     "line": "line lineid lineno linenum linenumber linename flightline fltline",
     # In order of preference.
@@ -30,25 +39,32 @@ _SPELLINGS = {
     "hour": "hour hr hh",
     "minute": "minute min",
     "second": "second sec ss",
-    "seconds_of_day": "secondsofday secondofday secofday sod secondspastmidnight",
+    "seconds_of_day": "secondsofday secondofday secofday sod secondspastmidnight ftime",
     "sigma": "sigma uncertainty gravityuncertainty gravitysigma gravityerror graverr gravacc "
     "gravityaccuracy standarderror stderr",
     "basement_depth": "basementdepth depthtobasement depthbasement topbasement basementtop "
     "topofbasement basement",
-    "gravity": "gravity grav gobs graobs obsgrav obsgravity observedgravity gravityobserved",
-    "free_air": "freeair faa freeairanomaly freeairanom freeairgravity freeairgravityanomaly",
-    "bouguer": "bouguer bougueranomaly bougueranom bouguergravity",
+    "gravity": "gravity grav gobs graobs obsgrav obsgravity observedgravity gravityobserved "
+    "obsg gravaagd07 obsgaagd07",
+    "free_air": "freeair faa freeairanomaly freeairanom freeairgravity freeairgravityanomaly "
+    "faanom faanomaly gfaa",
+    "bouguer": "bouguer bougueranomaly bougueranom bouguergravity ba cba sba gba267",
     "total_field": "totalfield magtot mtf1 totalmagneticfield magnetictotalfield",
     "magnetic": "magnetic magneticanomaly maganomaly maganom magres totalfieldanomaly rmf rmi "
     "residualfield residualmagneticfield tmianomaly",
     # People write these for both the total field and its anomaly. The values tell which.
-    "either_field": "mag tmi magnetics totalmagneticintensity",
+    "either_field": "mag tmi magnetics totalmagneticintensity maglev tmilev",
     "depth": "depth waterdepth corrdepth bathymetry bathy",
     # In order of preference: beside an altitude, "height" is often the clearance over ground.
-    "height": "heightorthometric orthometricheight heightsealevel altitude alt gpsalt gpsheight "
-    "height elevation elev",
+    "height": "heightorthometric orthometricheight orthoht heightsealevel mslz altitude alt gpsalt "
+    "gpsheight gpsht height elevation elev ellhgt ellipsoidalheight ellipsoidheight",
 }
 SPELLINGS = {role: spellings.split() for role, spellings in _SPELLINGS.items()}
+# Airborne gravity comes in versions named by filter length and density, such as FA100s_GEOID.
+_VERSIONS = {
+    "free_air": re.compile(r"fa\d+s(geoid|grs80|wgs84)?"),
+    "bouguer": re.compile(r"b\d+s\d{3}(geoid|grs80|wgs84)?"),
+}
 _ROLES = {spelling: role for role, spellings in SPELLINGS.items() for spelling in spellings}
 
 
@@ -60,7 +76,7 @@ def _scales(*groups: tuple[str, float]) -> dict[str, float]:
 SCALES = {
     "mGal": _scales(
         ("mgal mgals milligal milligals", 1),
-        ("ums2 gu", 0.1),
+        ("ums2 gu umss umsec2 microms2 gravityunits", 0.1),
         ("ugal microgal", 1e-3),
         ("gal", 1e3),
         ("ms2", 1e5),
@@ -74,7 +90,7 @@ SCALES = {
         ("fm fathom fathoms", 1.8288),
     ),
     "degrees": _scales(
-        ("° deg degree degrees dd decimaldegrees wgs84 dms e n °e °n dege degn", 1),
+        ("° deg degs decdeg degree degrees dd decimaldegrees wgs84 dms e n °e °n dege degn", 1),
         ("east north degreeseast degreesnorth", 1),
         ("w s °w °s degw degs west south degreeswest degreessouth", -1),
     ),
@@ -100,13 +116,23 @@ def read_heading(text: str) -> Heading:
     plain = "_".join(_words(text))
     if bracketed := re.fullmatch(r"(.+?)[(\[](.*)[)\]]\s*", text, re.DOTALL):
         spelling = "".join(_words(bracketed[1]))
-        return Heading(text, plain, spelling, unit_key(bracketed[2]), _ROLES.get(spelling))
+        return Heading(text, plain, spelling, unit_key(bracketed[2]), _role_of(spelling))
     words = _words(text)
     for cut in range(len(words), max(len(words) - 4, 0), -1):
         spelling, unit = "".join(words[:cut]), unit_key("".join(words[cut:]))
         if spelling in _ROLES and (not unit or unit in _units_of(_ROLES[spelling])):
             return Heading(text, plain, spelling, unit, _ROLES[spelling])
-    return Heading(text, plain, "".join(words), "", None)
+    spelling = "".join(words)
+    for unit in ("mgal", "gu", "nt", "ft", "m"):  # Run together, as in FAAMGAL.
+        role = _ROLES.get(spelling.removesuffix(unit))
+        if role in MEASURED and unit in _units_of(role) and len(spelling) > len(unit) + 2:
+            return Heading(text, plain, spelling.removesuffix(unit), unit, role)
+    return Heading(text, plain, spelling, "", _role_of(spelling))
+
+
+def _role_of(spelling: str) -> str | None:
+    versions = (role for role, pattern in _VERSIONS.items() if pattern.fullmatch(spelling))
+    return _ROLES.get(spelling) or next(versions, None)
 
 
 def unit_key(text: str) -> str:

@@ -56,6 +56,28 @@ def without_null_words(column: Column, spelling: Spelling) -> Column:
     return replace(column, cells=pc.if_else(words, None, column.cells))
 
 
+def without_marker(column: Column, marker: str, spelling: Spelling) -> Column:
+    """The column with null for a declared marker, however many decimals it is written with."""
+    if not marker or column.empty:
+        return column
+    marked = flags(pc.equal(column.cells, marker)) if column.textual else False
+    with suppress(ValueError):
+        marked = marked | (try_numbers(column, spelling)[0] == float(marker))
+    return replace(column, cells=pc.if_else(marked, None, column.cells))
+
+
+def to_labels(column: Column, spelling: Spelling) -> pa.StringArray:
+    """Names and ids as text. Whole numbers have no fraction or exponent."""
+    cells = without_null_words(column, spelling).cells
+    if not column.textual:
+        with suppress(pa.ArrowInvalid):
+            cells = cells.cast(pa.int64())
+    cells = cells.cast(pa.string())
+    if flags(pc.or_(pc.ends_with(cells, ".0"), pc.ends_with(cells, "."))).any():
+        return pc.replace_substring_regex(cells, r"^(\d+)\.0?$", r"\1")
+    return cells
+
+
 def try_numbers(column: Column, spelling: Spelling) -> tuple[Floats, Column | None]:
     """The cells that are numbers, with NaN elsewhere, and those that are text, if any are."""
     if column.empty:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..core.errors import FileError, UsageError, suggestion
-from .names import SPELLINGS, Heading, read_heading, unit_key
+from .names import MEASURED, SPELLINGS, Heading, read_heading, scales_of, unit_key
 from .source import ReadOptions
 
 ROLES = tuple(role for role in SPELLINGS if role != "either_field")
@@ -77,13 +77,15 @@ def assign_roles(
         if role in mapped or not found:
             continue
         rank = {spelling: n for n, spelling in enumerate(spellings)}
-        found.sort(key=lambda n: rank.get(headings[n].spelling, len(rank)))
+        found.sort(key=lambda n: _preference(headings[n], rank))
         best, names = headings[found[0]], ", ".join(repr(headings[n].text) for n in found)
         if len(found) > 1:
             exact = [n for n in found if headings[n].plain == role]
             shown = "magnetic" if role == "either_field" else role
             if role == "time" and len(exact) == 1:
                 found = exact
+            elif _are_versions([headings[n] for n in found], role):
+                pass
             elif role not in _RANKED and len(exact) != 1 and role not in ("x", "y"):
                 if role == "either_field" and {"magnetic", "total_field"} & mapped.keys():
                     continue
@@ -95,6 +97,19 @@ def assign_roles(
             notes.append(f"Of {names}, {best.text!r} was read as {role}. --columns changes that.")
         roles[role] = found[0]
     return roles
+
+
+def _preference(heading: Heading, rank: dict[str, int]) -> tuple[int, bool, bool]:
+    """Spellings in order, then an anomaly on the geoid, then a column that needs no converting."""
+    converted = scales_of(heading.role or "").get(heading.unit, 1) != 1
+    return rank.get(heading.spelling, len(rank)), "geoid" not in heading.spelling, converted
+
+
+def _are_versions(headings: Sequence[Heading], role: str) -> bool:
+    """Whether the columns are one measurement in several units, or filtered in several ways."""
+    spellings, units = {h.spelling for h in headings}, {h.unit for h in headings}
+    in_units = len(spellings) == 1 and len(units - {""}) == len(headings)
+    return role in MEASURED and (in_units or not spellings & set(SPELLINGS[role]))
 
 
 def is_named(heading: Heading, wanted: str) -> bool:

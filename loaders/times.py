@@ -68,7 +68,7 @@ class TimeReader:
             seconds = self._numbers(column)
             column.refuse(np.abs(seconds) > 8e9, "is not a number of seconds since 1970.")
             return seconds * SECOND
-        return self._midnights(columns) + self._since_midnight(columns)
+        return self._since_midnight(columns) + self._midnights(columns)
 
     def _holds(self, column: Column, pattern: str) -> bool:
         return column.textual and bool(flags(pc.match_substring_regex(column.cells, pattern)).any())
@@ -161,7 +161,11 @@ class TimeReader:
         digits = [part for part in parts if part.isdecimal()]
         names = [part.lower() for part in parts if not part.isdecimal()]
         months = [n for n, m in enumerate(_MONTHS, 1) for w in names if w[2:] and m.startswith(w)]
+        if len(parts) == 1 == len(digits) and len(digits[0]) == 7 and self.order in ("dmy", "mdy"):
+            digits = ["0" + digits[0]]  # As a number, 01022024 has lost its zero.
         if len(parts) == 1 == len(digits) and len(digits[0]) == 8 and not self.order_given:
+            if digits[0][4:6] in ("19", "20"):
+                raise ValueError("ends with its year. Give --date-order dmy or mdy.")
             digits = [digits[0][:4], digits[0][4:6], digits[0][6:]]
         elif len(parts) == 1 == len(digits) and len(digits[0]) in (6, 8):
             text = digits[0]

@@ -140,3 +140,18 @@ def test_a_damaged_cruise_is_read_or_refused_but_never_crashes(read, text, data)
 def test_one_value_in_an_otherwise_empty_field_is_found(read):
     rows, _ = read(NAMES + SHORT * 1501 + FULL + SHORT * 1500)
     assert [n for n, row in enumerate(rows) if row["eotvos"] is not None] == [1501]
+
+
+def test_an_a77_takes_its_header_from_the_h77_beside_it(read):
+    with pytest.raises(FileError, match="header with no records"):
+        read(header("4AB1     MGD77", {2: "NORWAY"}), "old.h77")
+    rows, source = read(record(), "old.a77")
+    assert (len(rows), source.headers["AB1"]["COUNTRY"]) == (1, "NORWAY")
+
+
+def test_joined_files_give_each_survey_its_header(read):
+    fixed = "".join(header(f"4{n}     MGD77") + record(f"5{n}     +051961") for n in ("AB1", "AB2"))
+    tabbed = "".join(f"{n}\tMGD77T\n" + SHORT.replace("AB1", n) for n in ("AB1", "AB2"))
+    for text in (fixed, tabbed):
+        rows, source = read(text)
+        assert [row["survey"] for row in rows] == list(source.headers) == ["AB1", "AB2"]
