@@ -1,5 +1,6 @@
 """`mistie sql` and `mistie plot`."""
 
+import os
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -17,6 +18,13 @@ def sql(
     query: Annotated[
         str, typer.Argument(help="One or more statements, or - to read them from stdin.")
     ],
+    verbatim: Annotated[
+        bool,
+        typer.Option(
+            "--verbatim",
+            help="In CSV, put no apostrophe before text that a spreadsheet would run as a formula.",
+        ),
+    ] = False,
     db: Db = None,
 ) -> None:
     """Run SQL: CSV with a header when piped, and a table on a terminal.
@@ -31,7 +39,12 @@ def sql(
     text = sys.stdin.read() if query == "-" else query
     with connect(db) as database:
         if not sys.stdout.isatty():
-            write_csv(database, text, sys.stdout.buffer)
+            try:
+                write_csv(database, text, sys.stdout.buffer, verbatim)
+                sys.stdout.flush()
+            except BrokenPipeError:
+                # The reader has had enough, as with `| head`. Typer would call that a failure.
+                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return
         headings, rows, total = first_rows(database, text, MOST_ROWS_SHOWN)
     if headings:

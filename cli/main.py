@@ -7,7 +7,7 @@ import typer
 
 from ..core.errors import MistieError, UsageError
 from ..core.progress import say
-from . import demo, loading, looking, running, server
+from . import demo, exporting, loading, looking, running, server
 from .options import Db, remember_db
 
 app = typer.Typer(
@@ -16,7 +16,15 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for command in (demo.demo, loading.load, running.run, running.status, looking.sql, looking.plot):
+for command in (
+    demo.demo,
+    loading.load,
+    running.run,
+    running.status,
+    looking.sql,
+    exporting.export,
+    looking.plot,
+):
     app.command()(command)
 app.add_typer(server.app, name="db")
 

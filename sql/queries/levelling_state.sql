@@ -1,0 +1,42 @@
+-- For each levelled channel, every survey that has it now or had it when it was levelled.
+with adjusted as (
+    select
+        adjustment.channel, adjustment.run_id, delivery.name, delivery.current, track.published,
+        exists (
+            select from mistie_store.crossover
+            join mistie_store.residual on residual.crossover_id = crossover.id
+            where residual.adjustment_id = adjustment.id
+              and track.id in (track_a, track_b)
+              and coalesce(residual.reason, crossover.reason) is null
+        ) or exists (
+            -- With no crossover, a reference grid may still have moved it.
+            select from mistie_store.correction
+            where (adjustment_id, track_id) = (adjustment.id, track.id)
+              and (correction <> 0 or correction_step <> 0)
+        ) as tied
+    from mistie_store.adjustment
+    join mistie_store.adjusted_track on adjusted_track.adjustment_id = adjustment.id
+    join mistie_store.track on track.id = adjusted_track.track_id
+    join mistie_store.delivery on delivery.id = track.delivery_id
+    where adjustment.published
+),
+loaded as (
+    select adjustment.channel, delivery.name
+    from mistie_store.adjustment
+    join mistie_store.delivery on delivery.current and delivery.readings ? adjustment.channel
+    where adjustment.published
+)
+select
+    name as survey,
+    channel,
+    run_id as run,
+    case
+        when adjusted.current is null then 'new'
+        when not adjusted.current then 'replaced'
+        when not adjusted.tied then 'untied'
+        when not adjusted.published then 'prepared_again'
+        else 'levelled'
+    end as state
+from adjusted
+full join loaded using (channel, name)
+order by name collate "C", channel
