@@ -15,6 +15,7 @@ from typing import TypeVar
 from ..core.errors import FileError
 from .compression import SUFFIXES, plain_name, read_chunks
 from .decoding import opening_text
+from .grids.files import sidecars
 from .source import ReadOptions, Source
 
 T = TypeVar("T")
@@ -68,6 +69,7 @@ _NOT_DATA = re.compile(
     r"(?i)(readme|licen[cs]e|copying)(\..*)?|thumbs\.db|desktop\.ini|~\$.*|.*~"
     r"|.*\.(md|rst|toml|pdf|png|jpe?g|gif|svg|html?|docx?)"
     r"|.*\.(qix|sbn|sbx|qpj|qmd|qml|qgs|qgz|(shp|aux)\.xml|gpkg-(wal|shm))"
+    r"|.*\.(gi|ovr|tfw|(grd|ers|tiff?|gxf)\.xml)"
 )
 
 
@@ -97,8 +99,8 @@ def _at_least_one(path: Path, batches: Iterator[T]) -> Iterator[T]:
 
 
 def companions(path: Path) -> list[Path]:
-    """The other files that are read with this one. Only names are looked at."""
-    found = []
+    """The other files that are read with this one. Only an .ers header is looked into."""
+    found = sidecars(path)
     plain = plain_name(path)
     # The parts of a long cruise, such as leg_1.m77t and leg_2.m77t, share leg.h77t.
     stems = dict.fromkeys([plain.stem, re.sub(r"_\d+$", "", plain.stem)])
