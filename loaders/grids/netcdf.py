@@ -1,0 +1,219 @@
+"""netCDF grids: CF or COARDS, as GMT writes today, and GMT's older layout of one long vector."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+from pyproj import CRS
+from pyproj.exceptions import CRSError
+
+from ...core.errors import FileError
+from ..names import SCALES, unit_key
+from ..source import ReadOptions
+from .classic import needed_bytes
+from .files import unpacked
+from .stored import Stored, check_size, choose_layer, to_floats
+
+_DEGREES = {"lon", "long", "longitude", "lat", "latitude"}
+_AXES = {
+    "x": {"x", "lon", "long", "longitude", "easting", "degreeseast", "projectionxcoordinate"},
+    "y": {"y", "lat", "latitude", "northing", "degreesnorth", "projectionycoordinate"},
+}
+_OLD_GMT = {"x_range", "y_range", "spacing", "dimension", "z"}
+# How far a coordinate may be from its node, as a share of a cell, for having been rounded.
+_ROUNDING = 0.01
+
+
+def holds_grid(path: Path, plain: Path) -> bool:
+    needed_bytes(path, plain)
+    with _opened(path, plain) as dataset:
+        return dataset.variables.keys() >= _OLD_GMT or bool(_grids(dataset) or _curved(dataset))
+
+
+def read(path: Path, options: ReadOptions) -> Stored:
+    with unpacked(path, options) as plain:
+        size, needed = plain.stat().st_size, needed_bytes(path, plain)
+        if size < needed:
+            raise FileError(path, f"the file is cut short: it has {size:,} of {needed:,} bytes.")
+        with _opened(path, plain) as dataset:
+            layout = _old_gmt if dataset.variables.keys() >= _OLD_GMT else _cf
+            return layout(path, dataset, options)
+
+
+@contextmanager
+def _opened(path: Path, plain: Path) -> Iterator[Any]:
+    try:
+        with (
+            netCDF4.Dataset(plain) as dataset,
+            warnings.catch_warnings(),
+            np.errstate(all="ignore"),
+        ):
+            # The library warns, and returns packed numbers, when it cannot apply a scale.
+            warnings.filterwarnings("error", "invalid scale_factor")
+            yield dataset
+    except (OSError, RuntimeError, ValueError, TypeError, AttributeError, UserWarning) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise FileError(path, f"the netCDF is damaged or cut short ({cause}).") from error
+
+
+def _text(holder: Any, name: str) -> str:
+    return str(holder.getncattr(name)).strip() if name in holder.ncattrs() else ""
+
+
+def _numeric(variable: Any) -> bool:
+    return isinstance(variable.datatype, np.dtype) and variable.dtype.kind in "iuf"
+
+
+def _axis(variable: Any) -> str | None:
+    clues = [*(_text(variable, key) for key in ("axis", "standard_name", "units")), variable.name]
+    return next((axis for clue in clues for axis in _AXES if unit_key(clue) in _AXES[axis]), None)
+
+
+def _coordinate(dataset: Any, dimension: str) -> Any:
+    along = [v for v in dataset.variables.values() if v.dimensions == (dimension,) and _numeric(v)]
+    named = [variable for variable in along if variable.name == dimension]
+    return next(iter(named or [variable for variable in along if _axis(variable)]), None)
+
+
+def _grids(dataset: Any) -> dict[str, tuple[Any, Any]]:
+    """The x and y coordinates of each variable that has both."""
+    grids = {}
+    for name, variable in dataset.variables.items():
+        if variable.ndim < 2 or not _numeric(variable):
+            continue
+        found = [_coordinate(dataset, dimension) for dimension in variable.dimensions]
+        axes = {_axis(one): one for one in found if one is not None}
+        if "x" in axes and "y" in axes:
+            grids[name] = axes["x"], axes["y"]
+        elif axes.keys() == {None} and all(
+            one is not None and "since" not in _text(one, "units") for one in found[-2:]
+        ):
+            grids[name] = found[-1], found[-2]
+    return grids
+
+
+def _curved(dataset: Any) -> bool:
+    return {_axis(v) for v in dataset.variables.values() if v.ndim == 2} >= {"x", "y"}
+
+
+def _cf(path: Path, dataset: Any, options: ReadOptions) -> Stored:
+    grids = _grids(dataset)
+    # A projected grid may carry the longitude and latitude of every cell as well.
+    names = [name for name in grids if name.lower() not in _DEGREES] or list(grids)
+    if not names or (_curved(dataset) and _axis(grids[names[0]][0]) is None):
+        if _curved(dataset):
+            raise FileError(path, "the grid is rotated or curved. Resample it with north up.")
+        raise FileError(path, "no variable in it has both an x and a y coordinate.")
+    variable = dataset.variables[names[choose_layer(path, names, options.layer)]]
+    x, y = grids[variable.name]
+    check_size(path, x.size, y.size, options)
+    if variable.size != x.size * y.size:
+        raise FileError(
+            path,
+            f"{variable.name} has dimensions {', '.join(variable.dimensions)}, "
+            "so it is not one grid. Save one slice of it.",
+        )
+    degrees, metres = _coordinate_unit(x.name, _text(x, "units"))
+    (x0, dx), (y0, dy) = _nodes(path, x, bool(degrees)), _nodes(path, y, False)
+    order = [variable.dimensions.index(one.dimensions[0]) for one in (y, x)]
+    values = np.moveaxis(to_floats(variable[...]), order, [-2, -1]).reshape(y.size, x.size)
+    notes: list[str] = []
+    if _axis(x) is None:
+        notes.append(f"{x.name} was taken to run east, and {y.name} north.")
+    if _text(variable, "positive").lower() == "down":
+        notes.append("Values are positive down, as in the file.")
+    crs = _crs(path, dataset, variable, options)
+    return Stored(values, x0, y0, dx, dy, crs, _unit(variable), degrees, metres, notes)
+
+
+def _unit(variable: Any) -> str:
+    """GMT may put the unit in brackets after a name, or leave a placeholder."""
+    unit = _text(variable, "units")
+    for text in (unit, "" if unit else _text(variable, "long_name")):
+        if text.endswith("]") and "[" in text:
+            return text[text.rindex("[") + 1 : -1]
+    return "" if unit in ("z", "user_z_unit") else unit
+
+
+def _coordinate_unit(name: str, unit: str) -> tuple[bool | None, float | None]:
+    """Whether coordinates are degrees, and if they are lengths, the metres in one."""
+    if metres := SCALES["m"].get(unit_key(unit).replace("kilometer", "km").replace("kms", "km")):
+        return False, metres
+    return (True if "degree" in unit.lower() or name.lower() in _DEGREES else None), None
+
+
+def _nodes(path: Path, coordinate: Any, longitude: bool) -> tuple[float, float]:
+    """The first centre and the step. Coordinates are centres in both of GMT's registrations."""
+    given = to_floats(coordinate[:])
+    nodes = given.astype(float)
+    if not np.isfinite(nodes).all():
+        raise FileError(path, f"some values of {coordinate.name} are missing.")
+    if len(nodes) == 1:
+        extent = np.ptp(getattr(coordinate, "actual_range", 0))
+        if not extent:
+            raise FileError(path, f"{coordinate.name} has one value, so the cell size is unknown.")
+        return nodes[0], float(extent)
+    if longitude and np.ptp(np.diff(nodes)) > 180:
+        nodes = np.unwrap(nodes, period=360)
+    step = (nodes[-1] - nodes[0]) / (len(nodes) - 1)
+    astray = np.abs(nodes - np.linspace(nodes[0], nodes[-1], len(nodes))).max()
+    if astray > _ROUNDING * abs(step) + np.spacing(np.abs(given).max()):
+        steps = np.diff(nodes)
+        raise FileError(
+            path,
+            f"{coordinate.name} is unevenly spaced, with steps from {steps.min():g} to "
+            f"{steps.max():g}. Resample the grid to even cells.",
+        )
+    return nodes[0], step
+
+
+def _crs(path: Path, dataset: Any, variable: Any, options: ReadOptions) -> str:
+    named = _text(variable, "grid_mapping").split(":")[0]
+    keys = (named, "crs", "spatial_ref", "grid_mapping")
+    mapping = next((dataset.variables[key] for key in keys if key in dataset.variables), None)
+    holders = [holder for holder in (mapping, variable, dataset) if holder is not None]
+    kind = _text(holders[0], "grid_mapping_name")
+    if kind.startswith("rotated"):
+        raise FileError(path, "the grid is on a rotated pole. Resample it with north up.")
+    keys = ("crs_wkt", "spatial_ref", "esri_pe_string", "epsg_code", "crs")
+    texts = [text for holder in holders for key in keys if (text := _text(holder, key))]
+    for text in texts:
+        try:
+            return CRS(text).to_wkt()
+        except CRSError:
+            continue
+    if kind:
+        try:
+            return CRS.from_cf(holders[0].__dict__).to_wkt()
+        except (CRSError, KeyError):
+            pass
+    if (kind or texts) and not options.crs:
+        raise FileError(path, "its coordinate system cannot be understood. Name it with --crs.")
+    return ""
+
+
+def _old_gmt(path: Path, dataset: Any, options: ReadOptions) -> Stored:
+    z = dataset["z"]
+    nx, ny = map(int, dataset["dimension"][:].filled(0))
+    check_size(path, nx, ny, options)
+    if z.size != nx * ny:
+        raise FileError(path, f"it has {z.size:,} values for {nx:,} by {ny:,} cells.")
+    (west, east), (south, north), spacing = (
+        to_floats(dataset[key][:]).astype(float) for key in ("x_range", "y_range", "spacing")
+    )
+    # With pixel registration the ranges are of edges, and otherwise of centres.
+    pixel = int(getattr(z, "node_offset", getattr(dataset, "node_offset", 0))) == 1
+    counts = np.array([nx, ny]) - (not pixel)
+    steps = np.where(counts, np.array([east - west, north - south]) / counts, spacing)
+    if not np.allclose(steps, spacing, rtol=1e-3, atol=0):
+        raise FileError(path, "its ranges, spacing and dimensions disagree.")
+    dx, dy = steps
+    degrees, metres = _coordinate_unit("x", _unit(dataset["x_range"]))
+    values = to_floats(z[:]).reshape(ny, nx)
+    x0, y0 = west + pixel * dx / 2, north - pixel * dy / 2
+    unit = _unit(z) or _unit(dataset.variables.get("z_range", z))
+    return Stored(values, x0, y0, dx, -dy, "", unit, degrees, metres)

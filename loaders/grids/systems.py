@@ -1,0 +1,94 @@
+"""Coordinate systems that are given by a vendor's names, or in a file beside the grid."""
+
+import html
+import re
+from contextlib import suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from pyproj import CRS
+from pyproj.exceptions import CRSError
+
+from .files import opening, sidecars
+
+
+def _as_gdal_reads(driver: str, name: str, header: str) -> str:
+    """The system of a one-cell grid with this header, which refers to no other file."""
+    import rasterio
+
+    with TemporaryDirectory(prefix="mistie-grid-") as folder:
+        path = Path(folder) / name
+        path.write_text(header, encoding="ascii", errors="replace")
+        path.with_suffix("").write_bytes(bytes(8))
+        failures = (rasterio.errors.RasterioError, rasterio.errors.CRSError)
+        with suppress(*failures), rasterio.open(path, driver=driver) as dataset:
+            return str(dataset.crs.to_wkt(version="WKT2_2019")) if dataset.crs else ""
+    return ""
+
+
+def ermapper_system(datum: str, projection: str, units: str) -> str:
+    """The system that GDAL's dictionary gives these names, or nothing."""
+    for name in (projection, datum if projection == "GEODETIC" else ""):
+        if re.fullmatch(r"EPSG:\d+", name):
+            with suppress(CRSError):
+                return CRS(name).to_wkt()
+    if not all(re.fullmatch(r"[\w:/. -]+", name) for name in (datum, projection, units)):
+        return ""
+    header = f"""DatasetHeader Begin
+        CoordinateSpace Begin
+            Datum = "{datum}"
+            Projection = "{projection}"
+            Units = "{units}"
+        CoordinateSpace End
+        RasterInfo Begin
+            NrOfLines = 1
+            NrOfCellsPerLine = 1
+            NrOfBands = 1
+            CellInfo Begin
+                Xdimension = 2
+                Ydimension = 2
+            CellInfo End
+            RegistrationCoord Begin
+                Eastings = 1
+                Northings = 1
+            RegistrationCoord End
+        RasterInfo End
+    DatasetHeader End
+    """
+    return _as_gdal_reads("ERS", "cell.ers", re.sub(r"(?m)^ +", "", header))
+
+
+def gxf_system(projection: list[str], unit: str) -> str:
+    """The system of a #MAP_PROJECTION: EPSG's of that name, unless its numbers say otherwise."""
+    lines = ["#POINTS", "1", "#ROWS", "1", "#XORIGIN", "10", "#YORIGIN", "10", "#UNIT_LENGTH", unit]
+    lines += ["#MAP_PROJECTION", *projection, "", "#GRID", "0", ""]
+    spelt_out = _as_gdal_reads("GXF", "cell.gxf", "\n".join(lines))
+    name = projection[0].strip('" ')
+    with suppress(CRSError):
+        named = CRS(name)
+        if named.name == name and (not spelt_out or _same_numbers(named, CRS(spelt_out))):
+            return named.to_wkt()
+    return spelt_out
+
+
+def _same_numbers(one: CRS, other: CRS) -> bool:
+    def numbers(system: CRS) -> list[float]:
+        operation, ellipsoid = system.coordinate_operation, system.ellipsoid
+        given = [p.value * p.unit_conversion_factor for p in operation.params] if operation else []
+        axes = [ellipsoid.semi_major_metre, ellipsoid.semi_minor_metre] if ellipsoid else []
+        return sorted([*given, *axes, system.axis_info[0].unit_conversion_factor])
+
+    a, b = numbers(one), numbers(other)
+    return len(a) == len(b) and all(abs(p - q) <= 1e-7 * abs(p) for p, q in zip(a, b, strict=True))
+
+
+def sidecar_system(path: Path) -> str:
+    """The system in GDAL's .aux.xml or Geosoft's .grd.xml, if one is beside the grid."""
+    for other in sidecars(path):
+        if other.suffix == ".xml":
+            text = opening(other).decode(errors="replace")
+            if found := re.search(r"<SRS[^>]*>([^<]+)</SRS>", text):
+                return html.unescape(found[1])
+            if found := re.search(r'wellknown_epsg="([1-9]\d*)"', text):
+                return f"EPSG:{found[1]}"
+    return ""
