@@ -121,7 +121,8 @@ def _ermapper(grid: Grid, path: Path, name: str) -> None:
     null = -99999.0 if not (cells <= -99999).any() else -(2.0**120)
     np.where(np.isnan(cells), null, cells)[::-1].tofile(path.with_suffix(""))
     datum, projection, length = _ermapper_names(frame.crs)
-    if frame.crs and projection == "RAW":
+    if frame.crs:
+        # Debian's GDAL comes without the dictionary of ER Mapper's names, but reads this.
         sidecar = f"<PAMDataset><SRS>{html.escape(CRS(frame.crs).to_wkt())}</SRS></PAMDataset>\n"
         Path(f"{path}.aux.xml").write_text(sidecar, encoding="utf-8")
     west, _, _, north = map(float, frame.edges)

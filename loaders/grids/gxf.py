@@ -144,7 +144,8 @@ def _check_count(path: Path, found: int, count: int) -> None:
 
 
 def _numbers(path: Path, blocks: Iterator[bytes], line: int, count: int) -> Floats:
-    parts, found = [np.empty(0)], 0
+    parts: list[Floats] = []
+    found = 0
     for block in blocks:
         try:
             parts.append(_parsed(block))
@@ -174,8 +175,8 @@ def _base_90(path: Path, blocks: Iterator[bytes], width: int, count: int) -> Flo
     if len(text) % width:
         raise FileError(path, "the compressed values are damaged or cut short.")
     words = np.frombuffer(text, np.uint8).reshape(-1, width)
-    hole, repeat = (words == _DUMMY).all(axis=1), (words == _REPEAT).all(axis=1)
-    digits = ((words >= _ZERO) & (words < _ZERO + 90)).all(axis=1)
+    hole, repeat = (np.asarray((words == mark).all(axis=1)) for mark in (_DUMMY, _REPEAT))
+    digits = np.asarray(((words >= _ZERO) & (words < _ZERO + 90)).all(axis=1))
     at = np.flatnonzero(repeat)
     complete = (digits | hole | repeat).all() and not repeat[-2:].any()
     if not complete or not digits[at + 1].all() or repeat[at + 2].any():

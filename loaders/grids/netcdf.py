@@ -179,8 +179,8 @@ def _crs(path: Path, dataset: Any, variable: Any, options: ReadOptions) -> str:
     kind = _text(holders[0], "grid_mapping_name")
     if kind.startswith("rotated"):
         raise FileError(path, "the grid is on a rotated pole. Resample it with north up.")
-    keys = ("crs_wkt", "spatial_ref", "esri_pe_string", "epsg_code", "crs")
-    texts = [text for holder in holders for key in keys if (text := _text(holder, key))]
+    labels = ("crs_wkt", "spatial_ref", "esri_pe_string", "epsg_code", "crs")
+    texts = [text for holder in holders for key in labels if (text := _text(holder, key))]
     for text in texts:
         try:
             return CRS(text).to_wkt()

@@ -35,6 +35,7 @@ def ermapper_system(datum: str, projection: str, units: str) -> str:
     if not all(re.fullmatch(r"[\w:/. -]+", name) for name in (datum, projection, units)):
         return ""
     header = f"""DatasetHeader Begin
+        DataSetType = ERStorage
         CoordinateSpace Begin
             Datum = "{datum}"
             Projection = "{projection}"
@@ -55,7 +56,7 @@ def ermapper_system(datum: str, projection: str, units: str) -> str:
         RasterInfo End
     DatasetHeader End
     """
-    return _as_gdal_reads("ERS", "cell.ers", re.sub(r"(?m)^ +", "", header))
+    return _as_gdal_reads("ERS", "cell.ers", header)
 
 
 def gxf_system(projection: list[str], unit: str) -> str:
@@ -74,7 +75,8 @@ def gxf_system(projection: list[str], unit: str) -> str:
 def _same_numbers(one: CRS, other: CRS) -> bool:
     def numbers(system: CRS) -> list[float]:
         operation, ellipsoid = system.coordinate_operation, system.ellipsoid
-        given = [p.value * p.unit_conversion_factor for p in operation.params] if operation else []
+        params = operation.params if operation else []
+        given = [float(param.value) * param.unit_conversion_factor for param in params]
         axes = [ellipsoid.semi_major_metre, ellipsoid.semi_minor_metre] if ellipsoid else []
         return sorted([*given, *axes, system.axis_info[0].unit_conversion_factor])
 
