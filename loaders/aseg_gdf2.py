@@ -98,6 +98,10 @@ def _batches(
         lines.refuse_guessed_letters()
         delimiter = _find_delimiter(lines, fields) if delimiter is None else delimiter
         cut = _fixed(lines, fields) if delimiter == FIXED else _split(lines, fields, delimiter)
+        if (bare := lines.matching(r"^[^\t,]*[\t,][\s,]*$")).any():
+            raise lines.error(
+                int(np.argmax(bare)), "this is not a record. Begin a comment with COMM."
+            )
         raw = [_typed(cut[n], fields[n], headings[n], options, notes) for n in kept]
         if meaning is None:
             line = None if parse_columns(options).listed else int(lines.numbers[0])

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from ..core.arrays import Floats
 from ..core.errors import FileError, suggestion
 from . import gadds, positions
+from .angle_parts import find_parts, joined
 from .gravity_units import infer_units
 from .instants import HOUR, to_timestamps
 from .lines import flags
@@ -63,6 +64,10 @@ class Meaning:
         self._choose_sigma()
         self.spelling = find_spelling(options, [first[self.roles[r]] for r in ("lon", "lat")])
         first = self._without_declared_nulls(first)
+        self.parts = {
+            role: find_parts(role, self.roles[role], headings, first, self.spelling)
+            for role in (() if self.projected else ("lon", "lat"))
+        }
         self._choose_field(first)
         self.units = {role: headings[n].unit for role, n in self.roles.items()}
         self.units |= {_AXES.get(role, role): unit for role, unit in parse_units(options).items()}
@@ -86,11 +91,14 @@ class Meaning:
         if self.spelling.decimal != ".":
             return set()
         known = {n for role, n in self.roles.items() if role in ("lon", "lat", *MEASURED)}
+        known -= {self.roles[role] for role, parts in self.parts.items() if parts}
         return known | {n for n, textual in self.textual.items() if not textual}
 
     def batch(self, raw: RawTable) -> pa.Table:
         raw = self._without_declared_nulls(raw)
         columns = {role: raw[n] for role, n in self.roles.items()}
+        for role, parts in self.parts.items():
+            columns[role] = joined(columns[role], [raw[n] for n in parts], self.spelling)
         lon, lat = self._positions(columns["lon"], columns["lat"])
         batch = {"lon": to_arrow(lon), "lat": to_arrow(lat)}
         if timing := {role: columns[role] for role in TIME_ROLES if role in columns}:
@@ -192,8 +200,9 @@ class Meaning:
 
     def _name_extras(self) -> dict[int, str]:
         extras: dict[int, str] = {}
+        used = {*self.roles.values(), *(n for parts in self.parts.values() for n in parts)}
         for position, heading in enumerate(self.headings):
-            if position in self.roles.values() or (self.line is None and heading.text in SKIPPED):
+            if position in used or (self.line is None and heading.text in SKIPPED):
                 continue
             name = stem = heading.plain or f"column_{position + 1}"
             if name in RESERVED:

@@ -27,6 +27,8 @@ HEADER_FIELDS = re.findall(
     IDS_10DEG ADD_DOC""",
 )
 _BLANK = r"^[\s,;-]*$|^#"
+# Fields that spaces separate are refused later, with their own cause.
+_ONE_CELL = r"^[^\t,;|]*[\t,;|][\s,;|]*$|^[^\s,;|]+\s*$"
 _NAME_ROW = r'(?i)^[\s"#]*SURVEY_ID\b'
 _SHUFFLED_NAME_ROW = r"(?i).*\bNAV_QUALCO\b"
 _HEADER_ROW = r'^[^\t]*\t"?MGD77T?\b'
@@ -68,6 +70,16 @@ def _batches(path: Path, options: ReadOptions, source: Source) -> Iterator[pa.Ta
             if named[start] and "FORMAT_77" not in lines.line(start).upper():
                 names, delimiter = _layout(lines, start)
             rows = _records(lines.keep(wanted), source)
+            if len(rows) and (text := rows.matching(_ONE_CELL)).any():
+                # Only above the first record is a lone cell a title.
+                stray = text & ((spelling is not None) | (np.cumsum(~text) > 0))
+                if stray.any():
+                    cause = (
+                        "this is not an MGD77T record: it has one field. Was the file cut short?"
+                    )
+                    raise rows.error(int(np.argmax(stray)), cause)
+                rows = rows.keep(~text)
+                source.notes.append("The text above the first record was passed over as a title.")
             if not len(rows):
                 continue
             rows.refuse_guessed_letters()

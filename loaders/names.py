@@ -20,7 +20,7 @@ def _with_datums(*words: str) -> str:
 
 # Each meaning's spellings, in lower case and without separators.
 _SPELLINGS = {
-    "lon": "lon longitude long lng lond londd longdd gpslon gpslong"
+    "lon": "lon longitude long lng lond londd longdd gpslon gpslong longd"
     + _with_datums("lon", "long", "longitude"),
     "lat": "lat latitude latd latdd gpslat" + _with_datums("lat", "latitude"),
     "x": "x easting east mgax eastmga mgaeast utmx xutm utme",
@@ -43,7 +43,7 @@ _SPELLINGS = {
     "sigma": "sigma uncertainty gravityuncertainty gravitysigma gravityerror graverr gravacc "
     "gravityaccuracy standarderror stderr",
     "basement_depth": "basementdepth depthtobasement depthbasement topbasement basementtop "
-    "topofbasement basement",
+    "topofbasement",
     "gravity": "gravity grav gobs graobs obsgrav obsgravity observedgravity gravityobserved "
     "obsg gravaagd07 obsgaagd07",
     "free_air": "freeair faa freeairanomaly freeairanom freeairgravity freeairgravityanomaly "

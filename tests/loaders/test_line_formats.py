@@ -244,3 +244,21 @@ def test_ambiguous_aseg_times_wait_for_their_options(reference):
     assert "time=hhmmss" in " ".join(source.notes)
     table, _ = opened(path, units="time=hhmmss", date_order="dmy")
     assert table["time"][0].as_py() == datetime(2014, 10, 16, 9, 21, 1, tzinfo=UTC)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "lat_deg,lat_min,lon_deg,lon_min\n-0,30,-115,15\n",
+        "LatD,LatM,LatS,NS,LonD,LonM,LonS,EW\n0,29,60,S,115,15,0,W\n",
+        "lat,,lon,\n0.5,S,115.25,W\n",
+        "lat lon lat_hem lon_hem\n-0.5 115.25 S w\n",
+    ],
+)
+def test_minutes_and_hemispheres_may_have_columns_of_their_own(read, text):
+    assert read({"csv": text}) == {"lon": [-115.25], "lat": [-0.5]}
+
+
+def test_a_title_in_aseg_data_is_not_a_record(read):
+    with pytest.raises(FileError, match="line 1"):
+        read({"dat": "Title\t\t\n1\t2\t3\n", "dfn": dfn("SITE:A5", "LON:I4", "LAT:I4")})

@@ -151,7 +151,13 @@ def test_an_a77_takes_its_header_from_the_h77_beside_it(read):
 
 def test_joined_files_give_each_survey_its_header(read):
     fixed = "".join(header(f"4{n}     MGD77") + record(f"5{n}     +051961") for n in ("AB1", "AB2"))
-    tabbed = "".join(f"{n}\tMGD77T\n" + SHORT.replace("AB1", n) for n in ("AB1", "AB2"))
+    tabbed = "".join(f"{n}\tMGD77T\t\n" + SHORT.replace("AB1", n) for n in ("AB1", "AB2"))
     for text in (fixed, tabbed):
         rows, source = read(text)
         assert [row["survey"] for row in rows] == list(source.headers) == ["AB1", "AB2"]
+
+
+def test_a_title_is_passed_over_and_stray_text_is_refused(read):
+    assert read("Cruise\t\t\n\n" + NAMES + SHORT, "titled.m77t")[0] == read(SHORT)[0]
+    with pytest.raises(FileError, match="line 3"):
+        read(NAMES + SHORT + "AB")
