@@ -19,6 +19,7 @@ LAYER_FORMATS = {
 }
 LINE_FORMATS = {"mgd77t": (".m77t",), "xyz": (".xyz",), "gadds": ()}
 FORMATS = LAYER_FORMATS | LINE_FORMATS
+WAS_LOADED = "select exists (select from mistie_store.file where path = any(%s))"
 KINDS = ("grid", "layer", "survey")
 
 
@@ -54,10 +55,26 @@ def export(
         raise MistieError(f"{path} is not an ordinary file. For a pipe, use `mistie sql`.")
     with opened(db) as given, Database(given.url) as snapshot:
         snapshot.execute("begin isolation level repeatable read, read only")
+        _protect_originals(snapshot, path, format)
         done = _export(snapshot, name, path, format, survey)
     for note in done.notes:
         say(f"Warning: {note}")
     return done
+
+
+def _protect_originals(db: Database, path: Path, format: str) -> None:
+    """`mistie export A A.csv` is an easy way to lose the only copy of a survey."""
+    spellings = [str(path.absolute()), str(path.resolve())]
+    if path.exists() and db.value(WAS_LOADED, [spellings]):
+        raise MistieError(f"Data was loaded from {path}. Choose another name, or delete it first.")
+    if format == "mgd77t" and (header := path.with_suffix(".h77t")).exists():
+        from .mgd77t import SIGNATURE
+
+        if not header.is_file() or SIGNATURE.encode() not in header.read_bytes():
+            raise MistieError(
+                f"This would replace {header}, a header that mistie did not write. "
+                "Choose another name, or delete it first."
+            )
 
 
 def _export(db: Database, name: str, path: Path, format: str, survey: str | None) -> Exported:

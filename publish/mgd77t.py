@@ -36,6 +36,7 @@ CHANNEL_FIELDS = {
     "gravity": "GRA_OBS",
     "free_air": "FREEAIR",
 }
+SIGNATURE = "Levelled by mistie"
 # These describe the survey's own datum, which levelling replaces.
 SUPERSEDED = re.compile("M_REFFL_CO|MAG_REFFLD|MAG_RF_MTH|G_.*|GRAV_(FORMU|RFSYS|CORR)")
 
@@ -107,7 +108,7 @@ class Mgd77t(LineFormat):
         groups = ({"CORR_DEPTH"}, {"MAG_TOT", "MAG_RES"}, {"GRA_OBS", "FREEAIR"})
         levelled = ", ".join(CHANNEL_FIELDS[c] for c in self.channels if c in seen.survey.runs)
         run = max(seen.survey.runs.values())
-        remark = f"Levelled by mistie (run {run}): {levelled}. Any other field is as loaded."
+        remark = f"{SIGNATURE} (run {run}): {levelled}. Any other field is as loaded."
         header = {
             "DATE_DEP": min(seen.dates, default=""),
             "DATE_ARR": max(seen.dates, default=""),

@@ -28,8 +28,11 @@ select survey, time, line, ST_X(geom) as lon, ST_Y(geom) as lat, free_air, magne
 from mistie.sample order by survey collate "C", seq
 """
 LEVELLED = """
-select time, ST_X(geom) as lon, ST_Y(geom) as lat, case when flag is null then levelled end as value
-from mistie.levelled where channel = %s and survey = any(%s) order by survey collate "C", seq
+select time, ST_X(geom) as lon, ST_Y(geom) as lat, levelled as value
+from mistie.sample left join (
+    select survey, seq, levelled from mistie.levelled where channel = %s and flag is null
+) as unflagged using (survey, seq)
+where survey = any(%s) order by survey collate "C", seq
 """
 
 
@@ -38,6 +41,9 @@ def survey(heading, offset, centre=(111.0, -30.0)):
         heading, heading, lines=4, size_km=40, centre=centre, start=f"{1960 + heading // 3}"
     )
     table["free_air"] += offset
+    # A gap and a spike, for the nulls.
+    table.loc[20:22, "free_air"] = np.nan
+    table.loc[40, "free_air"] += 200
     return table.assign(magnetic=3 * table.free_air, gravity=979_000 + table.free_air, depth=1234.5)
 
 
@@ -194,6 +200,16 @@ def test_a_failure_part_way_leaves_the_old_file(db, tmp_path, file):
     with pytest.raises(psycopg.errors.DivisionByZero):
         export("mine", path, db)
     assert list(tmp_path.iterdir()) == [path] and path.read_text() == "old"
+
+
+def test_original_data_is_not_overwritten(margin, tmp_path):
+    with pytest.raises(MistieError, match="was loaded from"):
+        export("A", margin.value("select file from mistie.survey where name = 'A'"), margin)
+    for _ in range(2):
+        export("A", tmp_path / "a.m77t", margin)
+    (tmp_path / "a.h77t").write_text("an archive's header")
+    with pytest.raises(MistieError, match="a header that mistie did not write"):
+        export("A", tmp_path / "a.m77t", margin)
 
 
 def test_a_real_cruise_keeps_its_header(reference, db, tmp_path):
