@@ -1,17 +1,22 @@
 """`mistie load`."""
 
+import sys
+from contextlib import redirect_stdout
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ..core.errors import MistieError
 from ..core.progress import say
 from .options import Db
 from .tables import print_table
 
 if TYPE_CHECKING:
     from ..loaders import LoadReport
+    from ..loaders.archives import Unpacked
+    from ..loaders.source import ReadOptions
 
 Kind = StrEnum("Kind", ["tracks", "stations", "wells", "grid"])
 
@@ -22,7 +27,9 @@ def _option(metavar: str, text: str) -> Any:
 
 def load(
     context: typer.Context,
-    paths: Annotated[list[Path], typer.Argument(metavar="PATH", help="Files or folders.")],
+    paths: Annotated[
+        list[Path], typer.Argument(metavar="PATH", help="Files, folders or archives.")
+    ],
     kind: Annotated[
         Kind | None, typer.Option("--as", help="What the files hold. Default: judged from each.")
     ] = None,
@@ -48,12 +55,24 @@ def load(
     delimiter: Annotated[str | None, _option("TEXT", "One character, tab or space.")] = None,
     encoding: Annotated[str | None, _option("NAME", "A code page, such as cp1252.")] = None,
     skip_lines: Annotated[int, _option("N", "Lines to pass over at the top.")] = 0,
+    layer: Annotated[
+        str | None, _option("NAME", "The sheet or layer, if there are several.")
+    ] = None,
     max_file_gb: Annotated[
         float | None, _option("GB", "Refuse a file that unpacks to more.")
     ] = None,
     max_line_bytes: Annotated[int | None, _option("N", "Refuse a longer line.")] = None,
     max_columns: Annotated[int | None, _option("N", "Refuse more columns.")] = None,
     max_grid_cells: Annotated[int | None, _option("N", "Refuse a larger grid.")] = None,
+    max_archive_gb: Annotated[
+        float | None, _option("GB", "Refuse an archive that unpacks to more.")
+    ] = None,
+    max_archive_members: Annotated[
+        int | None, _option("N", "Refuse an archive with more members.")
+    ] = None,
+    max_workbook_gb: Annotated[
+        float | None, _option("GB", "Refuse a workbook that unpacks to more.")
+    ] = None,
     replace: Annotated[
         bool, typer.Option("--replace", help="Replace a survey even if the two share no time.")
     ] = False,
@@ -73,16 +92,47 @@ def load(
     options = {key: value for key, value in given.items() if value is not None}
     chosen = kind.value if kind else None
     if dry_run:
-        from ..loaders.loading import files_to_load
-        from .previewing import print_previews
-
-        print_previews(files_to_load(paths, name, chosen), ReadOptions(**options), name, chosen)
+        _dry_run(paths, ReadOptions(**options), name, chosen)
         return
     try:
         print_loaded(loaders.load(paths, db, kind=chosen, name=name, replace=replace, **options))
     except loaders.LoadError as error:
         print_loaded(error.report)
         raise
+
+
+class _MemberNames:
+    """Standard output, with an archive's name in place of its scratch folder."""
+
+    def __init__(self, found: "Unpacked") -> None:
+        self.found, self.stream = found, sys.stdout
+
+    def write(self, text: str) -> int:
+        return self.stream.write(self.found.reworded(text))
+
+    def flush(self) -> None:
+        self.stream.flush()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.stream, name)
+
+
+def _dry_run(paths: list[Path], options: "ReadOptions", name: str | None, kind: str | None) -> None:
+    from ..loaders.loading import files_to_load
+    from .previewing import print_previews
+
+    with files_to_load(paths, name, kind, options) as found:
+        refused = list(map(str, found.refused))
+        try:
+            if found.files:
+                with redirect_stdout(_MemberNames(found)):
+                    print_previews(found.files, options, name, kind)
+        except MistieError as error:
+            if type(error) is not MistieError:
+                raise
+            refused.append(found.reworded(str(error)))
+    if refused:
+        raise MistieError("\n".join(refused))
 
 
 def print_loaded(report: "LoadReport") -> None:

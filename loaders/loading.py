@@ -1,6 +1,7 @@
 """Loads many files at once. Each is stored whole or not at all, whatever happens to the others."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
 from dataclasses import replace as changed
 from hashlib import file_digest, sha256
@@ -15,6 +16,7 @@ from psycopg.types.json import Jsonb
 from ..core.errors import FileError, MistieError, UsageError, suggestion
 from ..core.workers import each
 from ..db.connection import Database, opened
+from .archives import Unpacked, unpacked
 from .formats import companions, find_files, open_source
 from .source import ReadOptions
 
@@ -84,14 +86,14 @@ def load(
     replace: bool = False,
     **options: Any,
 ) -> LoadReport:
-    """Load files, and the files in folders. `options` are those of `mistie load`.
+    """Load files, and the files in folders and archives. `options` are those of `mistie load`.
 
     `kind` is tracks, stations, wells or grid. Without it, each file's content decides.
     If any file is refused, the rest are still loaded, and then `LoadError` is raised.
     """
-    files = files_to_load(paths, name, kind)
-    with opened(db) as database:
-        loader = _Loader(database.url, files, kind, name, replace, ReadOptions(**options))
+    reading = ReadOptions(**options)
+    with files_to_load(paths, name, kind, reading) as found, opened(db) as database:
+        loader = _Loader(database.url, found, kind, name, replace, reading)
         report = loader.load_all()
         kinds = {loaded.kind for loaded in report.loaded}
         if "tracks" in kinds:
@@ -103,18 +105,23 @@ def load(
     return report
 
 
+@contextmanager
 def files_to_load(
-    paths: PathArgument | Iterable[PathArgument], name: str | None, kind: str | None
-) -> list[Path]:
+    paths: PathArgument | Iterable[PathArgument],
+    name: str | None,
+    kind: str | None,
+    options: ReadOptions,
+) -> Iterator[Unpacked]:
     """The data files among `paths`, once the arguments are known to suit them."""
     if kind is not None and kind not in KINDS:
         raise UsageError(f"{kind!r} is not a kind of data. {suggestion(kind, KINDS)}")
     files = find_files(map(Path, [paths] if isinstance(paths, str | PathLike) else paths))
     if not files:
         raise MistieError("There are no data files there.")
-    if name is not None and (len(files) > 1 or not name.strip()):
-        raise UsageError("--name takes a name for one file.")
-    return files
+    with unpacked(files, options) as found:
+        if name is not None and (max(len(files), len(found.files)) > 1 or not name.strip()):
+            raise UsageError("--name takes a name for one file.")
+        yield found
 
 
 def default_name(path: Path) -> str:
@@ -127,15 +134,15 @@ class _Loader:
     def __init__(
         self,
         url: str,
-        files: list[Path],
+        found: Unpacked,
         kind: str | None,
         name: str | None,
         replace: bool,
         options: ReadOptions,
     ) -> None:
-        self.url, self.files, self.name, self.replace = url, files, name, replace
-        self.kind, self.options = kind, options
-        self.finished = [Event() for _ in files]
+        self.url, self.files, self.name, self.replace = url, found.files, name, replace
+        self.found, self.kind, self.options = found, kind, options
+        self.finished = [Event() for _ in self.files]
         # By name, and whether it is a grid's: a grid may share its name with a survey.
         self.claimed: dict[tuple[str, bool], Path] = {}
         defaults = asdict(ReadOptions())
@@ -145,15 +152,17 @@ class _Loader:
         self.reading |= {"name": name} if name else {}
 
     def load_all(self) -> LoadReport:
-        report = LoadReport()
+        report = LoadReport(refused=list(self.found.refused))
         outcomes = each(self._attempt, range(len(self.files)), "Loading")
         for path, outcome in zip(self.files, outcomes, strict=True):
             if isinstance(outcome, FileError):
-                report.refused.append(outcome)
+                report.refused.append(self.found.relocated(outcome))
             elif outcome:
-                report.loaded += outcome
+                for one in outcome:
+                    notes = [self.found.reworded(note) for note in one.notes]
+                    report.loaded.append(changed(one, path=self.found.shown(path), notes=notes))
             else:
-                report.unchanged.append(path)
+                report.unchanged.append(self.found.shown(path))
         return report
 
     def _attempt(self, number: int) -> list[Loaded] | FileError:
@@ -231,7 +240,12 @@ class _Loader:
         return db.rows(ALREADY_LOADED, [digest, Jsonb(self.reading), self.kind])
 
     def _record_file(self, db: Database, path: Path, digest: str, file_format: str) -> int:
-        described = [_text(path.absolute()), digest, path.stat().st_size, file_format]
+        described = [
+            _text(self.found.shown(path).absolute()),
+            digest,
+            path.stat().st_size,
+            file_format,
+        ]
         return int(db.value(INSERT_FILE, [*described, Jsonb(self.reading)]))
 
     def _take_turn(self, db: Database, number: int, digest: str) -> None:

@@ -1,10 +1,13 @@
 import io
 import random
+import subprocess
+import sys
 import tarfile
 import tempfile
 import zipfile
 
 import pytest
+from mistie.loaders import LoadError, load
 from mistie.loaders.archives import unpacked
 from mistie.loaders.formats import companions
 from mistie.loaders.source import ReadOptions
@@ -118,3 +121,31 @@ def test_damage_never_loses_or_changes_a_member_in_silence(tmp_path, kind):
         if kind != "tar":  # A plain tar has no checksum of its content.
             assert files.items() <= members.items()
         assert not any("scratch" in refusal for refusal in refused)
+
+
+def test_members_load_under_the_archives_name_whatever_happens_to_others(db, tmp_path):
+    members = {"leg/good.csv": TRACK, "leg/bad.csv": TRACK + b"12,95,1\n", "more/good.csv": TRACK}
+    members["more/good.csv"] += b"12,22,3\n"
+    path = pack(tmp_path / "a.tgz", members)
+    (broken := tmp_path / "broken.zip").write_bytes(b"PK")
+    with pytest.raises(LoadError) as refusal:
+        load([broken, path], db.url)
+    message = str(refusal.value)
+    assert f"{broken}: the archive is damaged" in message
+    assert f"{path}/leg/bad.csv, line 4: " in message
+    assert f"{path}/more/good.csv: survey 'good' is also in {path}/leg/good.csv" in message
+    assert [one.path for one in refusal.value.report.loaded] == [path / "leg/good.csv"]
+    assert db.value("select path from mistie_store.file") == f"{path}/leg/good.csv"
+    again = pack(tmp_path / "b.zip", {"good.csv": TRACK})
+    assert load(again, db.url).unchanged == [again / "good.csv"]
+
+
+def test_a_dry_run_names_members_too(tmp_path):
+    path = pack(tmp_path / "a.zip", {"good.csv": TRACK, "bad.csv": b"", "../up.csv": TRACK})
+    command = [sys.executable, "-c", "from mistie.cli.main import main; main()"]
+    run = subprocess.run([*command, "load", "--dry-run", path], capture_output=True, text=True)
+    assert run.returncode == 1
+    assert f"{path}/good.csv" in run.stdout
+    assert "'../up.csv' has no place" in run.stderr
+    assert f"{path}/bad.csv: " in run.stderr
+    assert "mistie-" not in run.stdout + run.stderr
