@@ -80,11 +80,12 @@ def assign_roles(
         found.sort(key=lambda n: _preference(headings[n], rank))
         best, names = headings[found[0]], ", ".join(repr(headings[n].text) for n in found)
         if len(found) > 1:
+            rivals = [headings[n] for n in found]
             exact = [n for n in found if headings[n].plain == role]
             shown = "magnetic" if role == "either_field" else role
             if role == "time" and len(exact) == 1:
                 found = exact
-            elif _are_versions([headings[n] for n in found], role):
+            elif _are_versions(rivals, role):
                 pass
             elif role not in _RANKED and len(exact) != 1 and role not in ("x", "y"):
                 if role == "either_field" and {"magnetic", "total_field"} & mapped.keys():
@@ -94,7 +95,8 @@ def assign_roles(
             elif role not in _RANKED:
                 found = exact or found
             best = headings[found[0]]
-            notes.append(f"Of {names}, {best.text!r} was read as {role}. --columns changes that.")
+            rest = ", ".join(repr(h.text) for h in rivals if h is not best)
+            notes.append(f"{best.text!r} was read as {role}, not {rest}. --columns changes that.")
         roles[role] = found[0]
     return roles
 
