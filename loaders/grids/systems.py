@@ -11,6 +11,21 @@ from pyproj.exceptions import CRSError
 
 from .files import opening, sidecars
 
+# GDAL spells these out in words that PROJ does not match to their codes.
+_ERMAPPER_CODES = {
+    ("WGS84", "GEODETIC"): 4326,
+    ("GDA94", "GEODETIC"): 4283,
+    ("GDA2020", "GEODETIC"): 7844,
+    ("AGD66", "GEODETIC"): 4202,
+    ("AGD84", "GEODETIC"): 4203,
+    ("NAD27", "GEODETIC"): 4267,
+    ("NAD83", "GEODETIC"): 4269,
+    **{("WGS84", f"NUTM{zone:02}"): 32600 + zone for zone in range(1, 61)},
+    **{("WGS84", f"SUTM{zone:02}"): 32700 + zone for zone in range(1, 61)},
+    **{("GDA94", f"MGA{zone}"): 28300 + zone for zone in range(48, 59)},
+    **{("GDA2020", f"MGA{zone}"): 7800 + zone for zone in range(46, 60)},
+}
+
 
 def _as_gdal_reads(driver: str, name: str, header: str) -> str:
     """The system of a one-cell grid with this header, which refers to no other file."""
@@ -28,6 +43,8 @@ def _as_gdal_reads(driver: str, name: str, header: str) -> str:
 
 def ermapper_system(datum: str, projection: str, units: str) -> str:
     """The system that GDAL's dictionary gives these names, or nothing."""
+    if code := _ERMAPPER_CODES.get((datum, projection)):
+        return f"EPSG:{code}"
     for name in (projection, datum if projection == "GEODETIC" else ""):
         if re.fullmatch(r"EPSG:\d+", name):
             with suppress(CRSError):
