@@ -1,6 +1,7 @@
 """MGD77T: tab-separated records, with each survey's header in an .h77t file beside them."""
 
 import re
+import shutil
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
@@ -99,6 +100,14 @@ class Mgd77t(LineFormat):
         rows = [HEADER_FIELDS, *(self._header(name, seen) for name, seen in self.seen.items())]
         text = "".join("\t".join(row) + "\n" for row in rows)
         path.with_suffix(".h77t").write_bytes(text.encode())
+        if len(self.seen) == 1:
+            # GMT takes the first two rows for the header, and would lose a record to it.
+            bare = path.replace(path.with_name(f"{path.name}~"))
+            with bare.open("rb") as records, path.open("wb") as out:
+                records.readline()
+                out.write(text.encode())
+                shutil.copyfileobj(records, out)
+            bare.unlink()
 
     def _header(self, name: str, seen: _Seen) -> list[str]:
         loaded = {k: str(v) for k, v in seen.survey.header.items() if not SUPERSEDED.fullmatch(k)}

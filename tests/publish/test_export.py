@@ -202,6 +202,25 @@ def test_a_failure_part_way_leaves_the_old_file(db, tmp_path, file):
     assert list(tmp_path.iterdir()) == [path] and path.read_text() == "old"
 
 
+def test_one_survey_in_mgd77t_loads_again(margin, db, tmp_path):
+    export("A", tmp_path / "a.m77t", margin)
+    (tmp_path / "a.h77t").unlink()
+    load(tmp_path / "a.m77t", db)
+    found, expected = db.query(SAMPLES), margin.query(LEVELLED, ["free_air", ["A"]])
+    assert_same(found.assign(value=found.free_air), expected, ["time", "lon", "lat", "value"], 1e-6)
+    assert "Levelled" in db.value("select header ->> 'ADD_DOC' from mistie.survey")
+
+
+@pytest.mark.skipif(not shutil.which("gmt"), reason="GMT is not installed")
+def test_gmt_reads_every_record_of_mgd77t(margin, tmp_path):
+    export("A", tmp_path / "A.m77t", margin)
+    command = ["gmt", "mgd77list", "A.m77t", "-Flon,lat,faa"]
+    text = subprocess.check_output(command, cwd=tmp_path, text=True)
+    found = pd.read_csv(io.StringIO(text), sep="\t", names=["lon", "lat", "value"])
+    expected = margin.query(LEVELLED, ["free_air", ["A"]])
+    assert_same(found, expected, ["lon", "lat", "value"], 1e-6)
+
+
 def test_original_data_is_not_overwritten(margin, tmp_path):
     with pytest.raises(MistieError, match="was loaded from"):
         export("A", margin.value("select file from mistie.survey where name = 'A'"), margin)
