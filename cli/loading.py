@@ -1,22 +1,17 @@
 """`mistie load`."""
 
-import sys
-from contextlib import redirect_stdout
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..core.errors import MistieError
 from ..core.progress import say
 from .options import Db
 from .tables import print_table
 
 if TYPE_CHECKING:
     from ..loaders import LoadReport
-    from ..loaders.archives import Unpacked
-    from ..loaders.source import ReadOptions
 
 Kind = StrEnum("Kind", ["tracks", "stations", "wells", "grid"])
 
@@ -92,47 +87,15 @@ def load(
     options = {key: value for key, value in given.items() if value is not None}
     chosen = kind.value if kind else None
     if dry_run:
-        _dry_run(paths, ReadOptions(**options), name, chosen)
+        from .previewing import print_previews
+
+        print_previews(paths, ReadOptions(**options), name, chosen)
         return
     try:
         print_loaded(loaders.load(paths, db, kind=chosen, name=name, replace=replace, **options))
     except loaders.LoadError as error:
         print_loaded(error.report)
         raise
-
-
-class _MemberNames:
-    """Standard output, with an archive's name in place of its scratch folder."""
-
-    def __init__(self, found: "Unpacked") -> None:
-        self.found, self.stream = found, sys.stdout
-
-    def write(self, text: str) -> int:
-        return self.stream.write(self.found.reworded(text))
-
-    def flush(self) -> None:
-        self.stream.flush()
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self.stream, name)
-
-
-def _dry_run(paths: list[Path], options: "ReadOptions", name: str | None, kind: str | None) -> None:
-    from ..loaders.loading import files_to_load
-    from .previewing import print_previews
-
-    with files_to_load(paths, name, kind, options) as found:
-        refused = list(map(str, found.refused))
-        try:
-            if found.files:
-                with redirect_stdout(_MemberNames(found)):
-                    print_previews(found.files, options, name, kind)
-        except MistieError as error:
-            if type(error) is not MistieError:
-                raise
-            refused.append(found.reworded(str(error)))
-    if refused:
-        raise MistieError("\n".join(refused))
 
 
 def print_loaded(report: "LoadReport") -> None:

@@ -9,6 +9,7 @@ from pyproj import CRS
 
 from ..core.errors import FileError, MistieError
 from ..core.progress import progress
+from ..loaders.loading import files_to_load
 from ..loaders.preview import GridPreview, RecordsPreview, preview
 from ..loaders.source import ReadOptions
 from .tables import print_table
@@ -17,24 +18,26 @@ CELLS_SHOWN = 5
 
 
 def print_previews(
-    files: list[Path], options: ReadOptions, name: str | None, kind: str | None
+    paths: list[Path], options: ReadOptions, name: str | None, kind: str | None
 ) -> None:
-    refused: list[str] = []
-    for path in files:
-        try:
-            [one] = progress((preview(p, options, name, kind) for p in [path]), "Reading", 1)
-        except FileError as error:
-            refused.append(str(error))
-            continue
-        if isinstance(one, GridPreview):
-            _print_grid(path, one)
-        else:
-            _print_records(path, one)
-        print()
-    readable = len(files) - len(refused)
+    with files_to_load(paths, name, kind, options) as found:
+        refused, readable = list(found.refused), 0
+        for path in found.files:
+            try:
+                [one] = progress((preview(p, options, name, kind) for p in [path]), "Reading", 1)
+            except FileError as error:
+                refused.append(found.relocated(error))
+                continue
+            one.notes[:] = map(found.reworded, one.notes)
+            if isinstance(one, GridPreview):
+                _print_grid(found.shown(path), one)
+            else:
+                _print_records(found.shown(path), one)
+            readable += 1
+            print()
     print(f"Files: {readable} readable, {len(refused)} refused. Nothing was stored.")
     if refused:
-        raise MistieError("\n".join(refused))
+        raise MistieError("\n".join(map(str, refused)))
 
 
 def _print_records(path: Path, found: RecordsPreview) -> None:

@@ -7,23 +7,9 @@ table, so they are told by their headings and have no reader of their own.
 from collections.abc import Sequence
 from dataclasses import replace
 
+from ..core.gadds import GRAVITY_COLUMNS, IN_UM_S2, LINES_PER_SURVEY, MAGNETIC_COLUMNS, NULL
 from .names import Heading
 
-NULL = 9999
-# Gravity is written in µm/s².
-UNITS_PER_MGAL = 10
-# SPLITLINE is this times SURVEY, plus the line's number within its survey.
-LINES_PER_SURVEY = 10_000
-# Of EASTING and NORTHING: WGS84, UTM zone 49S.
-PROJECTION = "EPSG:32749"
-
-_SHARED = ("SURVEY", "SPLITLINE", "LONGITUDE", "LATITUDE")
-_IN_UM_S2 = ("ObsGravRev", "FreeAir4Lev", "FreeAirLevLoopR", "SBA1800", "TC1800", "CBA1800")
-GRAVITY_COLUMNS = (*_SHARED, "LongGrav", "LatGrav", "AUSBATH09", *_IN_UM_S2)
-MAGNETIC_COLUMNS = (
-    *_SHARED,
-    *("LongMag", "LatMag", "EASTING", "NORTHING", "MagAnom4Lev", "MagAnomLevLoop"),
-)
 ROLES = {
     "SPLITLINE": "line",
     "AUSBATH09": "depth",
@@ -48,7 +34,7 @@ def described(headings: Sequence[Heading]) -> list[Heading]:
 def _described(heading: Heading) -> Heading:
     if (name := _FIELDS.get(heading.spelling)) is None or name == "SURVEY":
         return heading
-    unit = heading.unit or ("ums2" if name in _IN_UM_S2 else "")
+    unit = heading.unit or ("ums2" if name in IN_UM_S2 else "")
     return replace(heading, role=ROLES.get(name, heading.role), unit=unit, null=str(NULL))
 
 

@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from ..core.arrays import Floats
 from ..core.errors import FileError, suggestion
+from ..core.gadds import UNITS_PER_MGAL
 from . import gadds, positions
 from .angle_parts import find_parts, joined
 from .gravity_units import infer_units
@@ -311,7 +312,7 @@ class Meaning:
                 return {name: column.cells}
         values = self._unmarked(values, column, None, False)
         if self.gadds and self.headings[position].unit == "ums2":
-            values = values / gadds.UNITS_PER_MGAL
+            values = values / UNITS_PER_MGAL
             self._note(f"{column.name} was converted from ums2 to mGal.")
         found = {name: to_arrow(values)}
         if text is not None:

@@ -1,4 +1,4 @@
-"""The GADDS columns: Hackney (2012), Geoscience Australia Record 2012/37, tables B2 and B3."""
+"""Writes levelled lines in the GADDS columns."""
 
 import numpy as np
 import pyarrow as pa
@@ -6,26 +6,13 @@ from pyproj import Transformer
 
 from ..core.arrays import Floats
 from ..core.errors import MistieError, UsageError
+from ..core.gadds import GRAVITY_COLUMNS, MAGNETIC_COLUMNS, NULL, PROJECTION, UNITS_PER_MGAL
 from .levelled_lines import Survey
 from .line_text import DECIMALS, LineFormat, floats, line_numbers, numbers, row_text
 
-NULL = 9999
-UM_S2_PER_MGAL = 10
-# EASTING and NORTHING are in UTM zone 49S, which means little far from its meridian.
-PROJECTION, MERIDIAN, REACH_DEGREES = "EPSG:32749", 111, 15
-
-_SHARED = ("SURVEY", "SPLITLINE", "LONGITUDE", "LATITUDE")
-COLUMNS = {
-    "free_air": (
-        *_SHARED,
-        *("LongGrav", "LatGrav", "AUSBATH09", "ObsGravRev", "FreeAir4Lev", "FreeAirLevLoopR"),
-        *("SBA1800", "TC1800", "CBA1800"),
-    ),
-    "magnetic": (
-        *_SHARED,
-        *("LongMag", "LatMag", "EASTING", "NORTHING", "MagAnom4Lev", "MagAnomLevLoop"),
-    ),
-}
+# EASTING and NORTHING mean little far from their zone's meridian.
+MERIDIAN, REACH_DEGREES = 111, 15
+COLUMNS = {"free_air": GRAVITY_COLUMNS, "magnetic": MAGNETIC_COLUMNS}
 
 
 class Gadds(LineFormat):
@@ -59,8 +46,8 @@ class Gadds(LineFormat):
             cells |= {
                 "LongGrav": numbers(lon * kept, None),
                 "LatGrav": numbers(lat * kept, None),
-                "FreeAir4Lev": _not_null(value * UM_S2_PER_MGAL),
-                "FreeAirLevLoopR": _not_null(levelled * UM_S2_PER_MGAL),
+                "FreeAir4Lev": _not_null(value * UNITS_PER_MGAL),
+                "FreeAirLevLoopR": _not_null(levelled * UNITS_PER_MGAL),
             }
         else:
             near = np.where((np.abs(lon - MERIDIAN) <= REACH_DEGREES) & (lat <= 0), kept, np.nan)

@@ -14,10 +14,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from mistie.core.errors import MistieError, UsageError
 from mistie.db import connect
-from mistie.loaders import gadds, load, mgd77_fields, mgd77t
+from mistie.loaders import load, mgd77_fields, mgd77t
 from mistie.pipeline import run
 from mistie.publish import export, queries
-from mistie.publish import gadds as gadds_out
 from mistie.publish import mgd77t as mgd77t_out
 from mistie.publish.line_text import file_names
 from surveys import cruise, write
@@ -248,7 +247,6 @@ def test_a_real_cruise_keeps_its_header(reference, db, tmp_path):
 def test_the_writers_and_readers_agree_on_columns():
     assert list(mgd77_fields.FIELDS) == mgd77t_out.FIELDS
     assert mgd77t.HEADER_FIELDS == mgd77t_out.HEADER_FIELDS
-    assert [*gadds_out.COLUMNS.values()] == [gadds.GRAVITY_COLUMNS, gadds.MAGNETIC_COLUMNS]
 
 
 @given(st.lists(st.text("ab_2 \t\n\u2028/*=é", min_size=1, max_size=3), unique=True))
