@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ...core.arrays import Bools, Floats, Ints
+from ..tracks.profile import Profile
 from ..tracks.spans import Spans
 
 SLOPE_DAMPING = 0.05
@@ -19,6 +20,7 @@ class Survey:
     spans: Spans
     aircraft: bool = False
     timed: bool = True
+    profile: Profile | None = None
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from ...core.settings import Settings
 
 class Level(Settings):
     enabled: bool = True
+    diagnose: bool = True
     # Only for a column that is not one of the known channels.
     unit: str | None = None
     min_angle: float = Field(default=3, ge=0, le=90)

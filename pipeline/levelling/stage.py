@@ -10,6 +10,8 @@ from ...core.arrays import Ints
 from ...core.channels import UNITS
 from ...db import copy
 from ...db.connection import Database
+from ..diagnosis.stage import condemned, diagnose, store_findings
+from ..tracks.profile import Profile
 from ..tracks.spans import Spans
 from .adjust import Adjustment, adjust
 from .network import Network, Side, Survey
@@ -20,7 +22,7 @@ REASONS = ["", "turn", "overlap", "excluded"]
 
 # In order of name, so that the order of loading changes no digit of the result.
 TRACKS = """
-select track.id, name, platform, timed, spans
+select track.id, name, platform, timed, spans, profile
 from mistie_store.track join mistie_store.delivery on delivery.id = track.delivery_id
 where track.id = any(%(tracks)s::integer[]) and channels ? %(channel)s
 order by name collate "C"
@@ -41,7 +43,8 @@ def store_adjustment(
     with Database(url) as db:
         unit = UNITS.get(channel) or settings.unit or ""
         network, track_ids, crossover_ids = read_network(db, channel, unit, tracks)
-        result = adjust(network, settings)
+        findings = diagnose(db, channel, network, track_ids) if settings.diagnose else []
+        result = adjust(condemned(network, findings), settings)
         db.execute(NUMBER_CHANNEL, {"channel": channel})
         with db.transaction():
             described = Jsonb(settings.model_dump(mode="json"))
@@ -50,6 +53,9 @@ def store_adjustment(
             copy.write(db, "adjusted_track", key | _surveys(network, result, track_ids))
             copy.write(db, "correction", key | _corrections(network, result, track_ids))
             copy.write(db, "residual", key | _residuals(result, crossover_ids))
+            names = (survey.name for survey in network.surveys)
+            tracks_by_name = dict(zip(names, track_ids.tolist(), strict=True))
+            store_findings(db, findings, tracks_by_name, adjustment)
         return adjustment
 
 
@@ -60,7 +66,13 @@ def read_network(
     parameters = {"tracks": list(tracks), "channel": channel, "reasons": REASONS}
     rows = db.rows(TRACKS, parameters)
     surveys = [
-        Survey(row.name, Spans.from_bytes(row.spans), row.platform == "aircraft", row.timed)
+        Survey(
+            row.name,
+            Spans.from_bytes(row.spans),
+            row.platform == "aircraft",
+            row.timed,
+            Profile.from_bytes(row.profile),
+        )
         for row in rows
     ]
     track_ids = np.array([row.id for row in rows])

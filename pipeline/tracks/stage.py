@@ -11,10 +11,11 @@ from ...core.paths import polylines
 from ...db import copy
 from ...db.connection import Database
 from ...db.samples import Samples, read_samples
-from .flags import READING, SAMPLES_PER_BLOCK
+from .flags import EXCLUDED, READING, SAMPLES_PER_BLOCK
 from .lines import NO_LINE
 from .pieces import cut_pieces
 from .prepare import Prepared, prepare
+from .profile import Profile, summarise
 from .settings import Track
 
 # About 2 m: `mistie.line` is for maps and selection, and crossovers are found on the pieces.
@@ -22,8 +23,8 @@ LINE_TOLERANCE_DEGREES = 2e-5
 
 INSERT = """
 insert into mistie_store.track
-    (delivery_id, run_id, fingerprint, platform, timed, settings, channels, spans)
-values (%s, %s, %s, %s, %s, %s, %s, %s) returning id
+    (delivery_id, run_id, fingerprint, platform, timed, settings, channels, spans, profile)
+values (%s, %s, %s, %s, %s, %s, %s, %s, %s) returning id
 """
 
 
@@ -35,9 +36,8 @@ def store_track(
         track = prepare(samples, settings)
         facts = {name: cleaned.facts for name, cleaned in track.channels.items()}
         described = [track.platform, track.timed, Jsonb(track.settings), Jsonb(facts)]
-        track_id: int = db.value(
-            INSERT, [delivery, run, fingerprint, *described, track.spans.to_bytes()]
-        )
+        packed = track.spans.to_bytes(), _profile(track, samples).to_bytes()
+        track_id: int = db.value(INSERT, [delivery, run, fingerprint, *described, *packed])
         key = {"track_id": copy.constant(copy.numbers([track_id], "i4"))}
         if track.path.joined.any():
             copy.write(db, "piece", key | _pieces(track))
@@ -46,6 +46,14 @@ def store_track(
         for name in track.channels:
             copy.write(db, "block", key | _blocks(track, name))
         return track_id
+
+
+def _profile(track: Prepared, samples: Samples) -> Profile:
+    usable = {
+        name: np.where(cleaned.flags & (READING | EXCLUDED) == READING, cleaned.value, np.nan)
+        for name, cleaned in track.channels.items()
+    }
+    return summarise(track.spans, samples.lon, samples.lat, usable)
 
 
 def _pieces(track: Prepared) -> dict[str, copy.Field]:

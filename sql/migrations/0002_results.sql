@@ -24,6 +24,8 @@ create table mistie_store.track (
     channels jsonb not null,
     -- The arrays of pipeline.tracks.spans.Spans, as one .npy record array.
     spans bytea not null,
+    -- Likewise pipeline.tracks.profile.Profile.
+    profile bytea not null,
     -- The crossovers of two tracks are found once, by the one with the higher id.
     crossed_with integer[] not null default '{}'
 );

@@ -1,0 +1,26 @@
+"""A fault found in a survey."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Finding:
+    """`first_seq` and `last_seq` bound the samples at fault. None means from or to the end.
+
+    `fix` holds the keys of an `[[edits]]` entry that would put it right, without a reason.
+    Crossovers on samples that a finding `condemns` do not pull on the adjustment. If it also
+    `spoils` them, no correction can make them right, and they stay out of grids.
+    """
+
+    survey: str
+    channel: str | None
+    kind: str
+    detail: str
+    evidence: dict[str, Any] = field(default_factory=dict)
+    suggestion: str = ""
+    fix: dict[str, Any] | None = None
+    first_seq: int | None = None
+    last_seq: int | None = None
+    condemns: bool = False
+    spoils: bool = False
