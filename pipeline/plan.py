@@ -75,7 +75,9 @@ def make_plan(db: Database, recipe: Recipe) -> Plan:
         available[f"unlevelled.{channel}"] = _fingerprint(channel, holders)
         level = recipe.level.get(channel) or Level.model_validate({})
         if channel in (*ANOMALIES, *asked) and level.enabled:
-            levels[channel] = LevelPlan(_fingerprint(channel, holders, level.model_dump()), level)
+            _check_datum(recipe, channel, level, tracks, loaded_grids)
+            read = [*holders, *(loaded_grids[name] for name in level.grids())]
+            levels[channel] = LevelPlan(_fingerprint(channel, read, level.model_dump()), level)
             available[f"levelled.{channel}"] = levels[channel].fingerprint
     return Plan(tracks, levels, _plan_grids(recipe, list(levels), available))
 
@@ -97,6 +99,19 @@ def _check_names(recipe: Recipe, surveys: set[str], present: set[str]) -> None:
     for survey in recipe.tracks.surveys.keys() - surveys:
         cause = f"no such survey is loaded, so this is not used. {suggestion(survey, surveys)}"
         say(f"Warning: {recipe.error(('tracks', 'surveys', survey), cause)}")
+
+
+def _check_datum(
+    recipe: Recipe, channel: str, level: Level, tracks: dict[str, TrackPlan], grids: dict[str, str]
+) -> None:
+    for key in ("reference", "coast"):
+        if (name := getattr(level, key)) is not None and name not in grids:
+            cause = f"no grid {name!r} is loaded. {suggestion(name, grids)}"
+            raise recipe.error(("level", channel, key), cause)
+    holders = {name for name, track in tracks.items() if channel in track.channels}
+    for name in sorted(set(level.fixed) - holders):
+        cause = f"no survey {name!r} has {channel}. {suggestion(name, holders)}"
+        raise recipe.error(("level", channel, "fixed"), cause)
 
 
 def _plan_grids(

@@ -1,11 +1,13 @@
-"""The joint adjustment of a network, with its datum, its uncertainty and its held-out error."""
+"""The adjustment of a network, with its datum, its uncertainty and its held-out error."""
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from ...core.arrays import Bools, Floats, Ints
+from ..tracks.filters import SD_PER_MAD
+from .classic import fit_loops, fit_polynomials
+from .datum import Datum
 from .fit import Fit
 from .model import Variances
 from .network import Network
@@ -15,7 +17,9 @@ from .settings import Level
 from .validation import held_out
 
 # Each is `fit.COLUMNS` simulations.
-BATCHES_FOR_SIGMA = 3
+BATCHES_FOR_SIGMA = 4
+ORDERS = {"offset": 0, "offset_drift": 1}
+FEWEST_FOR_SIGMA = 5
 
 
 @dataclass(frozen=True)
@@ -27,40 +31,76 @@ class Adjustment:
     weight: Floats
     reason: np.ndarray
     group: Ints  # of each survey
-    variances: Variances
+    datum: list[str]
+    variances: Variances | None
+
+    def without_ties(self, network: Network) -> "Adjustment":
+        """Only what belongs to `network`, as it was before a reference grid joined it."""
+        nodes, crossovers = len(network.nodes.seq), len(network.reason)
+        return Adjustment(
+            self.correction[:nodes],
+            self.sigma[:nodes],
+            self.residual[:crossovers],
+            self.held_out[:crossovers],
+            self.weight[:crossovers],
+            self.reason[:crossovers],
+            self.group[: len(network.surveys)],
+            self.datum[: len(network.surveys)],
+            self.variances,
+        )
 
 
 def adjust(network: Network, settings: Level) -> Adjustment:
     reason = screen(network, settings)
+    method = _joint if settings.method == "joint" else _classic
+    return method(network, settings, reason)
+
+
+def _joint(network: Network, settings: Level, reason: np.ndarray) -> Adjustment:
     fitted = reason == ""
     offsets = fit_offsets(network, fitted)[network.nodes.survey]
     fit = Fit(network, fitted, network.residual(offsets), settings.knot_hours)
     reason[np.flatnonzero(fitted)[fit.outlier]] = "outlier"
     used, weight = reason == "", np.zeros(len(reason))
     weight[fitted] = fit.weight
+    datum = Datum(network, used)
+    correction = datum.settle(offsets + fit.correction)
 
-    group = network.groups(used)
-    correction = offsets + fit.correction
-    means = network.survey_means(correction)
-    datum = np.array([np.median(means[group == g]) for g in range(group.max() + 1)])
-    correction -= datum[group][network.nodes.survey]
-
-    def refit(kept: Bools) -> Floats:
-        return offsets[:, None] + fit.refitted(kept[fitted])
-
-    residuals = network.residual(correction), held_out(network, used, refit)
-    sigma = _sigma(network, fit, group)
-    return Adjustment(correction, sigma, *residuals, weight, reason, group, fit.variances)
+    unseen = held_out(network, used, lambda kept: offsets[:, None] + fit.refitted(kept[fitted]))
+    batches = (datum.relative(fit.simulated_errors()) for _ in range(BATCHES_FOR_SIGMA))
+    square = np.mean([np.mean(errors**2, axis=1) for errors in batches], axis=0)
+    sigma = np.sqrt(square + datum.doubt[network.nodes.survey] ** 2)
+    at_crossovers = network.residual(correction), unseen, weight, reason
+    return Adjustment(
+        correction, sigma, *at_crossovers, datum.group, datum.described(), fit.variances
+    )
 
 
-def _sigma(network: Network, fit: Fit, group: Ints) -> Floats:
-    """The uncertainty of the correction at each node, relative to the mean of its group."""
-    nodes = network.nodes
-    of_node = group[nodes.survey]
-    member = sparse.csr_array((nodes.samples, (of_node, np.arange(len(of_node)))))
-    square = np.zeros(len(of_node))
-    for _ in range(BATCHES_FOR_SIGMA):
-        error = fit.simulated_errors()
-        error -= (member @ error / member.sum(axis=1)[:, None])[of_node]
-        square += np.mean(error**2, axis=1) / BATCHES_FOR_SIGMA
-    return np.sqrt(square)
+def _classic(network: Network, settings: Level, reason: np.ndarray) -> Adjustment:
+    def fit(kept: Bools) -> Floats:
+        offsets = fit_offsets(network, kept)[network.nodes.survey]
+        left = network.residual(offsets)
+        if settings.method == "loop":
+            limits = settings.tolerance_km, settings.max_interpolation_km
+            return np.asarray(offsets + fit_loops(network, kept, left, *limits))
+        order = ORDERS.get(settings.method, settings.order)
+        return np.asarray(offsets + fit_polynomials(network, kept, left, order))
+
+    used = reason == ""
+    datum = Datum(network, used)
+    correction = datum.settle(fit(used))
+    unseen = held_out(network, used, lambda kept: np.column_stack([fit(k) for k in kept.T]))
+    sigma = np.hypot(_share_of_misties(network, np.where(used, unseen, np.nan)), datum.doubt)
+    sigma = np.where(network.fixed, 0, sigma)[network.nodes.survey]
+    at_crossovers = network.residual(correction), unseen, used.astype(float), reason
+    return Adjustment(correction, sigma, *at_crossovers, datum.group, datum.described(), None)
+
+
+def _share_of_misties(network: Network, unseen: Floats) -> Floats:
+    """Each survey's half of the variance of its held-out residuals, as a standard deviation."""
+    known = ~np.isnan(unseen)
+    size, a, b = np.abs(unseen[known]), network.a.survey[known], network.b.survey[known]
+    own = (size[(a == number) | (b == number)] for number in range(len(network.surveys)))
+    usual = np.median(size) if len(size) else np.nan
+    medians = [np.median(sizes) if len(sizes) >= FEWEST_FOR_SIGMA else usual for sizes in own]
+    return np.asarray(SD_PER_MAD * np.array(medians) / np.sqrt(2))

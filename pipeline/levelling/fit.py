@@ -49,7 +49,8 @@ class Fit:
         self.robustness = _student(self.observed / (3 * self.scatter))
         self.outlier = np.zeros(len(a), bool)
         self.random = np.random.default_rng(0)
-        start = self._tune(np.array([survey.aircraft for survey in network.surveys], int))
+        # Ships, aircraft and a reference grid each learn only from their own kind.
+        start = self._tune(np.array([s.aircraft + 2 * (not s.name) for s in network.surveys]))
         self.unknowns = self.system.solve(self.observed[:, None], start, EXACT)
 
     @property

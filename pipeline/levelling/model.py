@@ -73,6 +73,8 @@ class Model:
         blocks, owners, size = [], [], 0
         for name, (row, key, value) in terms.items():
             owner = survey if name == "slip" else nodes.survey
+            if name != "slip":
+                value = value * ~network.fixed[owner[row]]
             keys, first, column = np.unique(key, return_index=True, return_inverse=True)
             blocks.append(sparse.csr_array((value, (row, column)), shape=(len(owner), len(keys))))
             owners.append(owner[row[first]])
@@ -122,7 +124,7 @@ def _errors(network: Network, aircraft: Bools, knot_hours: float) -> dict[str, T
 
 
 def _slip(hours: Floats, survey: Ints, slope: Floats, aircraft: Bools) -> Term:
-    row = np.flatnonzero(~aircraft[survey])
+    row = np.flatnonzero(~aircraft[survey] & slope.any(axis=0))
     series = np.r_[2 * survey[row], 2 * survey[row] + 1]
     knots = np.tile(hours[row], 2) / SLIP_KNOT_HOURS
     return between_knots(np.tile(row, 2), series, knots, slope[:, row].ravel())

@@ -21,6 +21,7 @@ class Survey:
     aircraft: bool = False
     timed: bool = True
     profile: Profile | None = None
+    fixed: bool = False
 
 
 @dataclass(frozen=True)
@@ -59,10 +60,21 @@ class Network:
     gradient: Floats
     # Why a crossover is left out, or "" if it is not.
     reason: np.ndarray
+    # The last rows may be ties to a reference grid. This takes node values to their means.
+    averaging: sparse.csr_array | None = None
 
     @property
     def mistie(self) -> Floats:
         return self.a.value - self.b.value
+
+    @cached_property
+    def fixed(self) -> Bools:
+        return np.array([survey.fixed for survey in self.surveys])
+
+    @cached_property
+    def ties(self) -> Bools:
+        count = 0 if self.averaging is None else self.averaging.shape[0]
+        return np.arange(len(self.reason)) >= len(self.reason) - count
 
     @cached_property
     def slope(self) -> Floats:
@@ -89,7 +101,10 @@ class Network:
 
     @cached_property
     def at_a(self) -> sparse.csr_array:
-        return self.interpolation(self.a.survey, self.a.seq, self.a.next, self.a.fraction)
+        at = self.interpolation(self.a.survey, self.a.seq, self.a.next, self.a.fraction)
+        if self.averaging is None:
+            return at
+        return sparse.csr_array(sparse.vstack([at[~self.ties], self.averaging]))
 
     @cached_property
     def at_b(self) -> sparse.csr_array:
@@ -121,9 +136,13 @@ class Network:
         return np.asarray(self.mistie + self.at_a @ correction - self.at_b @ correction)
 
     def groups(self, used: Bools) -> Ints:
-        """For each survey, the group that crossovers join it to. Group 0 has the most samples."""
-        count = len(self.surveys)
-        links = (np.ones(used.sum()), (self.a.survey[used], self.b.survey[used]))
+        """For each survey, the group that crossovers join it to. Group 0 has the most samples.
+
+        Fixed surveys are all on one datum, and so in one group.
+        """
+        count, fixed = len(self.surveys), np.flatnonzero(self.fixed)
+        a, b = np.r_[self.a.survey[used], fixed[1:]], np.r_[self.b.survey[used], fixed[:-1]]
+        links = (np.ones(len(a)), (a, b))
         _, group = connected_components(sparse.coo_array(links, shape=(count, count)), False)
         size = np.bincount(group[self.nodes.survey], self.nodes.samples)
         return np.asarray(np.argsort(np.argsort(-size, kind="stable"))[group])

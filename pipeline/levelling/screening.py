@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ...core.arrays import Bools
+from ...core.arrays import Bools, Floats, Ints
+from ...core.sphere import distance_km, to_xyz
 from .network import Network
 from .settings import Level
 
@@ -11,9 +12,19 @@ def screen(network: Network, settings: Level) -> np.ndarray:
     """The reason for leaving out each crossover, or "" for one that is used."""
     reason = network.reason.astype(object)
     reason[(reason == "") & (network.angle < settings.min_angle)] = "low_angle"
-    if settings.duplicate_km > 0:
-        reason[_duplicates(network, reason == "", settings.duplicate_km)] = "duplicate"
+    if settings.tolerance_km > 0:
+        crossings = (reason == "") & ~network.ties
+        reason[_duplicates(network, crossings, settings.tolerance_km)] = "duplicate"
     return reason
+
+
+def separation_km(lon: Floats, lat: Floats, values: Floats, seq: Ints, following: Ints) -> Floats:
+    """The distance between the readings on either side of each crossover of one survey."""
+    read = np.flatnonzero(~np.isnan(values + lon))
+    before = np.searchsorted(read, np.minimum(seq, following) - 1, "right") - 1
+    after = np.searchsorted(read, np.maximum(seq, following) - 1)
+    ends = (read[np.clip(end, 0, len(read) - 1)] for end in (before, after))
+    return distance_km(*(to_xyz(lon[end], lat[end]) for end in ends))
 
 
 def _duplicates(network: Network, used: Bools, tolerance_km: float) -> Bools:

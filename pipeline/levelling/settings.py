@@ -1,8 +1,20 @@
 """The recipe's `[level.CHANNEL]`."""
 
-from pydantic import Field
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
 
 from ...core.settings import Settings
+
+# A key that means nothing without another setting, that setting, and its value if any will not do.
+NEEDS = {
+    "order": ("method", "polynomial"),
+    "max_interpolation_km": ("method", "loop"),
+    "knot_hours": ("method", "joint"),
+    "reference_km": ("reference", None),
+    "coast": ("reference", None),
+    "coast_km": ("coast", None),
+}
 
 
 class Level(Settings):
@@ -10,6 +22,37 @@ class Level(Settings):
     diagnose: bool = True
     # Only for a column that is not one of the known channels.
     unit: str | None = None
-    min_angle: float = Field(default=3, ge=0, le=90)
-    duplicate_km: float = Field(default=0.5, ge=0)
+
+    method: Literal["joint", "loop", "polynomial", "offset", "offset_drift"] = "joint"
     knot_hours: float = Field(default=1, ge=0.25, allow_inf_nan=False)
+    order: int = Field(default=2, ge=0, le=12)
+    max_interpolation_km: float = Field(default=25, ge=0)
+
+    min_angle: float = Field(default=3, ge=0, le=90)
+    duplicate_km: float | None = Field(default=None, ge=0, allow_inf_nan=False)
+    max_separation_km: float | None = Field(default=None, gt=0)
+
+    fixed: list[str] = []  # noqa: RUF012
+    reference: str | None = None
+    reference_km: float | None = Field(default=None, gt=0, allow_inf_nan=False)
+    coast: str | None = None
+    coast_km: float = Field(default=25, ge=0, allow_inf_nan=False)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for key in sorted(self.model_fields_set & NEEDS.keys()):
+            other, value = NEEDS[key]
+            if getattr(self, other) is None or value not in (None, getattr(self, other)):
+                wanted = f'`{other} = "{value}"`' if value else f"`{other}`"
+                raise ValueError(f"`{key}` has no effect without {wanted}.")
+        return self
+
+    @property
+    def tolerance_km(self) -> float:
+        """A spline needs its points further apart. The report's 0.02° is about 2.2 km."""
+        if self.duplicate_km is None:
+            return 2.2 if self.method == "loop" else 0.5
+        return self.duplicate_km
+
+    def grids(self) -> list[str]:
+        return [name for name in (self.reference, self.coast) if name is not None]

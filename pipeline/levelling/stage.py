@@ -5,28 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 from psycopg.types.json import Jsonb
 
-from ... import sql
 from ...core.arrays import Ints
 from ...core.channels import UNITS
 from ...db import copy
 from ...db.connection import Database
 from ..diagnosis.stage import condemned, diagnose, store_findings
-from ..tracks.profile import Profile
-from ..tracks.spans import Spans
 from .adjust import Adjustment, adjust
-from .network import Network, Side, Survey
+from .network import Network
+from .reading import held, read_network, without_wide_steps
 from .settings import Level
 
-# The reasons that find_crossovers.sql gives.
-REASONS = ["", "turn", "overlap", "excluded"]
-
-# In order of name, so that the order of loading changes no digit of the result.
-TRACKS = """
-select track.id, name, platform, timed, spans, profile
-from mistie_store.track join mistie_store.delivery on delivery.id = track.delivery_id
-where track.id = any(%(tracks)s::integer[]) and channels ? %(channel)s
-order by name collate "C"
-"""
 NUMBER_CHANNEL = """
 insert into mistie_store.channel (name)
 select %(channel)s where not exists (select from mistie_store.channel where name = %(channel)s)
@@ -44,7 +32,10 @@ def store_adjustment(
         unit = UNITS.get(channel) or settings.unit or ""
         network, track_ids, crossover_ids = read_network(db, channel, unit, tracks)
         findings = diagnose(db, channel, network, track_ids) if settings.diagnose else []
-        result = adjust(condemned(network, findings), settings)
+        if most_km := settings.max_separation_km:
+            network = without_wide_steps(db, channel, network, track_ids, most_km)
+        result = adjust(condemned(held(db, channel, network, settings), findings), settings)
+        result = result.without_ties(network)
         db.execute(NUMBER_CHANNEL, {"channel": channel})
         with db.transaction():
             described = Jsonb(settings.model_dump(mode="json"))
@@ -59,49 +50,22 @@ def store_adjustment(
         return adjustment
 
 
-def read_network(
-    db: Database, channel: str, unit: str, tracks: Sequence[int]
-) -> tuple[Network, Ints, Ints]:
-    """The network, with the ids of its tracks and of its crossovers."""
-    parameters = {"tracks": list(tracks), "channel": channel, "reasons": REASONS}
-    rows = db.rows(TRACKS, parameters)
-    surveys = [
-        Survey(
-            row.name,
-            Spans.from_bytes(row.spans),
-            row.platform == "aircraft",
-            row.timed,
-            Profile.from_bytes(row.profile),
-        )
-        for row in rows
-    ]
-    track_ids = np.array([row.id for row in rows])
-    index = np.zeros(track_ids.max() + 1, int)
-    index[track_ids] = np.arange(len(rows))
-
-    table = copy.read(db, sql.query("read_crossovers"), parameters)
-    table["survey_a"], table["survey_b"] = index[table["track_a"]], index[table["track_b"]]
-    keys = ("fraction_b", "seq_b", "survey_b", "fraction_a", "seq_a", "survey_a")
-    order = np.lexsort([table[key] for key in keys])
-    table = {name: column[order] for name, column in table.items()}
-    a, b = (Side(*(table[f"{name}_{s}"] for name in Side.__annotations__)) for s in "ab")
-    reason = np.array(REASONS, object)[table["reason"]]
-    network = Network(unit, surveys, a, b, table["angle"], table["gradient"], reason)
-    return network, track_ids, table["id"]
-
-
 def _surveys(network: Network, result: Adjustment, track_ids: Ints) -> dict[str, copy.Field]:
-    alone, variances = np.bincount(result.group)[result.group] == 1, result.variances
-    return {
+    fields = {
         "track_id": copy.numbers(track_ids, "i4"),
         "group_number": copy.numbers(result.group + 1, "i4"),
-        "datum": copy.texts(np.where(alone, "own level", "median survey").tolist()),
+        "datum": copy.texts(result.datum),
         "mean_correction": copy.numbers(network.survey_means(result.correction), "f8"),
-        "noise": copy.numbers(np.sqrt(variances.noise), "f8"),
-        "position_km": copy.numbers(np.sqrt(variances.position + variances.slip), "f8"),
-        "wander": copy.numbers(np.sqrt(variances.wander), "f8"),
-        "wander_hours": copy.numbers(variances.wander_hours, "f8"),
     }
+    if variances := result.variances:
+        tuned = {
+            "noise": np.sqrt(variances.noise),
+            "position_km": np.sqrt(variances.position + variances.slip),
+            "wander": np.sqrt(variances.wander),
+            "wander_hours": variances.wander_hours,
+        }
+        fields |= {name: copy.numbers(v[: len(track_ids)], "f8") for name, v in tuned.items()}
+    return fields
 
 
 def _corrections(network: Network, result: Adjustment, track_ids: Ints) -> dict[str, copy.Field]:

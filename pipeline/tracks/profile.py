@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Floats
-from ...core.sphere import to_xyz
+from ...core.sphere import to_lon_lat, to_xyz
 from .spans import Spans
 
 
@@ -41,6 +41,5 @@ def summarise(spans: Spans, lon: Floats, lat: Floats, channels: Mapping[str, Flo
         total = np.add.reduceat(np.where(present, values, 0), starts)
         return np.asarray(total / np.where(count > 0, count, np.nan))
 
-    x, y, z = map(means, to_xyz(lon, lat).T)
-    place = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
-    return Profile(place[0], place[1], {name: means(v) for name, v in channels.items()})
+    place = to_lon_lat(np.column_stack([means(axis) for axis in to_xyz(lon, lat).T]))
+    return Profile(*place, {name: means(v) for name, v in channels.items()})

@@ -1,0 +1,53 @@
+"""A grid's values at points."""
+
+import numpy as np
+from pyproj import Transformer
+
+from .arrays import Floats
+from .errors import MistieError
+from .grid import WGS84, Frame, Grid
+from .sphere import wrap
+
+
+def to_frame(frame: Frame, lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
+    """Positions in a frame's own coordinates, on its side of 180°."""
+    x, y = _transform(WGS84, frame.crs, lon, lat)
+    return (wrap(x, (frame.x0 + frame.x[-1]) / 2) if frame.geographic else x), y
+
+
+def from_frame(frame: Frame, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    return _transform(frame.crs, WGS84, x, y)
+
+
+def _transform(source: str, target: str, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    if source == target:
+        return x, y
+    if not (source and target):
+        raise MistieError("the grid has no coordinate system. Load it again with --crs.")
+    x, y = Transformer.from_crs(source, target, always_xy=True).transform(x, y)
+    return np.where(np.isfinite(x), x, np.nan), np.where(np.isfinite(y), y, np.nan)
+
+
+def sample(grid: Grid, lon: Floats, lat: Floats) -> Floats:
+    return sample_xy(grid, *to_frame(grid.frame, lon, lat))
+
+
+def sample_xy(grid: Grid, x: Floats, y: Floats) -> Floats:
+    """Bilinear between nodes, and level out to the edge. NaN outside, and beside a hole."""
+    frame = grid.frame
+    column, row = (x - frame.x0) / frame.dx, (y - frame.y0) / frame.dy
+    inside = (np.abs(column - (frame.nx - 1) / 2) <= frame.nx / 2 + 1e-9) & (
+        np.abs(row - (frame.ny - 1) / 2) <= frame.ny / 2 + 1e-9
+    )
+    column, row = (
+        np.clip(np.where(inside, np.round(place, 9), 0), 0, count - 1)
+        for place, count in ((column, frame.nx), (row, frame.ny))
+    )
+    # On a node, both neighbours are that node, so a hole beside it does not matter.
+    west, east, south, north = (
+        f(v).astype(int) for v in (column, row) for f in (np.floor, np.ceil)
+    )
+    across, up, z = column - west, row - south, grid.values
+    below = z[south, west] * (1 - across) + z[south, east] * across
+    above = z[north, west] * (1 - across) + z[north, east] * across
+    return np.where(inside, below * (1 - up) + above * up, np.nan)
