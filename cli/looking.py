@@ -62,7 +62,10 @@ def sql(
 def plot(
     name: Annotated[
         str,
-        typer.Argument(help="A grid, a survey, tracks, misties[.CHANNEL] or residuals[.CHANNEL]."),
+        typer.Argument(
+            help="A grid, a survey, tracks, misties[.CHANNEL], residuals[.CHANNEL] or "
+            "corrections.SURVEY."
+        ),
     ],
     file: Annotated[Path, typer.Argument(help="The picture: .png, .pdf, .svg or .jpg.")],
     tracks: Annotated[bool, typer.Option("--tracks", help="Draw the tracks over a grid.")] = False,

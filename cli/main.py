@@ -7,7 +7,7 @@ import typer
 
 from ..core.errors import MistieError, UsageError
 from ..core.progress import say
-from . import demo, exporting, loading, looking, running, server
+from . import demo, editing, exporting, loading, looking, reporting, running, server
 from .options import Db, remember_db
 
 app = typer.Typer(
@@ -24,8 +24,10 @@ for command in (
     looking.sql,
     exporting.export,
     looking.plot,
+    reporting.report,
 ):
     app.command()(command)
+app.add_typer(editing.app, name="edit")
 app.add_typer(server.app, name="db")
 
 

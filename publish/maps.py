@@ -1,6 +1,6 @@
 """Maps of grids, tracks and points, as matplotlib figures that need no display."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from io import BytesIO
@@ -46,6 +46,19 @@ def side_by_side(grids: dict[str, Grid]) -> Figure:
     return _grid_panels(grids, inches=4.6)
 
 
+def matching_maps(grids: dict[str, Grid], inches: float) -> list[Figure]:
+    """As `side_by_side`, but with a figure for each grid."""
+    made = [
+        _panels({title: (grid.frame.edges, grid.frame.crs)}, inches)
+        for title, grid in grids.items()
+    ]
+    panels = [axes for _, (axes,) in made]
+    scale = _shade(panels, list(grids.values()))
+    for axes, grid in zip(panels, grids.values(), strict=True):
+        _colour_bar(axes, scale, grid.unit)
+    return [figure for figure, _ in made]
+
+
 def track_map(tracks: dict[str, list[Floats]], title: str) -> Figure:
     """Each survey's tracks (n × 2 arrays of longitude and latitude) in its own colour."""
     extent = _extent([line for lines in tracks.values() for line in lines])
@@ -69,18 +82,25 @@ def track_map(tracks: dict[str, list[Floats]], title: str) -> Figure:
 
 
 def point_map(
-    lon: Floats, lat: Floats, values: Floats, title: str, unit: str, tracks: Iterable[Floats] = ()
+    lon: Floats,
+    lat: Floats,
+    values: Floats,
+    title: str,
+    unit: str,
+    tracks: Iterable[Floats] = (),
+    limit: float | None = None,
+    inches: float = 7,
 ) -> Figure:
-    """Signed values such as mis-ties, on a scale symmetric about zero, with the largest on top."""
+    """Signed values such as mis-ties, coloured from -`limit` to `limit`, the largest on top."""
     tracks = list(tracks)
     known = np.flatnonzero(np.isfinite(lon) & np.isfinite(lat) & np.isfinite(values))
     order = known[np.argsort(np.abs(values[known]))]
     lon, lat, values = lon[order], lat[order], values[order]
     extent = _extent([np.column_stack([lon, lat]), *tracks])
-    figure, (axes,) = _panels({title: (extent, WGS84)}, inches=7)
+    figure, (axes,) = _panels({title: (extent, WGS84)}, inches)
     axes.add_collection(LineCollection(_near(tracks, extent), colors="#b4b9c2", linewidths=0.4))
-    limit = (float(np.percentile(np.abs(values), 98)) if len(values) else 0) or 1.0
-    area = float(np.clip(30_000 / max(len(values), 1), 3, 36))
+    limit = limit or _percentile([np.abs(values)], 98) or 1.0
+    area = float(np.clip(30_000 / max(len(values), 1), 3, 36)) * (inches / 7) ** 2
     dots = axes.scatter(
         wrap(lon, (extent[0] + extent[2]) / 2),
         lat,
@@ -115,6 +135,13 @@ def save(figure: Figure, path: Path | str) -> None:
         raise FileError(path, f"cannot be written: {error.strerror}.") from error
 
 
+def webp(figure: Figure) -> bytes:
+    """The figure as a small picture for a web page, made quickly."""
+    picture = BytesIO()
+    figure.savefig(picture, format="webp", dpi=150, pil_kwargs={"quality": 85, "method": 2})
+    return picture.getvalue()
+
+
 def _with_palette(png: BytesIO) -> BytesIO:
     """The picture in 256 colours, which makes a shaded map about a third of the size."""
     image = Image.open(png).convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE, kmeans=2000)
@@ -126,7 +153,14 @@ def _with_palette(png: BytesIO) -> BytesIO:
 def _grid_panels(grids: dict[str, Grid], inches: float) -> Figure:
     places = {title: (grid.frame.edges, grid.frame.crs) for title, grid in grids.items()}
     figure, panels = _panels(places, inches)
-    shown = [_thinned(grid) for grid in grids.values()]
+    shown = list(grids.values())
+    _colour_bar(panels[-1], _shade(panels, shown), shown[0].unit)
+    return figure
+
+
+def _shade(panels: Sequence[Axes], grids: Sequence[Grid]) -> ScalarMappable:
+    """Draw each grid on its panel, and return the colour scale that they share."""
+    shown = [_thinned(grid) for grid in grids]
     slopes = [_slope_away_from_light(grid) for grid in shown]
     steep = _percentile([np.abs(slope) for slope in slopes], 80) or 1.0
     low, high = (_percentile([grid.values for grid in shown], share) for share in (0.5, 99.5))
@@ -148,8 +182,7 @@ def _grid_panels(grids: dict[str, Grid], inches: float) -> Figure:
         axes.imshow(
             image, origin="lower", extent=(west, east, south, north), aspect=axes.get_aspect()
         )
-    _colour_bar(panels[-1], scale, unit)
-    return figure
+    return scale
 
 
 def _thinned(grid: Grid) -> Grid:

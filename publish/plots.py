@@ -15,6 +15,18 @@ OUTLINES = (
     "select name, ST_AsBinary(geom) as wkb from mistie.survey where geom is not null order by 1"
 )
 LEVELLED = "select channel, unit from mistie_store.adjustment where published order by channel"
+CORRECTIONS = """
+select adjustment.channel, unit,
+    array_agg(array[first_seq, correction, correction_step, sigma, sigma_step] order by first_seq)
+        as spans,
+    delivery.samples
+from mistie_store.correction
+join mistie_store.adjustment on adjustment.id = adjustment_id and adjustment.published
+join mistie_store.track on track.id = track_id
+join mistie_store.delivery on delivery.id = track.delivery_id and delivery.name = %s
+group by adjustment.channel, unit, delivery.samples
+order by adjustment.channel
+"""
 
 
 def draw(db: Database, name: str, with_tracks: bool = False) -> Figure:
@@ -27,20 +39,23 @@ def draw(db: Database, name: str, with_tracks: bool = False) -> Figure:
         return maps.track_map({name: tracks[name]}, name)
     if name == "tracks":
         return maps.track_map(tracks, "Tracks")
+    if (survey := name.removeprefix("corrections.")) in tracks:
+        return corrections(db, survey)
     units = dict(db.rows(LEVELLED))
     kind, _, channel = name.partition(".")
     channel = channel or next(iter(units), "")
     if kind in CROSSOVER_MAPS and channel in units:
         return crossover_map(db, kind, channel, units[channel], tracks)
     known = [*grids, *tracks, "tracks"]
+    known += [f"corrections.{survey}" for survey in tracks]
     known += [f"{kind}.{channel}" for kind in CROSSOVER_MAPS for channel in units]
     raise MistieError(f"There is nothing named {name!r} to plot. {suggestion(name, known)}")
 
 
-def outlines(db: Database) -> dict[str, list[Floats]]:
+def outlines(db: Database, query: str = OUTLINES) -> dict[str, list[Floats]]:
     return {
         row.name: [shapely.get_coordinates(part) for part in shapely.from_wkb(row.wkb).geoms]
-        for row in db.rows(OUTLINES)
+        for row in db.rows(query)
     }
 
 
@@ -56,3 +71,23 @@ def crossover_map(
     lon, lat, values = np.array(rows, float).T
     lines = [line for survey in tracks.values() for line in survey]
     return maps.point_map(lon, lat, values, f"{title}: {channel}", unit, lines)
+
+
+def corrections(db: Database, survey: str) -> Figure:
+    """A panel for each levelled channel: the survey's correction, with a band of two sigma."""
+    if not (rows := db.rows(CORRECTIONS, [survey])):
+        raise MistieError(f"There is nothing to draw: {survey} has not been levelled.")
+    figure = Figure((9, 0.8 + 2.4 * len(rows)), layout="constrained")
+    panels = figure.subplots(len(rows), sharex=True, squeeze=False)[:, 0]
+    for axes, row in zip(panels, rows, strict=True):
+        first, correction, step, sigma, sigma_step = np.array(row.spans, float).T[..., None]
+        along = (np.diff(first, axis=0, append=row.samples + 1) - 1) * [0, 1]
+        seq, curve = (first + along).ravel(), (correction + step * along).ravel()
+        spread = 2 * (sigma + sigma_step * along).ravel()
+        axes.fill_between(seq, curve - spread, curve + spread, color="#c5dbef", linewidth=0)
+        axes.plot(seq, curve, color="#17548c", linewidth=1.2)
+        axes.set_ylabel(f"{row.channel} {row.unit and f'({row.unit})'}", parse_math=False)
+        axes.margins(x=0)
+    panels[0].set_title(f"Corrections of {survey}, with two sigma", loc="left", parse_math=False)
+    panels[-1].set_xlabel("Sample")
+    return figure

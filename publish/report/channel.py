@@ -1,0 +1,135 @@
+"""One channel's part of the report."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ... import sql
+from ...core.arrays import Floats
+from ...core.progress import progress
+from ...db import copy
+from ...db.connection import Database
+from ...pipeline.tracks.profile import Profile
+from ...pipeline.tracks.spans import Spans
+from .. import maps
+from . import charts
+from .sketch import Sketch
+
+STAGES = {"before": "Before levelling", "after": "After levelling", "held_out": "Held out"}
+MOST_DOTS_ON_A_MAP = 20_000
+
+TRACKS = """
+select track.id, delivery.name
+from mistie_store.adjusted_track
+join mistie_store.track on track.id = adjusted_track.track_id
+join mistie_store.delivery on delivery.id = track.delivery_id
+where adjustment_id = %s
+"""
+BRIEF = "select spans, profile from mistie_store.track where id = %s"
+CORRECTIONS = """
+select
+    array_agg(first_seq) as first_seq,
+    array_agg(correction) as correction, array_agg(correction_step) as correction_step,
+    array_agg(coalesce(sigma, 'NaN')) as sigma, array_agg(coalesce(sigma_step, 0)) as sigma_step
+from mistie_store.correction where adjustment_id = %s and track_id = %s
+"""
+SPOILED = """
+select track_id, first_seq, last_seq from mistie_store.finding
+where spoils and (adjustment_id = %s or adjustment_id is null and coalesce(channel = %s, true))
+"""
+
+Table = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Stage:
+    """The used crossovers before levelling, after it, or held out."""
+
+    key: str
+    title: str
+    picture: bytes
+    histogram: charts.Histogram
+
+
+@dataclass
+class Channel:
+    name: str
+    unit: str
+    adjustment: int | None
+    statistics: Any
+    surveys: list[Any]
+    groups: list[Any]
+    stages: list[Stage] = field(default_factory=list)
+    maps_thinned: bool = False
+    curves: dict[str, charts.Curve] = field(default_factory=dict)
+    sketch: Sketch | None = None
+    grids: dict[str, bytes] = field(default_factory=dict)
+
+
+def illustrate(
+    db: Database, channel: Channel, outlines: dict[str, list[Floats]], detail: int
+) -> None:
+    """Fill in the channel's maps and charts."""
+    parameters = {"channel": channel.name, "adjustment": channel.adjustment}
+    ties = copy.read(db, sql.query("report_crossovers"), parameters)
+    lines = [line for row in channel.surveys for line in outlines.get(row.survey, [])]
+    if len(ties["before"]):
+        channel.stages = _stages(ties, channel.unit, lines)
+        channel.maps_thinned = len(ties["before"]) > MOST_DOTS_ON_A_MAP
+    if channel.adjustment is None:
+        return
+    channel.sketch = Sketch(lines) if lines else None
+    _follow_surveys(db, channel, ties, detail)
+    if channel.sketch and (grids := channel.sketch.grids(channel.unit)):
+        titled = dict(zip((STAGES["before"], STAGES["after"]), grids, strict=True))
+        pictures = map(maps.webp, maps.matching_maps(titled, inches=4.6))
+        channel.grids = dict(zip(titled, pictures, strict=True))
+
+
+def _stages(ties: Table, unit: str, lines: list[Floats]) -> list[Stage]:
+    known = {key: values for key in STAGES if len(values := ties[key][np.isfinite(ties[key])])}
+    limit = max(float(np.percentile(np.abs(values), 98)) for values in known.values()) or 1.0
+    drawn = np.random.default_rng(0).permutation(len(ties["lon"]))[:MOST_DOTS_ON_A_MAP]
+    lon, lat = ties["lon"][drawn], ties["lat"][drawn]
+    stages = []
+    for key, histogram in zip(known, charts.histograms(list(known.values()), limit), strict=True):
+        figure = maps.point_map(lon, lat, ties[key][drawn], "", unit, lines, limit, inches=3.4)
+        stages.append(Stage(key, STAGES[key], maps.webp(figure), histogram))
+    return stages
+
+
+def _follow_surveys(db: Database, channel: Channel, ties: Table, detail: int) -> None:
+    """Draw each survey's curve, and add its profile to the sketch."""
+    owner = np.r_[ties["track_a"], ties["track_b"]]
+    order = np.argsort(owner, kind="stable")
+    owner, tie_seq = owner[order], np.r_[ties["seq_a"], ties["seq_b"]][order]
+    # What each side would have to add to its correction to close the crossover.
+    shortfall = np.r_[-ties["after"], ties["after"]][order]
+    spoiled = db.rows(SPOILED, [channel.adjustment, channel.name])
+    tracks = db.rows(TRACKS, [channel.adjustment])
+    for track in progress(tracks, f"Drawing {channel.name}", len(tracks)):
+        (brief,) = db.rows(BRIEF, [track.id])
+        ends = Spans.from_bytes(brief.spans).seq
+        table = copy.read(db, CORRECTIONS, [channel.adjustment, track.id])
+        seq = ends.ravel().astype(float)
+        correction, sigma = (_along(table, name, seq) for name in ("correction", "sigma"))
+        own = slice(*np.searchsorted(owner, [track.id, track.id + 1]))
+        closing = np.interp(tie_seq[own], seq, correction) + shortfall[own]
+        channel.curves[track.name] = charts.curve(
+            seq, correction, sigma, tie_seq[own], closing, detail
+        )
+        if channel.sketch:
+            profile = Profile.from_bytes(brief.profile)
+            values = profile.channels[channel.name].copy()
+            for _, first, last in (row for row in spoiled if row.track_id == track.id):
+                values[(ends[:, 1] >= (first or 0)) & (ends[:, 0] <= (last or np.inf))] = np.nan
+            channel.sketch.add(profile.lon, profile.lat, values, correction.reshape(-1, 2).mean(1))
+
+
+def _along(table: Table, name: str, seq: Floats) -> Floats:
+    """A column of mistie_store.correction at these samples, as mistie.levelled gives it."""
+    order = np.argsort(table["first_seq"])
+    span = order[np.searchsorted(table["first_seq"][order], seq, "right") - 1]
+    steps = seq - table["first_seq"][span]
+    return np.asarray(table[name][span] + table[f"{name}_step"][span] * steps)

@@ -1,0 +1,140 @@
+"""Gathers what the report says, and fills the template."""
+
+import json
+import math
+from base64 import b64encode
+from collections import Counter
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from ...core.channels import UNITS
+from ...db.connection import Database
+from .. import maps
+from ..plots import outlines
+from . import charts
+from .channel import Channel, illustrate
+
+# The columns and crossovers that all curves share, and the fewest and most that one gets.
+DETAIL, DETAIL_RANGE = 90_000, (60, 300)
+
+RUN = "select * from mistie.run order by id desc limit 1"
+ADJUSTMENTS = "select channel, id, unit from mistie_store.adjustment where published"
+FINDINGS = "select * from mistie.finding order by condemned desc, kind, survey, id"
+LATE_EDITS = """
+select id from mistie.edit
+where source <> 'recipe'
+  and greatest(made_at, undone_at) > (select max(started_at) from mistie.run)
+"""
+# A replaced delivery stays in the results until the next run.
+DELIVERIES = """
+select delivery.*, track.id is not null as in_run
+from mistie.delivery
+left join mistie_store.track on track.delivery_id = delivery.id and track.published
+where delivery.current or track.id is not null
+order by delivery.kind <> 'tracks', delivery.kind, delivery.name, delivery.id
+"""
+OUTLINES_IN_RUN = """
+select name, ST_AsBinary(geom) as wkb
+from mistie_store.delivery join mistie_store.track on track.delivery_id = delivery.id
+where track.published and geom is not null
+"""
+
+
+def render(db: Database) -> str:
+    deliveries = db.rows(DELIVERIES)
+    surveys = [row for row in deliveries if row.kind == "tracks" and row.current]
+    channels = _channels(db)
+    curves = sum(len(channel.surveys) for channel in channels if channel.adjustment)
+    detail = min(max(DETAIL // max(curves, 1), DETAIL_RANGE[0]), DETAIL_RANGE[1])
+    in_run = outlines(db, OUTLINES_IN_RUN)
+    for channel in channels:
+        illustrate(db, channel, in_run, detail)
+    tracks = {name: lines for name, lines in outlines(db).items() if lines}
+    findings = db.rows(FINDINGS)
+    times = [time for row in surveys for time in (row.start_time, row.end_time) if time]
+    template = _environment().get_template("report.html")
+    return template.render(
+        version=version("mistie"),
+        now=db.value("select now()"),
+        run=next(iter(db.rows(RUN)), None),
+        deliveries=deliveries,
+        surveys=surveys,
+        prepared={row.name: row for row in deliveries if row.in_run},
+        waiting=[row.name for row in surveys if not row.in_run],
+        years=sorted({min(times).year, max(times).year}) if times else [],
+        track_map=maps.webp(maps.track_map(tracks, "")) if tracks else None,
+        channels=channels,
+        findings=findings,
+        kinds=Counter(row.kind for row in findings).most_common(),
+        edits=db.rows("select * from mistie.edit order by source, abs(id)"),
+        late_edits={row.id for row in db.rows(LATE_EDITS)},
+        grids=db.rows("select * from mistie.grid order by name"),
+        width=charts.WIDTH,
+        height=charts.HEIGHT,
+    )
+
+
+def _channels(db: Database) -> list[Channel]:
+    """Those that were levelled, and then the others that have crossovers."""
+    levelled = {row.channel: row for row in db.rows(ADJUSTMENTS)}
+    statistics = {row.channel: row for row in db.rows("select * from mistie.statistics")}
+    surveys = db.rows("select * from mistie.survey_statistics order by id")
+    groups = db.rows("select * from mistie.datum order by survey_count desc, id")
+    return [
+        Channel(
+            name,
+            levelled[name].unit if name in levelled else UNITS.get(name, ""),
+            levelled[name].id if name in levelled else None,
+            statistics.get(name),
+            [row for row in surveys if row.channel == name],
+            [row for row in groups if row.channel == name],
+        )
+        for name in [*sorted(levelled), *sorted(statistics.keys() - levelled.keys())]
+    ]
+
+
+def _environment() -> Environment:
+    environment = Environment(
+        loader=FileSystemLoader(Path(__file__).parent / "templates"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(figure=_figure, counted=_counted, picture=_picture, plain=_plain)
+    return environment
+
+
+def _figure(value: float | None) -> str:
+    """Two decimals, fewer for a large number, and two significant digits for a small one."""
+    if value is None or not math.isfinite(value):
+        return "–"
+    size = abs(value)
+    if isinstance(value, int) or size >= 100:
+        text = f"{value:,.0f}"
+    elif size < 1e-6:
+        text = "0"
+    else:
+        text = f"{value:.{1 if size >= 10 else max(2, 1 - math.floor(math.log10(size)))}f}"
+    return text.replace("-", "−")
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def _picture(webp: bytes) -> str:
+    return f"data:image/webp;base64,{b64encode(webp).decode()}"
+
+
+def _plain(value: Any) -> str:
+    """A JSON value as a person would write it."""
+    if isinstance(value, dict):
+        known = {key: item for key, item in value.items() if item is not None}
+        return ", ".join(f"{key} = {_plain(item)}" for key, item in known.items())
+    if isinstance(value, float):
+        return f"{value:.10g}"
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
