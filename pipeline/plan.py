@@ -11,6 +11,8 @@ from ..core.channels import ANOMALIES, CHANNELS, CROSSED
 from ..core.errors import MistieError, suggestion
 from ..core.progress import say
 from ..db.connection import Database
+from .edits.settings import Planned
+from .edits.stage import edits_of, plan_edits
 from .gridding.settings import MinimumCurvature
 from .levelling.settings import Level
 from .method import Method, track_source
@@ -32,6 +34,7 @@ class TrackPlan:
     delivery: int
     channels: list[str]
     settings: Track
+    edits: list[Planned]
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,7 @@ class Plan:
     tracks: dict[str, TrackPlan]  # by survey
     levels: dict[str, LevelPlan]  # by channel
     grids: dict[str, GridPlan]  # by name, each after those that it reads
+    recipe_edits: list[Planned]
 
 
 def make_plan(db: Database, recipe: Recipe) -> Plan:
@@ -61,12 +65,15 @@ def make_plan(db: Database, recipe: Recipe) -> Plan:
     asked = [*recipe.level, *(channel for kind, channel in sources if kind == "levelled")]
     prepared = {*CROSSED, *asked, *(channel for _, channel in sources)}
 
+    written, stored = plan_edits(db, recipe)
     tracks = {}
     for delivery in deliveries:
         channels = sorted(prepared & set(delivery.readings))
         settings = recipe.tracks.of(delivery.name)
-        fingerprint = _fingerprint(delivery.id, channels, settings.model_dump())
-        tracks[delivery.name] = TrackPlan(fingerprint, delivery.id, channels, settings)
+        edits = edits_of([*written, *stored], delivery.id, channels)
+        effects = [planned.edit.effect for planned in edits]
+        fingerprint = _fingerprint(delivery.id, channels, settings.model_dump(), effects)
+        tracks[delivery.name] = TrackPlan(fingerprint, delivery.id, channels, settings, edits)
 
     loaded_grids = dict(db.rows(LOADED_GRIDS))
     available, levels = dict(loaded_grids), {}
@@ -79,7 +86,7 @@ def make_plan(db: Database, recipe: Recipe) -> Plan:
             read = [*holders, *(loaded_grids[name] for name in level.grids())]
             levels[channel] = LevelPlan(_fingerprint(channel, read, level.model_dump()), level)
             available[f"levelled.{channel}"] = levels[channel].fingerprint
-    return Plan(tracks, levels, _plan_grids(recipe, list(levels), available))
+    return Plan(tracks, levels, _plan_grids(recipe, list(levels), available), written)
 
 
 def _check_names(recipe: Recipe, surveys: set[str], present: set[str]) -> None:

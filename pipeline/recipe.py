@@ -9,8 +9,9 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from ..core.errors import FileError, suggestion
+from ..core.errors import FileError, MistieError, suggestion
 from ..core.settings import Settings
+from .edits.settings import Edit
 from .gridding.settings import MinimumCurvature
 from .levelling.settings import Level
 from .method import Method
@@ -27,6 +28,7 @@ class _Tables(Settings):
     tracks: Tracks = DEFAULT_TRACKS
     level: dict[str, Level] = {}  # noqa: RUF012
     grids: dict[str, dict[str, Any]] = {}  # noqa: RUF012
+    edits: list[dict[str, Any]] = []  # noqa: RUF012
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,15 @@ class Recipe:
     tracks: Tracks = DEFAULT_TRACKS
     level: dict[str, Level] = field(default_factory=dict)
     grids: dict[str, Method] = field(default_factory=dict)
+    edits: list[Edit] = field(default_factory=list)
+
+    def edit_label(self, index: int) -> str:
+        """Names an `[[edits]]` entry in a message, by its line if it has a header."""
+        headers = list(re.finditer(r"(?m)^[ \t]*\[\[\s*edits\s*]]", self.text))
+        if index >= len(headers):
+            return f"{self.path}: edit {index + 1}"
+        line = self.text.count("\n", 0, headers[index].start()) + 1
+        return f"{self.path}, line {line}: edit {index + 1}"
 
     def error(self, keys: tuple[str, ...], cause: str) -> FileError:
         """An error about the setting at `keys`, with its line if it can be found."""
@@ -71,7 +82,13 @@ def read_recipe(path: str | PathLike[str] | None = None) -> Recipe:
             problem = "it needs a method." if method is None else f"unknown method {method!r}."
             raise source.error(("grids", name), f"{problem} {suggestion(str(method), METHODS)}")
         grids[name] = _validated(source, ("grids", name), METHODS[method], entry)
-    return Recipe(path, text, tables.tracks, tables.level, grids)
+    edits = []
+    for index, entry in enumerate(tables.edits):
+        try:
+            edits.append(_validated(source, (), Edit, entry))
+        except FileError as error:
+            raise MistieError(f"{source.edit_label(index)}: {error.cause}") from None
+    return Recipe(path, text, tables.tracks, tables.level, grids, edits)
 
 
 def _validated(recipe: Recipe, keys: tuple[str, ...], model: type[S], table: Any) -> S:
@@ -83,6 +100,8 @@ def _validated(recipe: Recipe, keys: tuple[str, ...], model: type[S], table: Any
         cause = first["msg"].removeprefix("Value error, ").replace("Input should", "should")
         if first["type"] in ("model_type", "dict_type"):
             cause = "should be a table"
+        elif first["type"] == "list_type" and first["loc"] == ("edits",):
+            cause = "write each as [[edits]], in double brackets"
         elif first["type"] == "missing":
             cause = "is required"
         stop = "" if cause.endswith((".", "?")) else "."

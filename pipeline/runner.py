@@ -11,12 +11,19 @@ from ..core.progress import say
 from ..core.workers import each
 from ..db.connection import Database, opened
 from .crossovers.stage import missing_partners, store_crossovers
+from .edits.stage import record
 from .plan import VERSION, Plan, make_plan
 from .publishing import Result, publish, stale, stored, sweep, unwanted_grids
 from .recipe import read_recipe
 
 STAGES = ("tracks", "crossovers", "level", "reduce", "grids")
 RUN_LOCK = 0x6D69_7374_0003
+NEW_RUN = "insert into mistie_store.run (version, recipe, edits) values (%s, %s, %s) returning id"
+# A new reason changes no result, but `mistie.edit` should show it.
+RESTATE_EDITS = """
+update mistie_store.run set edits = %(edits)s
+where id = (select max(id) from mistie.run) and edits <> %(edits)s
+"""
 
 
 @dataclass
@@ -48,9 +55,10 @@ def run(
     with opened(db) as database, only_run(database):
         plan = make_plan(database, parsed)
         if not any(work for stage, work in stale(database, plan).items() if stage in stages):
+            database.execute(RESTATE_EDITS, {"edits": record(plan.recipe_edits)})
             return RunSummary()
-        insert = "insert into mistie_store.run (version, recipe) values (%s, %s) returning id"
-        job = _Run(database, plan, database.value(insert, [VERSION, parsed.text]))
+        described = [VERSION, parsed.text, record(plan.recipe_edits)]
+        job = _Run(database, plan, database.value(NEW_RUN, described))
         steps = {
             "tracks": job.tracks,
             "crossovers": job.crossovers,
@@ -96,7 +104,7 @@ class _Run:
 
             def work(name: str) -> tuple[str, int]:
                 plan = plans[name]
-                given = plan.fingerprint, plan.delivery, plan.channels, plan.settings
+                given = plan.fingerprint, plan.delivery, plan.channels, plan.settings, plan.edits
                 return plan.fingerprint, store_track(self.db.url, self.id, *given)
 
             done.update(each(work, names, "Tracks"))

@@ -1,14 +1,18 @@
 """From one survey's samples to its lines, pieces and cleaned channels. No database."""
 
 import json
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Bools, Floats, Ints
+from ...core.arrays import Bools, Floats, Ints, ranges
 from ...core.channels import UNITS
 from ...core.paths import Path, gaps, lay_flat
+from ...core.sphere import distance_km
 from ...db.samples import Samples
 from . import filters, flags
 from .lines import NO_LINE, split_lines
@@ -24,6 +28,8 @@ SLOWEST_AIRCRAFT_KM_PER_HOUR = 70
 COARSE_SPACING_KM = 2.0
 # Unless the recipe sets a gap, a channel is not interpolated over empty rows for further than this.
 LONGEST_BRIDGE_KM = 50.0
+# A step to or from an excluded sample that is this many typical steps long was never travelled.
+FALSE_STEP = 3
 
 
 @dataclass(frozen=True)
@@ -48,11 +54,20 @@ class Prepared:
     settings: dict[str, Any]
 
 
-def prepare(samples: Samples, settings: Track) -> Prepared:
-    route = trace(samples.lon, samples.lat, samples.seconds, samples.line, settings.gap_km)
-    at_vertices = route.order[route.vertices]
-    split = Split() if settings.split is True else settings.split or None
-    segment_line, split = split_lines(route, samples.line[at_vertices], split)
+def prepare(
+    samples: Samples,
+    settings: Track,
+    excluded: Mapping[str, Bools] | None = None,
+    dropped: Bools | None = None,
+) -> Prepared:
+    """`excluded` marks samples by channel, and `dropped` those that are to be on no line.
+
+    Lines are numbered before either is looked at, so that no edit changes what another selects.
+    """
+    route, segment_line, split = _lay_out(samples, settings)
+    at_vertices, none = route.order[route.vertices], np.zeros(len(route.order), bool)
+    off = (none if dropped is None else dropped)[at_vertices]
+    route = _without_false_steps(route, off)
     path = lay_flat(samples.lon[at_vertices], samples.lat[at_vertices], route.joined)
 
     hours = _clock(samples.seconds[route.order])
@@ -68,15 +83,55 @@ def prepare(samples: Samples, settings: Track) -> Prepared:
     channels = {}
     for name, values in samples.channels.items():
         if not np.isnan(values).all():
-            done = _clean(name, values[route.order], route, settings, platform)
+            out = (excluded or {}).get(name, none)[route.order]
+            done = _clean(name, values[route.order], out, route, settings, platform)
             marks = (done.flags + manner)[by_seq]
             channels[name] = Cleaned(done.value[by_seq], done.slope[by_seq], marks, done.facts)
     # By way of text, which writes an infinite setting as null: JSON has no infinity.
     in_force = json.loads(settings.model_copy(update={"split": split or False}).model_dump_json())
     in_force["spacing_km"] = route.spacing_km
+    segment_line = np.where(off[:-1] | off[1:], NO_LINE, segment_line)
     return Prepared(
         route, path, segment_line, platform, hours is not None, spans, channels, in_force
     )
+
+
+def line_finder(samples: Samples, settings: Track) -> Callable[[int], Bools]:
+    """A function that marks the samples of the line with a given number."""
+    laid_out = cache(lambda: _lay_out(samples, settings))
+
+    def on_line(number: int) -> Bools:
+        route, segment_line, _ = laid_out()
+        segments = np.flatnonzero(segment_line == number)
+        marks = np.zeros(len(route.order), bool)
+        if len(segments):
+            along = ranges(route.vertices[segments], route.vertices[segments + 1] + 1)[0]
+            marks[route.order[along]] = True
+        return marks
+
+    return on_line
+
+
+def _lay_out(samples: Samples, settings: Track) -> tuple[Route, Ints, Split | None]:
+    route = trace(samples.lon, samples.lat, samples.seconds, samples.line, settings.gap_km)
+    split = Split() if settings.split is True else settings.split or None
+    return route, *split_lines(route, samples.line[route.order[route.vertices]], split)
+
+
+def _without_false_steps(route: Route, off: Bools) -> Route:
+    """Cuts the leaps out to misplaced vertices and back, and takes them out of the distance."""
+    step = np.diff(route.km[route.vertices])
+    leap = (off[:-1] != off[1:]) & (step > FALSE_STEP * route.spacing_km)
+    if not leap.any():
+        return route
+    # Only a run with a leap at both ends is known to be a detour, and not the edge of a real gap.
+    edges = np.flatnonzero(off[:-1] != off[1:])
+    for out, back in pairwise(edges):
+        if off[back] and leap[out] and leap[back]:
+            direct = distance_km(route.xyz[[out]], route.xyz[[back + 1]])
+            step[out : back + 1] = direct / (back + 1 - out)
+    km = np.interp(np.arange(len(route.km)), route.vertices, np.r_[0, np.cumsum(step)])
+    return replace(route, km=km, joined=route.joined & ~leap)
 
 
 def _clock(seconds: Floats) -> Floats | None:
@@ -129,8 +184,13 @@ def _turns(route: Route, segment_line: Ints) -> Bools:
     return np.asarray(np.interp(samples, route.vertices, on_track & ~on_line) > 0.5)
 
 
-def _clean(name: str, values: Floats, route: Route, settings: Track, platform: str) -> Cleaned:
-    """Despike and smooth a channel's readings, then interpolate it between them."""
+def _clean(
+    name: str, values: Floats, out: Bools, route: Route, settings: Track, platform: str
+) -> Cleaned:
+    """Despike and smooth a channel's readings, then interpolate it between them.
+
+    Readings that are `out` keep their values, and the filters take them for a gap.
+    """
     read = np.flatnonzero(~np.isnan(values))
     readings, km = values[read], route.km[read]
     step = np.diff(km)
@@ -140,10 +200,31 @@ def _clean(name: str, values: Floats, route: Route, settings: Track, platform: s
     joined = ~gaps(step, settings.gap_km) & (np.diff(np.cumsum(breaks)[read]) == 0)
     if settings.gap_km is None:
         joined &= (step <= LONGEST_BRIDGE_KM) | (np.diff(read) == 1)
+    marks, slope = out * flags.EXCLUDED, np.zeros(len(read))
+    marks[read] += flags.READING
+    facts = {"readings": len(read), "spikes": 0, "window": 0, "noise": 0.0}
+    if len(kept := np.flatnonzero(~out[read])):
+        unbroken = joined[kept[:-1]] & (np.diff(kept) == 1)
+        readings[kept], slope[kept], spikes, measured = _filter(
+            name, readings[kept], km[kept], unbroken, settings, platform
+        )
+        marks[read[kept[spikes]]] += flags.SPIKE
+        facts |= measured
+    if len(kept) < len(read):
+        marks[_between(out[read] * 1.0, read, route.km, joined) > 0] |= flags.EXCLUDED
+    value, slope = (_between(v, read, route.km, joined) for v in (readings, slope))
+    return Cleaned(value, slope, marks, facts)
+
+
+def _filter(
+    name: str, readings: Floats, km: Floats, joined: Bools, settings: Track, platform: str
+) -> tuple[Floats, Floats, Bools, dict[str, float]]:
+    """The cleaned readings, their slopes, which were spikes, and what was measured."""
+    step = np.diff(km)
     moving = step[joined & (step > 0)]
     spacing = float(np.median(moving)) if len(moving) else np.inf
 
-    spikes = np.zeros(len(read), bool)
+    spikes = np.zeros(len(readings), bool)
     if despike := Despike() if settings.despike is True else settings.despike:
         steps = 6 if spacing < COARSE_SPACING_KM else 18
         spikes = filters.find_spikes(readings, joined, despike.window, despike.threshold, steps)
@@ -160,12 +241,7 @@ def _clean(name: str, values: Floats, route: Route, settings: Track, platform: s
         readings = filters.smooth(readings, even, window)
     reach = max(1, round(SLOPE_REACH_KM[platform] / spacing))
     slope = filters.slopes(readings, km, joined, reach)
-
-    marks = np.zeros(len(values), int)
-    marks[read] = flags.READING + spikes * flags.SPIKE
-    facts = {"readings": len(read), "spikes": int(spikes.sum()), "window": window, "noise": noise}
-    value, slope = (_between(v, read, route.km, joined) for v in (readings, slope))
-    return Cleaned(value, slope, marks, facts)
+    return readings, slope, spikes, {"spikes": int(spikes.sum()), "window": window, "noise": noise}
 
 
 def _between(readings: Floats, read: Ints, km: Floats, joined: Bools) -> Floats:

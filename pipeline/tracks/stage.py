@@ -11,10 +11,12 @@ from ...core.paths import polylines
 from ...db import copy
 from ...db.connection import Database
 from ...db.samples import Samples, read_samples
+from ..edits.apply import apply_edits
+from ..edits.settings import Planned
 from .flags import EXCLUDED, READING, SAMPLES_PER_BLOCK
 from .lines import NO_LINE
 from .pieces import cut_pieces
-from .prepare import Prepared, prepare
+from .prepare import Prepared, line_finder, prepare
 from .profile import Profile, summarise
 from .settings import Track
 
@@ -29,11 +31,19 @@ values (%s, %s, %s, %s, %s, %s, %s, %s, %s) returning id
 
 
 def store_track(
-    url: str, run: int, fingerprint: str, delivery: int, channels: Sequence[str], settings: Track
+    url: str,
+    run: int,
+    fingerprint: str,
+    delivery: int,
+    channels: Sequence[str],
+    settings: Track,
+    edits: Sequence[Planned] = (),
 ) -> int:
     with Database(url) as db, db.transaction():
-        samples = read_samples(db, delivery, channels)
-        track = prepare(samples, settings)
+        loaded = read_samples(db, delivery, channels)
+        edited = apply_edits(loaded, edits, line_finder(loaded, settings))
+        track = prepare(edited.samples, settings, edited.excluded, edited.dropped)
+        samples = edited.kept()
         facts = {name: cleaned.facts for name, cleaned in track.channels.items()}
         described = [track.platform, track.timed, Jsonb(track.settings), Jsonb(facts)]
         packed = track.spans.to_bytes(), _profile(track, samples).to_bytes()

@@ -32,21 +32,25 @@ create or replace function mistie_store.follows_on(
         or (along_a < 64 and abs(along_b) < 64 and (angle < 20 or east ^ 2 + north ^ 2 < 0.0009 ^ 2))
 $$;
 
--- A channel's value and slope, `fraction` of the way from one sample to another. The value is NaN
--- in a gap. The subqueries keep the planner on the primary key, whatever its statistics say.
+-- A channel's value and slope, `fraction` of the way from one sample to another, and whether it
+-- draws on an excluded sample. The value is NaN in a gap. The subqueries keep the planner on the
+-- primary key, whatever its statistics say.
 create or replace function mistie_store.reading_between(
     track integer, wanted text, seq integer, next integer, fraction float8
-) returns table (value float8, slope float8)
+) returns table (value float8, slope float8, excluded boolean)
 language sql stable parallel safe as $$
     select
         case fraction when 0 then here.value when 1 then there.value
             else here.value + fraction * (there.value - here.value) end,
-        here.slope + fraction * (there.slope - here.slope)
+        here.slope + fraction * (there.slope - here.slope),
+        (fraction < 1 and here.flags & 16 > 0) or (fraction > 0 and there.flags & 16 > 0)
     from (
-        select value[seq % 128 + 1], slope[seq % 128 + 1] from mistie_store.block
+        select value[seq % 128 + 1], slope[seq % 128 + 1], get_byte(flags, seq % 128) as flags
+        from mistie_store.block
         where track_id = track and channel = wanted and number = seq / 128 offset 0
     ) as here, (
-        select value[next % 128 + 1], slope[next % 128 + 1] from mistie_store.block
+        select value[next % 128 + 1], slope[next % 128 + 1], get_byte(flags, next % 128) as flags
+        from mistie_store.block
         where track_id = track and channel = wanted and number = next / 128 offset 0
     ) as there
 $$;

@@ -148,7 +148,7 @@ counted as (
 
 measured as (
     select counted.*, channel, a.value as value_a, b.value as value_b,
-        a.slope as slope_a, b.slope as slope_b
+        a.slope as slope_a, b.slope as slope_b, a.excluded or b.excluded as excluded
     from counted
     cross join (
         select jsonb_object_keys(channels) from mistie_store.track where id = %(track)s
@@ -167,6 +167,7 @@ select
     track_a, track_b, line_a, line_b, seq_a, seq_b, next_a, next_b, fraction_a, fraction_b,
     value_a, value_b, slope_a, slope_b, azimuth_a, azimuth_b, channel,
     case
+        when excluded then 'excluded'
         when links > %(longest_chain)s then 'overlap'
         when line_a is null or line_b is null then 'turn'
         -- So tight a loop compares a few readings with themselves.
