@@ -11,6 +11,7 @@ from ...core.paths import polylines
 from ...db import copy
 from ...db.connection import Database
 from ...db.samples import Samples, read_samples
+from ..diagnosis.single import diagnose_track
 from ..edits.apply import apply_edits
 from ..edits.settings import Planned
 from .flags import EXCLUDED, READING, SAMPLES_PER_BLOCK
@@ -55,6 +56,7 @@ def store_track(
             copy.write(db, "line", key | _lines(track, samples))
         for name in track.channels:
             copy.write(db, "block", key | _blocks(track, name))
+        diagnose_track(db, delivery, track_id, samples, track)
         return track_id
 
 
