@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from .options import Db, RecipePath
-from .tables import print_misties, print_table
+from .tables import print_findings, print_misties, print_table
 
 Stage = StrEnum("Stage", ["tracks", "crossovers", "level", "reduce", "grids"])
 
@@ -54,6 +54,7 @@ def run(
             return
         if "level" in summary.seconds:
             print_misties(database)
+        print_findings(database)
         if summary.removed:
             print(f"Removed grids that the recipe does not name: {', '.join(summary.removed)}.")
         made = f" Grids: {', '.join(summary.grids)}." if summary.grids else ""
@@ -81,6 +82,7 @@ def status(recipe: RecipePath = None, db: Db = None) -> None:
         if database.value(ANY_MISTIES):
             print()
             print_misties(database)
+        print_findings(database)
         if grids:
             print()
             print_table(["Grid", "Unit", "Method"], grids)

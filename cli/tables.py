@@ -15,6 +15,11 @@ select channel, unit, crossovers, used, rms_before, rms_after, rms_held_out,
 from mistie.statistics join mistie_store.adjustment using (channel)
 where published order by channel
 """
+FINDINGS = """
+select id, survey, channel, kind, detail from mistie.finding
+order by spoiled desc, condemned desc, kind = 'no_crossovers', survey, channel, id
+"""
+MOST_FINDINGS_SHOWN = 10
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
@@ -42,6 +47,16 @@ def print_misties(db: "Database") -> None:
         print_table(
             ["Channel", "Crossovers", "Used", "Mis-tie", "Before", "After", "Held out"], rows
         )
+
+
+def print_findings(db: "Database") -> None:
+    """The gravest findings, after an empty line."""
+    if rows := db.rows(FINDINGS):
+        print()
+        shown = [(str(number), *rest) for number, *rest in rows[:MOST_FINDINGS_SHOWN]]
+        print_table(["Finding", "Survey", "Channel", "Kind", "Detail"], shown)
+        if len(rows) > len(shown):
+            print(f"{len(rows) - len(shown):,} more are in the view mistie.finding.")
 
 
 def _shown(value: Any) -> str:

@@ -76,10 +76,13 @@ def _read(url: str, track: int, delivery: int, channel: str, adjustment: int | N
         blocks = copy.read(db, sql.query("read_blocks"), key)
         marks = np.frombuffer(db.value(sql.query("read_block_flags"), key), np.uint8)
         spans = copy.read(db, sql.query("read_corrections"), key)
+        spoiled = db.rows(sql.query("read_spoiled"), key)
     seq, value = ranges(blocks["first_seq"], blocks["stop_seq"])[0], blocks["value"]
     if adjustment is not None:
         span = np.searchsorted(spans["first_seq"], seq, "right") - 1
         value += spans["correction"][span] + spans["step"][span] * (seq - spans["first_seq"][span])
+    for first, last in spoiled:
+        marks = np.where((seq >= first) & (seq <= last), marks | flags.EXCLUDED, marks)
     kept = (marks & flags.READING > 0) & ~np.isnan(samples.lon[seq - 1])
     return Readings(
         samples.lon[seq[kept] - 1], samples.lat[seq[kept] - 1], value[kept], marks[kept]

@@ -10,7 +10,8 @@ class Finding:
 
     `fix` holds the keys of an `[[edits]]` entry that would put it right, without a reason.
     Crossovers on samples that a finding `condemns` do not pull on the adjustment. If it also
-    `spoils` them, no correction can make them right, and they stay out of grids.
+    `spoils` them, no correction can make them right, and they stay out of grids. One that is
+    already `stored` was read back from its track, and is not stored again.
     """
 
     survey: str
@@ -24,3 +25,4 @@ class Finding:
     last_seq: int | None = None
     condemns: bool = False
     spoils: bool = False
+    stored: bool = False

@@ -2,13 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, replace
+from functools import cache
 
 import numpy as np
 from psycopg.types.json import Jsonb
 
-from ...core.arrays import Ints
+from ... import sql
+from ...core.arrays import Floats, Ints, ranges
+from ...db import copy
 from ...db.connection import Database
+from ...db.samples import Samples, read_samples
 from ..levelling.network import Network
+from ..tracks import flags
+from .duplicate import find_duplicates
+from .faults import find_faults, find_unconnected
 from .finding import Finding
 
 INSERT = """
@@ -20,10 +27,63 @@ insert into mistie_store.finding (
     %(fix)s, %(first_seq)s, %(last_seq)s, %(condemns)s, %(spoils)s
 )
 """
+OF_TRACKS = """
+select track_id, kind, detail, first_seq, last_seq, spoils from mistie_store.finding
+where adjustment_id is null and condemns and track_id = any(%s::integer[])
+  and (channel is null or channel = %s)
+order by kind, first_seq
+"""
+DELIVERY = "select delivery_id from mistie_store.track where id = %s"
+LINE = """
+select coalesce(name, number::text) as name, first_seq, last_seq
+from mistie_store.line where track_id = %s and number = %s
+"""
 
 
 def diagnose(db: Database, channel: str, network: Network, track_ids: Ints) -> list[Finding]:
-    return []
+    """What the crossovers show, after the findings of single tracks that condemn any of them."""
+
+    @cache
+    def line_of(survey: int, number: int) -> tuple[str, int, int]:
+        (line,) = db.rows(LINE, [int(track_ids[survey]), number])
+        return line.name, line.first_seq, line.last_seq
+
+    @cache
+    def readings_of(survey: int) -> tuple[Ints, Floats]:
+        return _readings(db, int(track_ids[survey]), channel)
+
+    def samples_of(survey: int) -> Samples:
+        return read_samples(db, db.value(DELIVERY, [int(track_ids[survey])]), [channel])
+
+    findings = _of_tracks(db, channel, network, track_ids) + find_unconnected(network, channel)
+    findings += find_duplicates(network.surveys, channel, samples_of)
+    return findings + find_faults(condemned(network, findings), channel, line_of, readings_of)
+
+
+def _of_tracks(db: Database, channel: str, network: Network, track_ids: Ints) -> list[Finding]:
+    names = dict(zip(track_ids.tolist(), (s.name for s in network.surveys), strict=True))
+    return [
+        Finding(
+            names[row.track_id],
+            channel,
+            row.kind,
+            row.detail,
+            first_seq=row.first_seq,
+            last_seq=row.last_seq,
+            condemns=True,
+            spoils=row.spoils,
+            stored=True,
+        )
+        for row in db.rows(OF_TRACKS, [list(names), channel])
+    ]
+
+
+def _readings(db: Database, track: int, channel: str) -> tuple[Ints, Floats]:
+    key = {"track": track, "channel": channel}
+    blocks = copy.read(db, sql.query("read_blocks"), key)
+    marks = np.frombuffer(db.value(sql.query("read_block_flags"), key), np.uint8)
+    kept = (marks & flags.READING > 0) & (marks & flags.EXCLUDED == 0) & ~np.isnan(blocks["value"])
+    return ranges(blocks["first_seq"], blocks["stop_seq"])[0][kept], blocks["value"][kept]
 
 
 def condemned(network: Network, findings: Sequence[Finding]) -> Network:
@@ -45,7 +105,7 @@ def store_findings(
     adjustment: int | None = None,
 ) -> None:
     """`tracks` gives each survey's track id. Findings about a track alone have no adjustment."""
-    for finding in findings:
+    for finding in (finding for finding in findings if not finding.stored):
         own = {"adjustment": adjustment, "track": tracks[finding.survey]}
         encoded = {"evidence": Jsonb(finding.evidence), "fix": finding.fix and Jsonb(finding.fix)}
         db.execute(INSERT, asdict(finding) | own | encoded)

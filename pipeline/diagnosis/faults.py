@@ -1,0 +1,71 @@
+"""Every test that judges a survey by its crossovers, in order."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..levelling.network import Network
+from .finding import Finding
+from .jumps import ReadingsOf, find_jumps
+from .lags import find_lags
+from .scales import LineOf, find_scales
+
+
+def find_faults(
+    network: Network, channel: str, line_of: LineOf, readings_of: ReadingsOf
+) -> list[Finding]:
+    """The grossest faults are sought first, and put right before the next test."""
+    if not np.any(network.reason == ""):
+        return []
+    # A survey that the recipe holds fixed is judged like any other.
+    network = replace(network, surveys=[replace(s, fixed=False) for s in network.surveys])
+    scales, network = find_scales(network, line_of)
+    number = {survey.name: index for index, survey in enumerate(network.surveys)}
+
+    def rescaled(survey: int) -> tuple[np.ndarray, np.ndarray]:
+        seq, value = readings_of(survey)
+        for finding in (finding for finding in scales if number[finding.survey] == survey):
+            within = (seq >= (finding.first_seq or 1)) & (seq <= (finding.last_seq or np.inf))
+            value = np.where(within, value * finding.evidence["factor"], value)
+        return seq, value
+
+    jumps, network = find_jumps(network, rescaled)
+    return [_completed(finding, channel) for finding in (*scales, *jumps, *find_lags(network))]
+
+
+def find_unconnected(network: Network, channel: str) -> list[Finding]:
+    """Surveys whose level no other survey checks."""
+    a, b, count = network.a.survey, network.b.survey, len(network.surveys)
+    used = network.reason == ""
+    between, rejected, own = (
+        np.bincount(np.r_[a[kept], b[kept]], minlength=count)
+        for kept in (used & (a != b), ~used & (a != b), used & (a == b))
+    )
+    findings = []
+    for number in np.flatnonzero(between == 0):
+        crosses = "crosses only itself" if own[number] else "crosses no other survey"
+        if rejected[number]:
+            crosses = "has no usable crossover with another survey"
+        findings.append(
+            Finding(
+                network.surveys[number].name,
+                channel,
+                "no_crossovers",
+                f"It {crosses}, so no crossover checks its level, unit or sign.",
+                {"own_crossovers": int(own[number]) // 2, "rejected": int(rejected[number])},
+                "Load a survey that crosses it, or level against a reference grid.",
+            )
+        )
+    return findings
+
+
+def _completed(finding: Finding, channel: str) -> Finding:
+    """With its channel, and a fix that says which samples it is for."""
+    scope = {
+        "survey": finding.survey,
+        "channel": channel,
+        "first_seq": finding.first_seq,
+        "last_seq": finding.last_seq,
+    }
+    fix = finding.fix and finding.fix | {k: v for k, v in scope.items() if v is not None}
+    return replace(finding, channel=channel, fix=fix)
