@@ -212,8 +212,8 @@ def _clean(
         facts |= measured
     if len(kept) < len(read):
         marks[_between(out[read] * 1.0, read, route.km, joined) > 0] |= flags.EXCLUDED
-    value, slope = (_between(v, read, route.km, joined) for v in (readings, slope))
-    return Cleaned(value, slope, marks, facts)
+    value, slopes = (_between(v, read, route.km, joined) for v in (readings, slope))
+    return Cleaned(value, slopes, marks, facts)
 
 
 def _filter(
