@@ -122,6 +122,9 @@ def _allow_for_the_whole_track(
         )
         advice = "Smooth the positions and load the survey again."
         findings.append(_finding(survey, "scatter", detail, advice, scatter_km=round(jitter, 3)))
+        # The length of a step is then mostly scatter, and says nothing of the headway made.
+        headway = float(np.median(km)) / WINDOW
+        wider = replace(limits, slack_km=limits.slack_km + 8 * jitter, usual_step_km=headway)
     return wider, findings
 
 
@@ -136,12 +139,15 @@ def _drop_misplaced(fixes: Fixes, limits: Limits) -> Fixes:
         leap = np.pad(fixes.xyz[cuts + 1] - fixes.xyz[cuts], ((1, 1), (0, 0)))
         length, net = (np.linalg.norm(v, axis=1) for v in (leap, leap[:-1] + leap[1:]))
         returns = net < 0.5 * np.minimum(length[:-1], length[1:])
+        # Sparse fixes under a stopped clock make jumps too, but they lead straight on.
+        stopped = np.pad(np.diff(fixes.hours)[cuts] <= 0, 1)
+        on_the_way = (net > 0.95 * (length[:-1] + length[1:])) & (stopped[:-1] | stopped[1:])
         stray = size <= STRAY_FIXES
         # A long piece must be outweighed by those around it, and not be the sound track between
         # two short ones.
         shortest = np.where(
             stray,
-            size <= np.minimum(before, after),
+            (size <= np.minimum(before, after)) & ~on_the_way,
             (size < before + after) & (np.minimum(before, after) > STRAY_FIXES) & returns,
         )
         between = into & out_of & shortest
