@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
@@ -46,15 +47,12 @@ def side_by_side(grids: dict[str, Grid]) -> Figure:
     return _grid_panels(grids, inches=4.6)
 
 
-def matching_maps(grids: dict[str, Grid], inches: float) -> list[Figure]:
-    """As `side_by_side`, but with a figure for each grid."""
-    made = [
-        _panels({title: (grid.frame.edges, grid.frame.crs)}, inches)
-        for title, grid in grids.items()
-    ]
+def matching_maps(grids: Sequence[Grid], inches: float) -> list[Figure]:
+    """As `side_by_side`, but with an untitled figure for each grid."""
+    made = [_panels({"": (grid.frame.edges, grid.frame.crs)}, inches) for grid in grids]
     panels = [axes for _, (axes,) in made]
-    scale = _shade(panels, list(grids.values()))
-    for axes, grid in zip(panels, grids.values(), strict=True):
+    scale = _shade(panels, grids)
+    for axes, grid in zip(panels, grids, strict=True):
         _colour_bar(axes, scale, grid.unit)
     return [figure for figure, _ in made]
 
@@ -100,7 +98,7 @@ def point_map(
     figure, (axes,) = _panels({title: (extent, WGS84)}, inches)
     axes.add_collection(LineCollection(_near(tracks, extent), colors="#b4b9c2", linewidths=0.4))
     limit = limit or _percentile([np.abs(values)], 98) or 1.0
-    area = float(np.clip(30_000 / max(len(values), 1), 3, 36)) * (inches / 7) ** 2
+    area = float(np.clip(600 * inches**2 / max(len(values), 1), 3, 5 * inches))
     dots = axes.scatter(
         wrap(lon, (extent[0] + extent[2]) / 2),
         lat,
@@ -138,7 +136,12 @@ def save(figure: Figure, path: Path | str) -> None:
 def webp(figure: Figure) -> bytes:
     """The figure as a small picture for a web page, made quickly."""
     picture = BytesIO()
-    figure.savefig(picture, format="webp", dpi=150, pil_kwargs={"quality": 85, "method": 2})
+    figure.set_dpi(150)
+    # Unlike savefig, this draws once.
+    pixels, size = FigureCanvasAgg(figure).print_to_buffer()  # type: ignore[no-untyped-call]
+    Image.frombuffer("RGBA", size, pixels).convert("RGB").save(
+        picture, "webp", quality=85, method=2
+    )
     return picture.getvalue()
 
 

@@ -1,5 +1,6 @@
 """One channel's part of the report."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -74,17 +75,21 @@ def illustrate(
     parameters = {"channel": channel.name, "adjustment": channel.adjustment}
     ties = copy.read(db, sql.query("report_crossovers"), parameters)
     lines = [line for row in channel.surveys for line in outlines.get(row.survey, [])]
-    if len(ties["before"]):
-        channel.stages = _stages(ties, channel.unit, lines)
-        channel.maps_thinned = len(ties["before"]) > MOST_DOTS_ON_A_MAP
-    if channel.adjustment is None:
-        return
-    channel.sketch = Sketch(lines) if lines else None
-    _follow_surveys(db, channel, ties, detail)
-    if channel.sketch and (grids := channel.sketch.grids(channel.unit)):
+    if channel.adjustment is not None:
+        channel.sketch = Sketch(lines) if lines else None
+        _follow_surveys(db, channel, ties, detail)
+    # Gridding releases the GIL, so it can go on while matplotlib draws.
+    with ThreadPoolExecutor(1) as beside:
+        gridding = beside.submit(channel.sketch.grids, channel.unit) if channel.sketch else None
+        if len(ties["before"]):
+            channel.stages = _stages(ties, channel.unit, lines)
+            channel.maps_thinned = len(ties["before"]) > MOST_DOTS_ON_A_MAP
+    if gridding and (grids := gridding.result()):
         titled = dict(zip((STAGES["before"], STAGES["after"]), grids, strict=True))
-        pictures = map(maps.webp, maps.matching_maps(titled, inches=4.6))
-        channel.grids = dict(zip(titled, pictures, strict=True))
+        change = grids[1].with_values(grids[1].values - grids[0].values)
+        for alike in titled, {"After minus before": change}:
+            pictures = map(maps.webp, maps.matching_maps(list(alike.values()), inches=4))
+            channel.grids.update(zip(alike, pictures, strict=True))
 
 
 def _stages(ties: Table, unit: str, lines: list[Floats]) -> list[Stage]:

@@ -91,7 +91,7 @@ def test_the_page_needs_nothing_else_and_names_stay_text(margin, tmp_path):
     shown = Page(report(tmp_path / "report.html", margin))
     assert ODD in shown.text and "</pre><script>" in shown.text
     assert "script" not in dict(shown.tags) and not shown.values("onerror")
-    assert [src[:16] for src in shown.values("src")] == ["data:image/webp;"] * 6
+    assert [src[:16] for src in shown.values("src")] == ["data:image/webp;"] * 7
     assert set(shown.values("href")) <= {"data:,", *(f"#{name}" for name in shown.values("id"))}
     ties = margin.query("select * from mistie.crossover where used")
     assert f"→ {ties.held_out_residual.abs().median():.2f} mGal" in shown.text
