@@ -55,7 +55,7 @@ def companions(surveys: Sequence[Survey], channel: str) -> list[tuple[int, int]]
     return [(a, b) for a, b in np.unique(pairs, axis=0).tolist()]
 
 
-def _points(number: int, survey: Survey, channel: str) -> tuple[Ints | Floats, ...]:
+def _points(number: int, survey: Survey, channel: str) -> tuple[np.ndarray, ...]:
     """The spans that have readings, less those spent lying still, and which are probes."""
     profile = survey.profile
     if profile is None or channel not in profile.channels:

@@ -44,7 +44,7 @@ class Readings:
     @property
     def rank(self) -> tuple[int, bool, float, int, str]:
         """The better copy sorts first: denser, timed, less rounded, longer, and then by name."""
-        spacing = np.median(distance_km(self.xyz[:-1], self.xyz[1:]))
+        spacing = float(np.median(distance_km(self.xyz[:-1], self.xyz[1:])))
         sparse = round(float(np.log2(max(spacing, 1e-6))))
         return sparse, not self.survey.timed, self.rounding, -len(self.seq), self.survey.name
 
