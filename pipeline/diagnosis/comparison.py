@@ -62,7 +62,7 @@ def compare(network: Network) -> list[Comparison]:
     other = both("value", network.b, network.a) + offsets[partner] - offsets[survey]
     span = network.span_of(survey, seq)
     hours = network.nodes.hours[span]
-    columns = (both("value"), other, partner, seq, both("line"), span, hours)
+    columns: list[np.ndarray] = [both("value"), other, partner, seq, both("line"), span, hours]
     order = np.lexsort((seq, hours, survey))
     group = network.groups(used)
     found = []

@@ -67,7 +67,17 @@ def _steps(network: Network, seen: Comparison, readings_of: ReadingsOf) -> list[
     # A range of seq is a stretch of time only if the file is in order.
     if len(mistie) < 3 * NARROWEST or np.any(np.diff(seen.seq) < 0):
         return []
-    candidates = _candidates(mistie)
+    steps = _candidates(mistie)
+    # A step is judged against its neighbours, so dropping one reopens the case of the rest.
+    while len(kept := _confirmed(network, seen, steps, readings_of)) < len(steps):
+        steps = kept
+    return kept
+
+
+def _confirmed(
+    network: Network, seen: Comparison, candidates: list[_Step], readings_of: ReadingsOf
+) -> list[_Step]:
+    mistie = seen.own - seen.other
     parts = np.split(mistie, [step.index for step in candidates])
     needed = np.log(len(network.surveys) / FALSE_ALARM)
     steps = []
@@ -123,7 +133,12 @@ def _located(step: _Step, seen: Comparison, spans: Spans, seq: Ints, value: Floa
     km = np.interp(seq[[start, min(stop, len(seq) - 1)]], spans.seq.ravel(), spans.km.ravel())
     reach = SPREAD_KM * (stop - start) / max(abs(km[1] - km[0]), SPREAD_KM)
     if (at := _sharpest(value / step.height, int(start), int(stop), reach)) is not None:
-        return replace(step, seq=int(seq[at]), located_by="readings")
+        # Crossovers that this place moves to the other side of the step must not be far off there.
+        moved = int(np.searchsorted(seen.seq, seq[at]))
+        mistie = (seen.own - seen.other) / step.height
+        rise = mistie - np.median(mistie[: step.index][-NARROWEST:])
+        if np.all(rise[moved : step.index] > 0.3) and np.all(rise[step.index : moved] < 0.7):
+            return replace(step, seq=int(seq[at]), located_by="readings")
     first, last = seen.seq[step.index - 1 : step.index + 1]
     between = seq[(seq >= first) & (seq <= last)]
     pause = np.diff(np.interp(between, spans.seq.ravel(), spans.hours.ravel()))

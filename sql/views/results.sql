@@ -66,13 +66,10 @@ select
     span.sigma + span.sigma_step * (sample.seq - span.first_seq) as sigma,
     case
         when get_byte(block.flags, sample.seq % 128) & 16 > 0 then 'excluded'
-        when sample.seq <@ spoiled.seqs then (
-            select min(kind) from mistie_store.finding
-            where spoils and track_id = track.id
-              and coalesce(adjustment_id, adjustment.id) = adjustment.id
-              and coalesce(channel, adjustment.channel) = adjustment.channel
-              and sample.seq <@ int4range(first_seq, last_seq, '[]')
-        )
+        when track.id = any(array(select track_id from mistie_store.finding where spoils))
+            and (adjustment.number::bigint << 48) + (sample.delivery_id::bigint << 28) + sample.seq
+            <@ (select mistie_store.spoiled_ids())
+            then mistie_store.spoiled_by(adjustment.id, adjustment.channel, track.id, sample.seq)
         when get_byte(block.flags, sample.seq % 128) & 2 > 0 then 'spike'
         when get_byte(block.flags, sample.seq % 128) & 8 > 0 then 'stationary'
         when get_byte(block.flags, sample.seq % 128) & 4 > 0 then 'turn'
@@ -90,18 +87,6 @@ join mistie_store.block
 join mistie_store.correction as span
     on (span.adjustment_id, span.track_id, span.first_seq)
         = (adjustment.id, track.id, block.spans[width_bucket(sample.seq, block.spans)])
--- One row a track, so that only spoiled samples look up their finding.
-left join (
-    select
-        adjustment.id as adjustment_id, track_id,
-        range_agg(int4range(first_seq, last_seq, '[]')) as seqs
-    from mistie_store.finding
-    join mistie_store.adjustment
-        on coalesce(finding.adjustment_id, adjustment.id) = adjustment.id
-        and coalesce(finding.channel, adjustment.channel) = adjustment.channel
-    where spoils
-    group by adjustment.id, track_id
-) as spoiled on (spoiled.adjustment_id, spoiled.track_id) = (adjustment.id, track.id)
 where adjustment.published
   -- The planner may try this on another track's shorter block before it has joined on the track.
   and get_byte(block.flags, least(sample.seq % 128, length(block.flags) - 1)) & 1 = 1;
