@@ -10,6 +10,7 @@ from harness import REFERENCE, Bench
 from mistie.db.server import Server
 
 JOBS = (
+    "accuracy",
     "levelling",
     "loading",
 )

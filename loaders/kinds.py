@@ -53,9 +53,15 @@ def choose_kind(source: Source) -> str:
     # Ground magnetic lines number their stations too.
     elif _each_named(first) and not columns & {"magnetic", "total_field"}:
         kind, reason = "stations", "its points have names of their own"
-    elif _scattered(first):
+    elif not _scattered(first):
+        return "tracks"
+    elif columns & {"gravity", "bouguer", "height", "sigma"}:
         kind, reason = "stations", "its points are scattered"
     else:
+        source.notes.append(
+            "Warning: taken for a track, but it doubles back often. If these are separate points, "
+            "load it again with --as stations."
+        )
         return "tracks"
     source.notes.append(f"Taken for {kind}, because {reason}. --as changes that.")
     return kind

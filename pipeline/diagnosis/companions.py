@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial import KDTree
 
-from ...core.arrays import Floats, Ints
+from ...core.arrays import Floats
 from ...core.sphere import to_xyz
 from ..levelling.network import Survey
 

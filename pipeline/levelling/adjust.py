@@ -8,7 +8,7 @@ from ...core.arrays import Bools, Floats, Ints
 from ..tracks.filters import SD_PER_MAD
 from .classic import fit_loops, fit_polynomials
 from .datum import Datum
-from .fit import Fit
+from .fit import COLUMNS, Fit
 from .model import Variances
 from .network import Network
 from .offsets import fit_offsets
@@ -67,13 +67,20 @@ def _joint(network: Network, settings: Level, reason: np.ndarray) -> Adjustment:
     correction = datum.settle(offsets + fit.correction)
 
     unseen = held_out(network, used, lambda kept: offsets[:, None] + fit.refitted(kept[fitted]))
-    batches = (datum.relative(fit.simulated_errors()) for _ in range(BATCHES_FOR_SIGMA))
-    square = np.mean([np.mean(errors**2, axis=1) for errors in batches], axis=0)
-    sigma = np.sqrt(square + datum.doubt[network.nodes.survey] ** 2)
+    sigma = _simulated_sigma(network, fit, datum)
     at_crossovers = network.residual(correction), unseen, weight, reason
     return Adjustment(
         correction, sigma, *at_crossovers, datum.group, datum.described(), fit.variances
     )
+
+
+def _simulated_sigma(network: Network, fit: Fit, datum: Datum) -> Floats:
+    batches = (datum.relative(fit.simulated_errors()) for _ in range(BATCHES_FOR_SIGMA))
+    # Two fewer than the simulations: Student's allowance for a variance that is itself estimated.
+    square = sum((errors**2).sum(axis=1) for errors in batches) / (BATCHES_FOR_SIGMA * COLUMNS - 2)
+    # Between knots, wander departs from a straight line as a Brownian bridge does.
+    unresolved = fit.variances.fast * fit.model.knot_hours / 6 * ~network.fixed
+    return np.asarray(np.sqrt(square + (unresolved + datum.doubt**2)[network.nodes.survey]))
 
 
 def _classic(network: Network, settings: Level, reason: np.ndarray) -> Adjustment:

@@ -41,7 +41,7 @@ def fit_polynomials(network: Network, used: Bools, mistie: Floats, order: int) -
     for _ in range(ROUNDS):
         weighted = design.T @ sparse.diags_array(weight)
         terms = splu((weighted @ design + damping).tocsc()).solve(-(weighted @ mistie[used]))
-        weight = huber_weights(mistie[used] + design @ terms)
+        weight[:] = huber_weights(mistie[used] + design @ terms)
     return np.asarray(basis @ terms)
 
 
@@ -69,7 +69,7 @@ def fit_loops(
     change = sparse.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(2 * count - 1, 2 * count))
     energy = change.T @ sparse.diags_array(stiffness) @ change
     energy += sparse.diags_array(np.where(held, HELD, 1e-9))
-    normal = splu((pick.T @ energy @ pick).tocsc(), "MMD_AT_PLUS_A", 0)
+    normal = splu((pick.T @ energy @ pick).tocsc(), "COLAMD", 0, relax=1, panel_size=1)
     at_sides = pick @ normal.solve(-(pick.T @ (energy @ known))) + known
 
     by_section = np.argsort(nodes.section, kind="stable")

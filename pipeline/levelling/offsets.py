@@ -31,7 +31,7 @@ def fit_offsets(network: Network, used: Bools) -> Floats:
     for _ in range(ROUNDS):
         weighted = design.T.multiply(weight).tocsr()
         offsets[free] = splu((weighted @ design).tocsc()).solve(-(weighted @ mistie))
-        weight = huber_weights(mistie + design @ offsets[free])
+        weight[:] = huber_weights(mistie + design @ offsets[free])
     return offsets
 
 

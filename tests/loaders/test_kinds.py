@@ -36,9 +36,15 @@ def kind_of(path, **options):
 def points(path, lon, lat, seconds=None):
     rows = [f"{x:.6f},{y:.6f},1" for x, y in zip(lon, lat, strict=True)]
     if seconds is None:
-        return written(path, "\n".join(["lon,lat,free_air", *rows]))
+        return written(path, "\n".join(["lon,lat,bouguer", *rows]))
     rows = [f"{row},{np.datetime64(int(s), 's')}" for row, s in zip(rows, seconds, strict=True)]
-    return written(path, "\n".join(["lon,lat,free_air,time", *rows]))
+    return written(path, "\n".join(["lon,lat,bouguer,time", *rows]))
+
+
+def test_a_zigzag_with_only_an_anomaly_stays_a_track_with_a_warning(db, tmp_path):
+    rows = [f"{x},{y},1" for x, y in np.random.default_rng(0).uniform(20, 21, (50, 2))]
+    [loaded] = load(written(tmp_path / "a.csv", "\n".join(["lon,lat,free_air", *rows])), db).loaded
+    assert loaded.kind == "tracks" and "--as stations" in loaded.notes[0]
 
 
 def grid_file(path, offset=0.0):

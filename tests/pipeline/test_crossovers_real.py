@@ -14,10 +14,10 @@ GEOD = pyproj.Geod(ellps="WGS84")
 AWKWARD = ["NBP0403", "NBP9908", "SUB5862D"]
 
 
-def test_the_published_indian_ocean_crossovers_are_found(reference, db):
+def test_the_published_indian_ocean_crossovers_are_found_and_levelled(reference, db):
     folder = reference / "data" / "indian_ocean"
     load(folder / "cruises", db, columns="lon,lat,free_air")
-    run(folder / "as_published.toml", db, until="crossovers")
+    run(folder / "as_published.toml", db, until="level")
     found = db.query("select * from mistie.crossover where survey_a <> survey_b")
     published = pd.read_csv(folder / "published_crossovers.tsv", sep="\t")
     first, second = (
@@ -35,6 +35,9 @@ def test_the_published_indian_ocean_crossovers_are_found(reference, db):
         )
         assert apart[linear_sum_assignment(apart)].max() < 0.001, (a, b)
     assert np.sqrt((found.mistie**2).mean()) == pytest.approx(14.91, abs=0.005)
+    # Of them all, used or not. Offsets alone leave about 5.2.
+    assert found.held_out_residual.count() > 1790
+    assert found.held_out_residual.abs().median() <= 4.4
 
 
 @pytest.fixture(scope="module")
