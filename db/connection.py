@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import psycopg
 from psycopg.conninfo import conninfo_to_dict
+from psycopg.pq import TransactionStatus
 from psycopg.rows import namedtuple_row
 
 from ..core.errors import MistieError, suggestion
@@ -118,10 +119,14 @@ def opened(db: "Database | str | None") -> Iterator[Database]:
 def read_grid(db: Database, name: str) -> "Grid":
     from .rasters import read_raster
 
-    units = dict(db.rows("select name, unit from mistie.grid"))
-    if name not in units:
-        raise MistieError(f"There is no grid named {name!r}. {suggestion(name, units)}")
+    outermost = db.connection.info.transaction_status == TransactionStatus.IDLE
     with db.transaction():
+        if outermost:
+            # The unit and the values must come from the same run.
+            db.execute("set transaction isolation level repeatable read")
+        units = dict(db.rows("select name, unit from mistie.grid"))
+        if name not in units:
+            raise MistieError(f"There is no grid named {name!r}. {suggestion(name, units)}")
         return read_raster(db.connection, name, units[name])
 
 

@@ -1,17 +1,20 @@
 """Creates the schema, and brings an older one up to date, in one transaction.
 
 Each file in sql/migrations runs once. Functions and views are `create or replace`, and all run
-again when any has changed.
+again when any has changed. Hashes have no order, so the release that ran them is recorded too.
 """
 
+import re
 from hashlib import sha256
 from typing import Any
 
 import psycopg
 from psycopg import errors
+from psycopg.rows import dict_row
 
 from .. import sql
 from ..core.errors import MistieError
+from .locks import patiently
 
 MIGRATION_LOCK = 0x6D69_7374_0001
 DEFINITIONS = "definitions"
@@ -23,11 +26,13 @@ create table if not exists mistie_store.migration (
     name text primary key,
     sha256 text not null,
     applied_at timestamptz not null default now()
-)
+);
+alter table mistie_store.migration add column if not exists release text
 """
 RECORD = """
-insert into mistie_store.migration (name, sha256) values (%s, %s)
-on conflict (name) do update set sha256 = excluded.sha256, applied_at = now()
+insert into mistie_store.migration (name, sha256, release) values (%s, %s, %s)
+on conflict (name) do update
+set sha256 = excluded.sha256, release = excluded.release, applied_at = now()
 """
 
 
@@ -38,14 +43,18 @@ def migrate(connection: psycopg.Connection[Any]) -> None:
     )
     if not _pending(connection, scripts):
         return
-    try:
-        with connection.transaction():
-            connection.execute("select pg_advisory_xact_lock(%s)", [MIGRATION_LOCK])
+
+    def upgrade() -> None:
+        connection.execute("select pg_advisory_xact_lock(%s)", [MIGRATION_LOCK])
+        if pending := _pending(connection, scripts):
             _create_extensions(connection)
             connection.execute(BOOTSTRAP)
-            for name in _pending(connection, scripts):
-                connection.execute(scripts[name])
-                connection.execute(RECORD, [name, _digest(scripts[name])])
+        for name in pending:
+            connection.execute(scripts[name])
+            connection.execute(RECORD, [name, _digest(scripts[name]), release()])
+
+    try:
+        patiently(connection, "upgrade the database's schema", upgrade)
     except (errors.InsufficientPrivilege, errors.ReadOnlySqlTransaction) as error:
         raise MistieError(
             "This database's mistie schema is missing or out of date, and this role may not "
@@ -53,20 +62,39 @@ def migrate(connection: psycopg.Connection[Any]) -> None:
         ) from error
 
 
+def release() -> str:
+    from importlib.metadata import version
+
+    return version("mistie")
+
+
+def _order(version: str) -> list[int]:
+    """The three leading numbers, so that 0.10.0 follows 0.9.0."""
+    return [int(number) for number in re.findall(r"\d+", version)[:3]]
+
+
 def _digest(text: str) -> str:
     return sha256(text.encode()).hexdigest()
 
 
 def _pending(connection: psycopg.Connection[Any], scripts: dict[str, str]) -> list[str]:
-    applied: dict[str, str] = {}
+    rows = []
     if connection.execute("select to_regclass('mistie_store.migration')").fetchall()[0][0]:
-        applied = dict(connection.execute("select name, sha256 from mistie_store.migration"))
+        cursor = connection.cursor(row_factory=dict_row)
+        rows = cursor.execute("select * from mistie_store.migration").fetchall()
+    applied = {row["name"]: row["sha256"] for row in rows}
     if unknown := sorted(applied.keys() - scripts.keys()):
         raise MistieError(
             f"This database was made by a newer release of mistie (it has {unknown[-1]}). "
             "Upgrade mistie to use it. Nothing was changed."
         )
     pending = [name for name, text in scripts.items() if applied.get(name) != _digest(text)]
+    newest = max((row.get("release") or "" for row in rows), key=_order, default="")
+    if pending and _order(newest) > _order(release()):
+        raise MistieError(
+            f"This database was made by a newer release of mistie ({newest}, and this is "
+            f"{release()}). Upgrade mistie to use it. Nothing was changed."
+        )
     if edited := [name for name in pending if name in applied and name != DEFINITIONS]:
         raise MistieError(f"{edited[0]} is not the file that this database was made with.")
     return pending

@@ -9,8 +9,8 @@ import hashlib
 import json
 import math
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from typing import Any
 
@@ -21,6 +21,7 @@ from psycopg.sql import SQL, Identifier
 from ..core.arrays import Floats
 from ..core.errors import MistieError, suggestion
 from ..core.grid import Frame, Grid
+from .locks import patiently
 from .srid import srid_of
 from .tiles import TILE, Layout, choose_nodata, decode, encode, overviews
 
@@ -30,6 +31,8 @@ FACTORS = tuple(2**power for power in range(1, 14))
 LONGEST_NAME_BYTES = 63 - len(f"o_{FACTORS[-1]}_")
 RESERVED = re.compile(r"o_[0-9]+_")
 
+# Changing these needs an exclusive lock, but they cannot be left out: with no extent, QGIS 3.22
+# takes the coarsest overview for the grid itself.
 # From these, `raster_columns` and `raster_overviews` describe a grid without reading it.
 # AddRasterConstraints makes the same ones, but reads the table twice for each, rounds the cell size
 # to ten decimals, and can report an edge tile's size as the block size.
@@ -47,6 +50,19 @@ CONSTRAINTS = {
     "enforce_out_db_rast": SQL("_raster_constraint_out_db(rast) = '{{f}}'"),
     "enforce_overview_rast": SQL("_overview_constraint(rast, {factor}, {schema}, {name}, 'rast')"),
 }
+DEPENDENTS = """
+select pg_describe_object(classid, objid, 0) from pg_depend
+where refclassid = 'pg_class'::regclass and refobjid = $1::regclass and deptype = 'n'
+  and not exists (
+      select from pg_constraint as own
+      where classid = 'pg_constraint'::regclass and own.oid = objid and conrelid = refobjid
+  )
+"""
+OTHER_SNAPSHOTS = """
+select from pg_stat_activity
+where datname = current_database() and pid <> pg_backend_pid()
+  and usesysid is not null and backend_xmin is not null
+"""
 
 
 def check_grid_name(name: str) -> None:
@@ -77,7 +93,8 @@ def write_raster(conn: Connection[Any], name: str, grid: Grid) -> None:
     frame = _checked_frame(name, grid)
     pixel = "<f8" if grid.values.dtype.str[1:] == "f8" else "<f4"
     north_up = np.ma.filled(grid.values.astype(pixel, copy=False), np.nan)[::-1]
-    with _writing(conn, name):
+
+    def write() -> None:
         existing = _existing_factors(conn, name)
         before = _stored_layout(conn, name) if 1 in existing else None
         # A grid that shrinks keeps its overviews, because someone may be reading them.
@@ -92,6 +109,8 @@ def write_raster(conn: Connection[Any], name: str, grid: Grid) -> None:
             _replace_tiles(conn, name, factor, values, layout)
             if factor not in existing or layout != before:
                 _add_constraints(conn, name, factor, values.shape, layout)
+
+    _change(conn, name, write)
 
 
 def read_raster(conn: Connection[Any], name: str, unit: str = "") -> Grid:
@@ -118,17 +137,51 @@ def read_raster(conn: Connection[Any], name: str, unit: str = "") -> Grid:
 def drop_raster(conn: Connection[Any], name: str) -> None:
     """Drop the grid and its overviews, if they exist and no view depends on them."""
     check_grid_name(name)
-    with _writing(conn, name):
-        factors = _existing_factors(conn, name)
-        if 1 in factors:
-            _stored_layout(conn, name)
-        try:
-            for factor in factors:
-                conn.execute(SQL("drop table {}").format(_table(name, factor)))
-        except errors.DependentObjectsStillExist as error:
+
+    def drop() -> None:
+        for table in _unused_tables(conn, name):
+            conn.execute(SQL("drop table {}").format(table))
+
+    _change(conn, name, drop)
+
+
+def retire_raster(conn: Connection[Any], name: str) -> None:
+    """Empty the grid's tables, which older snapshots still see whole. See `drop_retired`."""
+
+    def empty() -> None:
+        for table in _unused_tables(conn, name):
+            conn.execute(SQL("delete from {}").format(table))
+
+    _change(conn, name, empty)
+
+
+def drop_retired(conn: Connection[Any], name: str) -> None:
+    """Drop an emptied grid, unless a snapshot may still need it or that would mean waiting."""
+    with (
+        suppress(errors.LockNotAvailable, errors.InsufficientPrivilege, MistieError),
+        conn.transaction(),
+    ):
+        tables = _unused_tables(conn, name)
+        if not tables or conn.execute(OTHER_SNAPSHOTS).rowcount:
+            return
+        conn.execute(SQL("lock table {} nowait").format(SQL(", ").join(tables)))
+        if not conn.execute(SQL("select from {} limit 1").format(tables[0])).rowcount:
+            conn.execute(SQL("drop table {}").format(SQL(", ").join(tables)))
+
+
+def _unused_tables(conn: Connection[Any], name: str) -> list[Identifier]:
+    """The grid's tables. Raises MistieError if they are not mistie's or a view needs them."""
+    factors = _existing_factors(conn, name)
+    if 1 in factors:
+        _stored_layout(conn, name)
+    tables = [_table(name, factor) for factor in factors]
+    for table in tables:
+        if row := RawCursor(conn).execute(DEPENDENTS, [table.as_string(conn)]).fetchone():
+            user = row[0].removeprefix("rule _RETURN on ")
             raise MistieError(
-                f"The grid {name!r} was kept, because {error.diag.message_detail}. Drop that first."
-            ) from error
+                f"The grid {name!r} was kept, because {user} depends on it. Drop that first."
+            )
+    return tables
 
 
 def _checked_frame(name: str, grid: Grid) -> Frame:
@@ -144,15 +197,14 @@ def _checked_frame(name: str, grid: Grid) -> Frame:
     return Frame(x0, y0, dx, dy, int(given.nx), int(given.ny), given.crs)
 
 
-@contextmanager
-def _writing(conn: Connection[Any], name: str) -> Iterator[None]:
+def _change(conn: Connection[Any], name: str, work: Callable[[], None]) -> None:
     """All or nothing, and one writer of a grid at a time."""
-    if not conn.autocommit:
-        # Begin the caller's transaction, or the block below would be outermost and commit.
-        conn.execute("select")
-    with conn.transaction():
+
+    def alone() -> None:
         conn.execute("select pg_advisory_xact_lock(hashtext('mistie.grid'), hashtext(%s))", [name])
-        yield
+        work()
+
+    patiently(conn, f"change the grid {name!r}", alone)
 
 
 @contextmanager

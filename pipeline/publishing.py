@@ -1,5 +1,6 @@
 """What readers see: comparing it with a plan, replacing it in one transaction, and tidying up."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -7,6 +8,7 @@ from psycopg.types.json import Jsonb
 
 from .. import sql
 from ..db.connection import Database
+from ..db.locks import BlockedError, patiently
 from .crossovers.stage import missing_partners
 from .plan import Plan
 
@@ -19,6 +21,18 @@ join mistie_store.delivery on delivery.id = track.delivery_id where published
 """
 PUBLISHED_LEVELS = "select channel, fingerprint from mistie_store.adjustment where published"
 DERIVED_GRIDS = "select name, fingerprint from mistie_store.grid where run_id is not null"
+# Tables that mistie made, known by their key's name, for grids that are no longer listed.
+RETIRED_GRIDS = """
+select tablename from pg_indexes
+where schemaname = 'grid' and indexname ~ '^o_0_[0-9a-f]{16}_1_key$'
+  and tablename not in (select name from mistie_store.grid)
+"""
+UNSWEPT = """
+select exists (select from mistie_store.adjustment where not published) or exists (
+    select from mistie_store.track
+    where not published and id not in (select track_id from mistie_store.adjusted_track)
+)
+"""
 RECORD_GRID = """
 insert into mistie_store.grid (name, unit, method, settings, fingerprint, run_id)
 values (%s, %s, %s, %s, %s, %s)
@@ -70,7 +84,9 @@ def unwanted_grids(db: Database, plan: Plan) -> list[str]:
 
 
 def publish(db: Database, plan: Plan, result: Result) -> None:
-    with db.transaction():
+    """Show `result` in one transaction, or raise and leave the old one whole."""
+
+    def switch() -> None:
         _switch(db, "track", result.tracks)
         if result.adjustments is not None:
             _switch(db, "adjustment", list(result.adjustments.values()))
@@ -78,12 +94,21 @@ def publish(db: Database, plan: Plan, result: Result) -> None:
             _replace_grids(db, plan, result.grids, result.run)
         db.execute("update mistie_store.run set published_at = now() where id = %s", [result.run])
 
+    patiently(db.connection, "replace the published result", switch)
+
 
 def sweep(db: Database) -> None:
-    """Delete results that nothing shows or needs. Open snapshots still see them."""
-    with db.transaction():
-        db.execute(sql.query("sweep"))
-    db.execute("select mistie_store.analyze_results()")
+    """Delete results that nothing shows or needs. Open snapshots still see them.
+
+    Whatever another session holds is left for a later run.
+    """
+    if db.value(UNSWEPT):
+        with suppress(BlockedError):
+            patiently(db.connection, "delete old results", lambda: db.execute(sql.query("sweep")))
+    for (name,) in db.rows(RETIRED_GRIDS):
+        from ..db.rasters import drop_retired
+
+        drop_retired(db.connection, name)
 
 
 def _switch(db: Database, table: str, ids: list[int]) -> None:
@@ -93,10 +118,10 @@ def _switch(db: Database, table: str, ids: list[int]) -> None:
 
 
 def _replace_grids(db: Database, plan: Plan, grids: "dict[str, Grid]", run: int) -> None:
-    from ..db.rasters import drop_raster, write_raster
+    from ..db.rasters import retire_raster, write_raster
 
     for name in unwanted_grids(db, plan):
-        drop_raster(db.connection, name)
+        retire_raster(db.connection, name)
         db.execute("delete from mistie_store.grid where name = %s", [name])
     for name, grid in grids.items():
         entry = plan.grids[name]

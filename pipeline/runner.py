@@ -6,13 +6,13 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from os import PathLike
 
-from ..core.errors import UsageError, suggestion
+from ..core.errors import MistieError, UsageError, suggestion
 from ..core.progress import say
 from ..core.workers import each
 from ..db.connection import Database, opened
 from .crossovers.stage import missing_partners, store_crossovers
 from .edits.stage import record
-from .plan import VERSION, Plan, make_plan
+from .plan import LOADED_GRIDS, VERSION, Plan, make_plan
 from .publishing import Result, publish, stale, stored, sweep, unwanted_grids
 from .recipe import read_recipe
 
@@ -53,9 +53,11 @@ def run(
         raise UsageError(f"There is no stage {until!r}. {suggestion(until, STAGES)}")
     stages, parsed = STAGES[: STAGES.index(until) + 1], read_recipe(recipe)
     with opened(db) as database, only_run(database):
+        loaded_grids = set(database.rows(LOADED_GRIDS))
         plan = make_plan(database, parsed)
         if not any(work for stage, work in stale(database, plan).items() if stage in stages):
             database.execute(RESTATE_EDITS, {"edits": record(plan.recipe_edits)})
+            sweep(database)
             return RunSummary()
         described = [VERSION, parsed.text, record(plan.recipe_edits)]
         job = _Run(database, plan, database.value(NEW_RUN, described))
@@ -69,9 +71,22 @@ def run(
             started = time.monotonic()
             steps[stage]()
             job.summary.seconds[stage] = time.monotonic() - started
+        _check_unchanged(database, loaded_grids)
         publish(database, plan, job.result)
         sweep(database)
+        database.execute("select mistie_store.analyze_results()")
         return job.summary
+
+
+def _check_unchanged(db: Database, loaded_grids: set[tuple[str, str]]) -> None:
+    """Samples never change, but another job may replace a loaded grid while this one reads it."""
+    if changed := loaded_grids - set(db.rows(LOADED_GRIDS)):
+        # Work done with the new grid must not be reused under the old one's fingerprint.
+        sweep(db)
+        raise MistieError(
+            f"The grid {min(changed)[0]!r} was replaced or removed during the run, so nothing was "
+            "published. Run again."
+        )
 
 
 @contextmanager
