@@ -3,8 +3,9 @@ BIN := .venv/bin
 INSTALL := sh scripts/install.sh
 SOURCE := $(patsubst %/py.typed,%,$(wildcard */py.typed))
 WORKERS ?= 2
+export QGIS_PYTHON ?= /usr/bin/python3
 
-.PHONY: help install demo test lint bench constraints
+.PHONY: help install demo test lint bench qgis styles constraints
 .NOTPARALLEL:
 
 help:
@@ -12,6 +13,8 @@ help:
 	@echo "make test         run the tests (ARGS='-k name' picks some)"
 	@echo "make lint         ruff on all code, strict mypy on the source"
 	@echo "make bench        run the benchmarks"
+	@echo "make qgis         draw the demo's project with headless QGIS, as build/qgis/map.png"
+	@echo "make styles       write the default QGIS styles to sql/views/styles.sql"
 	@echo "make install      only install PostgreSQL, PostGIS and .venv"
 	@echo "make constraints  pin the newest dependencies in constraints.txt"
 
@@ -39,6 +42,20 @@ lint:
 
 bench: install
 	$(BIN)/python benchmarks/run.py $(ARGS)
+
+qgis:
+	@$(INSTALL) venv postgis qgis
+	@unset MISTIE_DB; export MISTIE_HOME=build/qgis; \
+	trap '$(BIN)/mistie db stop' EXIT; trap 'exit 130' INT TERM; \
+	$(BIN)/mistie db stop >/dev/null && rm -rf build/qgis && mkdir -p build/qgis && \
+	$(BIN)/mistie demo --picture build/qgis/demo.png && \
+	$(BIN)/python scripts/demo_points.py build/qgis && \
+	$(BIN)/mistie export project build/qgis/map.qgz && \
+	$(QGIS_PYTHON) scripts/render_project.py build/qgis/map.qgz build/qgis/map.png
+
+styles:
+	@$(INSTALL) venv
+	$(BIN)/python scripts/styles.py >sql/views/styles.sql
 
 constraints:
 	@$(INSTALL) venv

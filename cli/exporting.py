@@ -19,14 +19,15 @@ def export(
         str,
         typer.Argument(
             help="A grid, a survey, or a layer: a view such as crossover, or levelled.free_air for "
-            "one channel. If a name is taken twice, write layer:NAME or survey:NAME."
+            "one channel. If a name is taken twice, write layer:NAME or survey:NAME. "
+            "Or project, for a QGIS project of everything."
         ),
     ],
     file: Annotated[
         Path,
         typer.Argument(
             help="Grids: .tif, .nc or .ers. Layers, and a survey as loaded: .gpkg, .parquet or "
-            ".csv. Levelled lines: .m77t or .xyz."
+            ".csv. Levelled lines: .m77t or .xyz. A project: .qgz."
         ),
     ],
     format: Annotated[
@@ -38,13 +39,14 @@ def export(
     survey: Annotated[str | None, typer.Option(help="Only this survey's rows of a layer.")] = None,
     db: Db = None,
 ) -> None:
-    """Write a grid, a layer or a survey's levelled lines to a file.
+    """Write a grid, a layer, a survey's levelled lines or a QGIS project to a file.
 
     The file is replaced whole, or not at all.
 
     \b
     mistie export free_air free_air.tif
     mistie export crossover.magnetic crossovers.gpkg
+    mistie export project map.qgz
     mistie export levelled all.m77t
     mistie export levelled.free_air gravity.txt --format gadds --survey GA-310
     """

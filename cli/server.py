@@ -1,5 +1,8 @@
 """`mistie db`."""
 
+import shlex
+from typing import Annotated
+
 import typer
 
 app = typer.Typer(
@@ -10,9 +13,26 @@ app = typer.Typer(
 
 
 @app.command()
-def start() -> None:
+def start(
+    port: Annotated[
+        int | None,
+        typer.Option(
+            min=1024,
+            max=65535,
+            help="Also listen on this port of 127.0.0.1, with a password, until the server stops.",
+        ),
+    ] = None,
+) -> None:
     """Start the server, creating it if need be. Other commands do this by themselves."""
-    print(f"Running at {_started()}")
+    print(f"Running at {_started(port)}")
+    if port:
+        from ..db import loopback
+        from ..db.server import Server, default_home
+
+        file = Server(default_home()).password_file
+        print(f"Also at {loopback.url(port)}")
+        print(f"The password is the last field of {file}. For QGIS, GDAL and psql:")
+        print(f"  export PGPASSFILE={shlex.quote(str(file))}")
 
 
 @app.command()
@@ -29,9 +49,9 @@ def url() -> None:
     print(_started())
 
 
-def _started() -> str:
+def _started(port: int | None = None) -> str:
     from ..db import connect
     from ..db.server import Server, default_home
 
-    with connect(Server(default_home()).start()) as database:
+    with connect(Server(default_home()).start(port)) as database:
         return database.url

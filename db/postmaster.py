@@ -20,13 +20,15 @@ class Postmaster:
     port: int
     socket_folder: Path
     memory_key: int
+    address: str = ""  # where it listens for TCP, if it does
 
     @classmethod
     def read(cls, data: Path) -> "Postmaster | None":
         """None when the file is absent, damaged or still being written."""
         try:
             lines = (data / "postmaster.pid").read_text().splitlines()
-            return cls(int(lines[0]), int(lines[3]), Path(lines[4]), int(lines[6].split()[0]))
+            key = int(lines[6].split()[0])
+            return cls(int(lines[0]), int(lines[3]), Path(lines[4]), key, lines[5].strip())
         except (FileNotFoundError, IndexError, ValueError):
             return None
 

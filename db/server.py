@@ -20,6 +20,7 @@ from pathlib import Path
 
 from ..core.errors import MistieError
 from ..core.progress import say
+from . import loopback
 from .cluster import Cluster
 from .postmaster import Postmaster
 
@@ -42,18 +43,33 @@ class Server:
         self.home = Path(home).resolve()
         self._cluster = Cluster(self.home / "postgres")
         self._log = self.home / "server.log"
+        self.password_file = self.home / "pgpass"
 
-    def start(self) -> str:
-        """Create and start the server as needed, and return the URL of its database."""
+    def start(self, port: int | None = None) -> str:
+        """Create and start the server as needed, and return the URL of its database.
+
+        With `port`, it also listens there on loopback until it stops, and `password_file` holds
+        the password.
+        """
         with self._explained("start"):
             self._make_home()
             with self._locked("control.lock"):
                 postmaster = self._await_ready()
+                if port and not (postmaster and postmaster.address and postmaster.port == port):
+                    loopback.check_free(port)
+                    if postmaster:
+                        loopback.check_idle(postmaster.url)
+                        self._interrupt(postmaster)
+                    postmaster = None
                 if postmaster is None:
-                    self._launch()
+                    self._launch(port)
                     postmaster = self._await_ready()
                 if postmaster is None:
                     raise self._failure("stopped while starting")
+                if port:
+                    self._ignore(self.password_file.name)
+                    with self._opened(self.password_file.name) as file:
+                        loopback.set_password(postmaster.url, port, file)
                 return postmaster.url
 
     def stop(self) -> bool:
@@ -80,6 +96,11 @@ class Server:
         names = (*ours, "server.log.old", ".gitignore")
         if not (ignore := self.home / ".gitignore").exists():
             ignore.write_text("".join(f"/{name}\n" for name in names))
+
+    def _ignore(self, name: str) -> None:
+        ignore = self.home / ".gitignore"
+        if f"/{name}" not in (lines := ignore.read_text().splitlines()):
+            ignore.write_text("\n".join([*lines, f"/{name}", ""]))
 
     def _await_ready(self) -> Postmaster | None:
         """The server once it takes connections, or None once nothing is using the data."""
@@ -119,7 +140,7 @@ class Server:
         for _ in self._while_in_use("stop"):
             pass
 
-    def _launch(self) -> None:
+    def _launch(self, port: int | None) -> None:
         data = self._cluster.folder
         self._cluster.owner()
         if (other := Postmaster.read(data)) and other.belongs_to(data) and other.answers():
@@ -135,7 +156,10 @@ class Server:
             # PostgreSQL would take any process that has the old pid for a live server.
             (data / "postmaster.pid").unlink(missing_ok=True)
             folder = self._make_socket_folder(os.fstat(lock).st_ino)
-            options = ["-k", str(folder), "-p", "5432", "-c", "listen_addresses="]
+            listening = f"listen_addresses={loopback.ADDRESS if port else ''}"
+            options = ["-k", str(folder), "-p", str(port or 5432), "-c", listening]
+            if port:
+                loopback.admit(data / "pg_hba.conf")
             if Path("/dev/shm").is_dir() and shutil.disk_usage("/dev/shm").total < 2**30:
                 # A container's 64 MB there is too little for a parallel hash join.
                 options += ["-c", "dynamic_shared_memory_type=sysv"]

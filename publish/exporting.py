@@ -20,6 +20,7 @@ LAYER_FORMATS = {
 LINE_FORMATS = {"mgd77t": (".m77t",), "xyz": (".xyz",), "gadds": ()}
 FORMATS = LAYER_FORMATS | LINE_FORMATS
 WAS_LOADED = "select exists (select from mistie_store.file where path = any(%s))"
+PROJECT_SUFFIXES = (".qgz", ".qgs")
 KINDS = ("grid", "layer", "survey")
 
 
@@ -78,6 +79,8 @@ def _protect_originals(db: Database, path: Path, format: str) -> None:
 
 
 def _export(db: Database, name: str, path: Path, format: str, survey: str | None) -> Exported:
+    if format == "project":
+        return _export_project(db, name, path, survey)
     layers = find_layers(db)
     grids, surveys = (
         [row.name for row in db.rows(f"select name from mistie.{view}")]
@@ -102,6 +105,18 @@ def _export(db: Database, name: str, path: Path, format: str, survey: str | None
             f"The layer {name} can go to .gpkg, .parquet or .csv."
         )
     return _export_lines(db, layer, path, format)
+
+
+def _export_project(db: Database, name: str, path: Path, survey: str | None) -> Exported:
+    from .qgis import write_project
+
+    if name != "project" or survey is not None:
+        raise UsageError(f"A QGIS project holds everything. Use: mistie export project {path}")
+    done = Exported("", [])
+    with _staged(path, done.files) as staged:
+        layers = write_project(db, staged)
+    done.what = f"a QGIS project of {layers} layer{'s' * (layers != 1)}"
+    return done
 
 
 def _export_grid(db: Database, name: str, path: Path) -> Exported:
@@ -145,6 +160,7 @@ def _format(path: Path, asked: str | None) -> str:
             )
         return asked.lower()
     by_suffix = {suffix: name for name, suffixes in FORMATS.items() for suffix in suffixes}
+    by_suffix |= dict.fromkeys(PROJECT_SUFFIXES, "project")
     if path.suffix.lower() in by_suffix:
         return by_suffix[path.suffix.lower()]
     from .grid_files import SUFFIXES
@@ -164,6 +180,8 @@ def _resolve(name: str, format: str, known: dict[str, list[str]]) -> tuple[str, 
         name, kinds = rest, [prefix]
     else:
         kinds = [kind for kind in KINDS if name in known[kind]]
+    if not kinds and name == "project":
+        raise UsageError("A QGIS project goes to a .qgz or .qgs file, with no --format.")
     if not kinds:
         hint = suggestion(name, {name for names in known.values() for name in names})
         raise MistieError(f"There is no grid, layer or survey named {name!r}. {hint}")

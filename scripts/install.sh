@@ -1,5 +1,6 @@
 #!/bin/sh
-# Installs whichever of its arguments are missing: venv, postgis, gdal. Run from the project's root.
+# Installs whichever of its arguments are missing: venv, postgis, gdal, qgis.
+# Run from the project's root.
 set -eu
 
 venv_python=.venv/bin/python
@@ -116,6 +117,12 @@ If this system's PostgreSQL is older than 15, see https://www.postgresql.org/dow
 
 need_gdal() {
     has gdalinfo || install_packages "GDAL (for the tests)" gdal-bin gdal
+}
+
+need_qgis() {
+    "${QGIS_PYTHON:-/usr/bin/python3}" -c 'import qgis.core' 2>/dev/null && return
+    has apt-get || fail "Install QGIS, then name its Python: make qgis QGIS_PYTHON=/path/to/python"
+    install_packages "QGIS's Python bindings" "python3-qgis qgis-providers fonts-dejavu-core" ""
 }
 
 for part in "$@"; do

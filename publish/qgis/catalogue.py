@@ -1,0 +1,42 @@
+"""The vector layers that a map shows. After a change, `make styles` renews their default styles."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Vector:
+    """A view in the schema `mistie`, with an integer `id` and a `geom` in EPSG:4326."""
+
+    view: str
+    title: str
+    group: str
+    symbol: str  # "line", or the name of a QGIS marker
+    size_mm: float
+    colour: str = "#30343b"
+    visible: bool = True
+    name: str = "id"  # the column that names a feature
+    labelled: bool = False
+    # A signed column. The project has a layer for each `channel`, coloured on a diverging scale.
+    signed: str = ""
+    # The signed column, also of this view, that sets the scale, so that the two can be compared.
+    scale_of: str = ""
+
+
+# From the top of the map down. A view's first entry is its default style.
+VECTORS = (
+    Vector("well", "Wells", "Points", "diamond", 3.4, "#ffffff", name="name", labelled=True),
+    Vector("station", "Stations", "Points", "triangle", 2.0, "#30343b", name="name"),
+    Vector("crossover", "Mis-tie", "Crossovers", "circle", 1.5, signed="mistie"),
+    Vector(
+        "crossover",
+        "Residual",
+        "Crossovers",
+        "circle",
+        1.5,
+        visible=False,
+        signed="residual",
+        scale_of="mistie",
+    ),
+    Vector("line", "Lines", "Surveys", "line", 0.3, "#1f5fa8", visible=False, name="survey"),
+    Vector("survey", "Tracks", "Surveys", "line", 0.1, "#9930343b", name="name"),
+)

@@ -1,0 +1,206 @@
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+from xml.etree import ElementTree
+from zipfile import ZipFile
+
+import numpy as np
+import pandas as pd
+import pytest
+import surveys
+from hypothesis import given
+from hypothesis import strategies as st
+from mistie import loaders, pipeline, sql
+from mistie.core.errors import MistieError, UsageError
+from mistie.core.grid import Frame, Grid
+from mistie.db import connect
+from mistie.db.connection import read_grid
+from mistie.publish import export
+from mistie.publish.grid_files import write_grid
+from mistie.publish.qgis.catalogue import VECTORS
+from mistie.publish.qgis.project import opening_extent
+from psycopg.conninfo import conninfo_to_dict
+
+SCRIPTS = Path(__file__).parents[2] / "scripts"
+QGIS_PYTHON = os.environ.get("QGIS_PYTHON", "/usr/bin/python3")
+AWKWARD = 'it\'s <a> & "b" été'
+needs_gdal = pytest.mark.skipif(not shutil.which("ogrinfo"), reason="GDAL is not installed")
+
+
+def build(url, folder, lon):
+    """Three cruises, stations, wells, a derived grid and a loaded one in UTM, around `lon`."""
+    tables = {}
+    for n in range(3):
+        table = surveys.cruise(7 + 60 * n, n, centre=(lon, 0), step_km=1, start=f"{2000 + n}")
+        tables[f"C{n}"] = table.assign(
+            lon=(table.lon + 180) % 360 - 180, free_air=table.free_air + 3 * n
+        )
+    places = pd.DataFrame({"name": ["A", "B"], "lon": [lon - 0.3, lon - 0.1], "lat": [-0.2, 0.25]})
+    with connect(url) as db:
+        loaders.load(surveys.write(folder, tables), db)
+        for kind, column in (("stations", "free_air"), ("wells", "basement_depth")):
+            table = places.assign(**{column: [12.5, 800.0]})
+            loaders.load(surveys.write(folder, {kind: table}), db, kind=kind)
+        values = np.arange(20.0).reshape(4, 5)
+        frame = Frame(lon - 0.4, -0.3, 0.1, 0.1, 5, 4)
+        if lon < 179:
+            frame = Frame(480_000, 1000, 5000, 5000, 5, 4, "EPSG:32649")
+        write_grid(Grid(values, frame, "m"), folder / "loaded.tif", "loaded")
+        loaders.load(folder / "loaded.tif", db, name="loaded" if lon < 179 else AWKWARD)
+        (recipe := folder / "mistie.toml").write_text("")
+        pipeline.run(recipe, db)
+    return url
+
+
+@pytest.fixture(scope="module")
+def margin(new_database, tmp_path_factory):
+    return build(new_database(), tmp_path_factory.mktemp("margin"), 111.0)
+
+
+@pytest.fixture(scope="module")
+def dateline(new_database, tmp_path_factory):
+    return build(new_database(), tmp_path_factory.mktemp("dateline"), 180.0)
+
+
+@pytest.fixture(scope="module")
+def qgis():
+    found = shutil.which(QGIS_PYTHON)
+    if not found or subprocess.run([found, "-c", "import qgis"], capture_output=True).returncode:
+        pytest.skip("QGIS's Python bindings are not installed")
+    env = {"PATH": os.defpath, "QT_QPA_PLATFORM": "offscreen", "LC_ALL": "C.UTF-8"}
+    return lambda *arguments: subprocess.run(
+        [found, *map(str, arguments)], env=env, capture_output=True, text=True
+    )
+
+
+def gdal_source(url):
+    return "PG:" + " ".join(f"{key}={value}" for key, value in conninfo_to_dict(url).items())
+
+
+def project_of(url, path):
+    export("project", path, url)
+    with ZipFile(path) as archive:
+        return ElementTree.fromstring(archive.read("project.qgs"))
+
+
+@needs_gdal
+@pytest.mark.parametrize("view", sorted({v.view for v in VECTORS} | {"sample", "levelled"}))
+def test_ogrinfo_opens_each_layer_with_its_type_extent_and_values(margin, view):
+    command = ["ogrinfo", "-ro", "-geom=NO", gdal_source(margin), f"mistie.{view}"]
+    said = subprocess.check_output(command, text=True)
+    with connect(margin) as db:
+        rows = db.query(f"select * from mistie.{view}")
+    assert rows.columns[0] == "id" and rows.id.dtype.kind == "i" and rows.id.is_unique
+    assert re.search("Geometry: (.*)", said)[1].replace(" ", "") == rows.geom_type[0]
+    assert 'ID["EPSG",4326]' in said
+    extent = re.search(r"Extent: \((.*), (.*)\) - \((.*), (.*)\)", said).groups()
+    assert list(map(float, extent)) == pytest.approx(rows.total_bounds, abs=2e-5)
+    assert sorted(map(int, re.findall(r"  id \(Integer.*\) = (\d+)", said))) == sorted(rows.id)
+    for column in rows.select_dtypes(float):
+        found = sorted(map(float, re.findall(rf"  {column} \(Real.*\) = ([-\d].*)", said)))
+        assert found == pytest.approx(sorted(rows[column].dropna()), rel=1e-5)
+
+
+@needs_gdal
+@pytest.mark.parametrize("name", ["free_air", "loaded"])
+def test_gdalinfo_opens_each_grid_with_its_extent_and_values(margin, name):
+    source = f"{gdal_source(margin)} schema=grid table={name} mode=2"
+    command = ["gdalinfo", "-json", "-mm", source]
+    info = json.loads(subprocess.check_output(command))
+    with connect(margin) as db:
+        grid = read_grid(db, name)
+    corners, [band] = info["cornerCoordinates"], info["bands"]
+    assert corners["lowerLeft"] + corners["upperRight"] == pytest.approx(grid.frame.edges, abs=1e-6)
+    expected = np.nanmin(grid.values), np.nanmax(grid.values)
+    assert (band["computedMin"], band["computedMax"]) == pytest.approx(expected, abs=1e-3)
+
+
+def test_the_project_orders_its_layers_and_holds_no_password(margin, tmp_path):
+    root = project_of(f"{margin}&password=hunter2", tmp_path / "map.qgz")
+    assert b"hunter2" not in ElementTree.tostring(root)
+    shown = [e.get("name") for e in root.iter("layer-tree-layer") if e.get("expanded") == "1"]
+    assert shown == ["Wells", "Stations", "Mis-tie, free_air", "Tracks", "free_air (mGal)"]
+
+
+def test_the_project_opens_across_180_and_keeps_names_as_text(dateline, tmp_path):
+    root = project_of(dateline, tmp_path / "map.qgz")
+    west, _, east, _ = (float(edge.text) for edge in root.find("mapcanvas/extent"))
+    assert 179 < west < 179.6 and 180.4 < east < 181
+    assert f"{AWKWARD} (m)" in [name.text for name in root.iter("layername")]
+
+
+@given(st.integers(-179, 179), st.lists(st.integers(0, 90), min_size=1))
+def test_the_opening_extent_is_as_narrow_as_the_data(start, offsets):
+    lons = [(start + offset + 180.5) % 360 - 180 for offset in offsets]
+    west, _, east, _ = opening_extent([(lon, 0, lon, 1) for lon in lons])
+    assert east - west == pytest.approx(max(offsets) - min(offsets))
+
+
+@pytest.mark.parametrize("place", ["margin", "dateline"])
+def test_qgis_draws_every_layer(qgis, place, request, tmp_path):
+    export("project", tmp_path / "map.qgz", request.getfixturevalue(place))
+    done = qgis(SCRIPTS / "render_project.py", tmp_path / "map.qgz", tmp_path / "map.png")
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert done.stdout.count(": drawn") == 8
+
+
+def test_the_drawing_check_fails_on_an_empty_or_missing_layer(qgis, margin, tmp_path):
+    export("project", path := tmp_path / "map.qgs", margin)
+    path.write_text(path.read_text().replace("= 'free_air'", "= 'x'").replace('"well"', '"gone"'))
+    done = qgis(SCRIPTS / "render_project.py", path, tmp_path / "map.png")
+    assert done.returncode == 1
+    assert "Wells: is invalid" in done.stdout and "free_air: draws nothing" in done.stdout
+
+
+SAVE_A_STYLE = """
+import sys
+from qgis.core import *
+application = QgsApplication([], False)
+application.initQgis()
+def wells():
+    return QgsVectorLayer(sys.argv[1] + ' key=id table="mistie"."well" (geom)', "w", "postgres")
+layer = wells()
+print(layer.renderer().symbol().size())
+layer.renderer().symbol().setSize(9)
+layer.saveStyleToDatabase("mine", "", True, "")
+layer = wells()
+print(layer.renderer().symbol().size(), flush=True)
+"""
+
+
+def test_qgis_finds_the_default_style_and_can_save_another(qgis, db):
+    done = qgis("-c", SAVE_A_STYLE, gdal_source(db.url).removeprefix("PG:"))
+    assert done.stdout.split() == ["3.4", "9.0"], done.stderr
+
+
+def test_an_upgrade_renews_only_the_styles_that_no_user_changed(db):
+    db.execute("update layer_styles set styleqml = '<mine/>' where f_table_name = 'well'")
+    for view in ("well", "line"):
+        db.execute("call mistie_store.offer_style(%s, '<new/>')", [view])
+    query = "select f_table_name, styleqml::text from layer_styles where f_table_name = any(%s)"
+    assert sorted(db.rows(query, [["well", "line"]])) == [("line", "<new/>"), ("well", "<mine/>")]
+
+
+def test_styles_follow_the_database_to_another_name(new_database):
+    # This one is a copy of a database that was migrated under another name.
+    with connect(new_database(name="renamed")) as db:
+        query = "select f_table_name from layer_styles where f_table_catalog = 'renamed'"
+        assert {name for (name,) in db.rows(query)} == {vector.view for vector in VECTORS}
+
+
+def test_the_stored_styles_are_those_of_the_catalogue():
+    printed = subprocess.check_output([sys.executable, SCRIPTS / "styles.py"], encoding="utf-8")
+    assert printed in sql.scripts("views").values(), "run `make styles`"
+
+
+def test_a_project_needs_data_and_its_own_name_and_extension(db, tmp_path):
+    with pytest.raises(MistieError, match="nothing to map"):
+        export("project", tmp_path / "map.qgz", db)
+    for name, file in (("crossover", "map.qgz"), ("project", "map.gpkg")):
+        with pytest.raises(UsageError, match="QGIS project"):
+            export(name, tmp_path / file, db)
+    assert not list(tmp_path.iterdir())
