@@ -7,7 +7,18 @@ import typer
 
 from ..core.errors import MistieError, UsageError
 from ..core.progress import say
-from . import demo, editing, exporting, loading, looking, reporting, running, server
+from . import (
+    demo,
+    editing,
+    exporting,
+    loading,
+    looking,
+    nightly,
+    removing,
+    reporting,
+    running,
+    server,
+)
 from .options import Db, remember_db
 
 app = typer.Typer(
@@ -20,6 +31,9 @@ for command in (
     demo.demo,
     loading.load,
     running.run,
+    nightly.nightly,
+    removing.remove,
+    removing.restore,
     running.status,
     looking.sql,
     exporting.export,
@@ -28,6 +42,7 @@ for command in (
 ):
     app.command()(command)
 app.add_typer(editing.app, name="edit")
+server.app.command()(roles.roles)
 app.add_typer(server.app, name="db")
 
 

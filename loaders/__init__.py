@@ -1,5 +1,6 @@
 """Files in. `load` detects each file's format, and stores it in one transaction."""
 
 from .loading import Loaded, LoadError, LoadReport, load
+from .removing import remove, restore
 
-__all__ = ["LoadError", "LoadReport", "Loaded", "load"]
+__all__ = ["LoadError", "LoadReport", "Loaded", "load", "remove", "restore"]

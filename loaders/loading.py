@@ -93,16 +93,25 @@ def load(
     """
     reading = ReadOptions(**options)
     with files_to_load(paths, name, kind, reading) as found, opened(db) as database:
-        loader = _Loader(database.url, found, kind, name, replace, reading)
+        loader = Loader(database.url, found, kind, name, replace, reading)
         report = loader.load_all()
-        kinds = {loaded.kind for loaded in report.loaded}
-        if "tracks" in kinds:
-            database.execute("select mistie_store.index_samples()")
-        if kinds & {"stations", "wells"}:
-            database.execute("analyze mistie_store.station, mistie_store.well")
+        index_loaded(database, {loaded.kind for loaded in report.loaded})
     if report.refused:
         raise LoadError(report)
     return report
+
+
+def index_loaded(db: Database, kinds: set[str]) -> None:
+    if "tracks" in kinds:
+        db.execute("select mistie_store.index_samples()")
+    if kinds & {"stations", "wells"}:
+        db.execute("select mistie_store.analyze_points()")
+
+
+def chosen_options(options: ReadOptions) -> dict[str, Any]:
+    """Those that differ from the defaults."""
+    defaults = asdict(ReadOptions())
+    return {key: value for key, value in asdict(options).items() if value != defaults[key]}
 
 
 @contextmanager
@@ -125,10 +134,10 @@ def files_to_load(
 
 
 def default_name(path: Path) -> str:
-    return _text(path.name).lstrip(".").split(".")[0]
+    return as_text(path.name).lstrip(".").split(".")[0]
 
 
-class _Loader:
+class Loader:
     """Files are read side by side but commit in order, so the result never depends on timing."""
 
     def __init__(
@@ -145,8 +154,7 @@ class _Loader:
         self.finished = [Event() for _ in self.files]
         # By name, and whether it is a grid's: a grid may share its name with a survey.
         self.claimed: dict[tuple[str, bool], Path] = {}
-        defaults = asdict(ReadOptions())
-        chosen = {key: value for key, value in asdict(options).items() if value != defaults[key]}
+        chosen = chosen_options(options)
         # The same bytes read another way, or under another name, are another delivery.
         self.reading = {key: value for key, value in chosen.items() if not key.startswith("max_")}
         self.reading |= {"name": name} if name else {}
@@ -186,7 +194,7 @@ class _Loader:
 
     def _load(self, db: Database, number: int) -> list[Loaded]:
         path = self.files[number]
-        digest = _digest([path, *companions(path)])
+        digest = self._digest(path)
         if self._already_loaded(db, digest):
             # Ask again in turn: an earlier file may have replaced this one meanwhile.
             self._wait_for_turn(number)
@@ -236,12 +244,15 @@ class _Loader:
         cells = file.grid.values.size
         return {delivery: Loaded(path, name, cells, {}, {}, notes=file.notes, kind="grid")}
 
+    def _digest(self, path: Path) -> str:
+        return content_digest([path, *companions(path)])
+
     def _already_loaded(self, db: Database, digest: str) -> list[Any]:
         return db.rows(ALREADY_LOADED, [digest, Jsonb(self.reading), self.kind])
 
     def _record_file(self, db: Database, path: Path, digest: str, file_format: str) -> int:
         described = [
-            _text(self.found.shown(path).absolute()),
+            as_text(self.found.shown(path).absolute()),
             digest,
             path.stat().st_size,
             file_format,
@@ -283,7 +294,7 @@ class _Loader:
         return bool(rivals)
 
 
-def _digest(paths: list[Path]) -> str:
+def content_digest(paths: list[Path]) -> str:
     """A file's SHA-256, or with companions, the SHA-256 of all of theirs."""
     digests = []
     for path in paths:
@@ -292,6 +303,6 @@ def _digest(paths: list[Path]) -> str:
     return digests[0] if len(digests) == 1 else sha256("".join(digests).encode()).hexdigest()
 
 
-def _text(path: Path | str) -> str:
+def as_text(path: Path | str) -> str:
     """A file name need not be valid Unicode, but the database's text must be."""
     return str(path).encode(errors="surrogateescape").decode(errors="backslashreplace")

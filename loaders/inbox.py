@@ -1,0 +1,204 @@
+"""Loads what is new in a folder that keeps its old files.
+
+Unlike `load`, it passes over any content that was ever stored, so a superseded or withdrawn file
+never comes back by itself.
+"""
+
+import errno
+import os
+from collections import defaultdict
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import psycopg
+from psycopg.types.json import Jsonb
+
+from ..core.errors import FileError
+from ..db.connection import Database
+from .archives import Unpacked, unpacked
+from .arriving import CHANGING, Sighting, look_in, still_arriving
+from .loading import KINDS, Loaded, Loader, as_text, chosen_options, index_loaded
+from .source import ReadOptions
+
+# These are the machine's faults and not the file's, so it is tried again the next night.
+PASSING_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.ESTALE, errno.EMFILE)
+
+STAMPS = "select path, stamp, sha256 from mistie_store.inbox_file where inbox = %s"
+FORGET_STAMPS = "delete from mistie_store.inbox_file where path = any(%s)"
+RECORD_STAMP = """
+insert into mistie_store.inbox_file (path, inbox, stamp, sha256) values (%s, %s, %s, %s)
+on conflict (path) do update
+set (inbox, stamp, sha256) = (excluded.inbox, excluded.stamp, excluded.sha256)
+"""
+DEALT_WITH = """
+select sha256, name from mistie_store.arrival
+where options = %s or (sha256, name) not in (select sha256, name from mistie_store.refusal)
+"""
+RECORD_ARRIVAL = """
+insert into mistie_store.arrival (sha256, name, options) values (%s, %s, %s)
+on conflict (sha256, name) do update set options = excluded.options
+"""
+TOLD = "select line, cause from mistie_store.refusal where sha256 = %s and options = %s and told"
+FORGET_REFUSALS = "delete from mistie_store.refusal where sha256 = %s and name = %s"
+RECORD_REFUSAL = """
+insert into mistie_store.refusal (sha256, name, path, line, cause, options, told)
+values (%s, %s, %s, %s, %s, %s, %s)
+"""
+# The file that this very transaction is storing does not count.
+EVER_LOADED = """
+select name, kind from mistie_store.delivery join mistie_store.file on file.id = delivery.file_id
+where sha256 = %s and loaded_at <> transaction_timestamp()
+"""
+# For content that was refused before: the deliveries that it would now take over from.
+PREDECESSORS = """
+select file.path, greatest(file.loaded_at, withdrawn_at, restored_at) > first.arrived_at as later
+from mistie_store.delivery
+join mistie_store.file on file.id = delivery.file_id
+join (select min(arrived_at) as arrived_at from mistie_store.arrival where sha256 = %s) as first
+    on first.arrived_at is not null
+where delivery.name = %s and (kind = 'grid') = %s and delivery.id <> %s
+"""
+
+
+@dataclass
+class Intake:
+    """Refusals are not here but in the database, where they outlast a night that dies."""
+
+    loaded: list[Loaded] = field(default_factory=list)
+    # Each with the reason.
+    waiting: dict[Path, str] = field(default_factory=dict)
+    # How many files had been loaded or refused before.
+    known: int = 0
+
+
+def take_in(
+    db: Database, inbox: Path, kind: str | None, options: ReadOptions, settle_seconds: float
+) -> Intake:
+    inbox = inbox.resolve()
+    files, waiting = look_in(inbox)
+    chosen = Jsonb(chosen_options(options) | ({"as": kind} if kind else {}))
+    dealt_with = {tuple(row) for row in db.rows(DEALT_WITH, [chosen])}
+    digests = _cached_digests(db, inbox, files)
+
+    def is_new(file: Sighting) -> bool:
+        return (digests.get(file.path), as_text(file.path.name)) not in dealt_with
+
+    waiting |= still_arriving(list(filter(is_new, files)), settle_seconds)
+    for file in files:
+        if file.path not in digests and file.path not in waiting:
+            digest = file.digest()
+            if file.has_changed():
+                waiting[file.path] = CHANGING
+                continue
+            digests[file.path] = digest
+            db.execute(RECORD_STAMP, [as_text(file.path), as_text(inbox), file.stamp, digest])
+
+    new = [file for file in files if file.path not in waiting and is_new(file)]
+    intake = Intake(waiting=waiting, known=sum(file.path not in waiting for file in files))
+    if not new:
+        return intake
+    with unpacked([file.path for file in new if file.regular], options) as found:
+        loader = _InboxLoader(db.url, found, kind, options, files, digests)
+        report = loader.load_all()
+    # Files that are new here yet stored already may be those of a night that died at this point.
+    index_loaded(db, set(KINDS) if report.unchanged else {one.kind for one in report.loaded})
+    intake.loaded = report.loaded
+    givers = {loader.holder(one.path) for one in report.loaded}
+    faults = defaultdict(list)
+    for error in report.refused:
+        faults[loader.holder(Path(error.path))].append(error)
+    for file in new:
+        errors = faults[file]
+        if not file.regular:
+            errors = [FileError(file.path, "this is not a regular file that can be read.")]
+        if errors and file.has_changed():
+            waiting[file.path] = CHANGING
+        else:
+            _record(db, file, digests[file.path], errors, chosen)
+        if errors or file in givers:
+            intake.known -= 1
+    return intake
+
+
+def _cached_digests(db: Database, inbox: Path, files: list[Sighting]) -> dict[Path, str]:
+    cached = {(row.path, row.stamp): row.sha256 for row in db.rows(STAMPS, [as_text(inbox)])}
+    present = {(as_text(file.path), file.stamp): file.path for file in files}
+    if gone := [path for path, _ in cached.keys() - present.keys()]:
+        db.execute(FORGET_STAMPS, [gone])
+    return {path: cached[key] for key, path in present.items() if key in cached}
+
+
+def _record(
+    db: Database, file: Sighting, digest: str, errors: list[FileError], options: Jsonb
+) -> None:
+    key = [digest, as_text(file.path.name)]
+    causes = " ".join(error.cause for error in errors).lower()
+    passing = any(os.strerror(fault).lower() in causes for fault in PASSING_FAULTS)
+    with db.transaction():
+        told = [] if passing else db.rows(TOLD, [digest, options])
+        db.execute(RECORD_ARRIVAL, [*key, None if passing else options])
+        db.execute(FORGET_REFUSALS, key)
+        for error in errors:
+            fault = error.line, as_text(error.cause).replace("\0", "\ufffd")
+            db.execute(RECORD_REFUSAL, [*key, as_text(error.path), *fault, options, fault in told])
+
+
+class _InboxLoader(Loader):
+    """Takes files oldest first, so that of two versions of a survey the later one stands."""
+
+    def __init__(
+        self,
+        url: str,
+        found: Unpacked,
+        kind: str | None,
+        options: ReadOptions,
+        files: list[Sighting],
+        digests: dict[Path, str],
+    ) -> None:
+        super().__init__(url, found, kind, None, False, options)
+        self.sightings, self.digests = {file.path: file for file in files}, digests
+        self.stored_now: set[Path] = set()
+
+    def holder(self, path: Path) -> Sighting | None:
+        """The file in the inbox that is `path`, or is the archive around it."""
+        shown = self.found.shown(path)
+        return next(filter(None, map(self.sightings.get, (shown, *shown.parents))), None)
+
+    def _digest(self, path: Path) -> str:
+        return self.digests.get(path) or super()._digest(path)
+
+    def _already_loaded(self, db: Database, digest: str) -> list[Any]:
+        return db.rows(EVER_LOADED, [digest])
+
+    def _load(self, db: Database, number: int) -> list[Loaded]:
+        try:
+            return super()._load(db, number)
+        except (FileError, OSError, psycopg.Error):
+            raise
+        except Exception as error:  # Nobody is watching, and the other files must still load.
+            cause = f"reading it failed ({type(error).__name__}: {error})."
+            raise FileError(self.files[number], cause) from error
+
+    def _make_current(self, db: Database, delivery: int, new: Loaded) -> bool:
+        file, grid = self.holder(new.path), new.kind == "grid"
+        if file is None or file.has_changed():
+            raise FileError(new.path, f"{CHANGING}.")
+
+        def is_no_older(path: Path) -> bool:
+            other = self.holder(path)
+            return other is not None and other.modified_ns >= file.modified_ns
+
+        for row in db.rows(PREDECESSORS, [self.digests[file.path], new.name, grid, delivery]):
+            if row.later or is_no_older(Path(row.path)):
+                raise FileError(
+                    new.path,
+                    f"{new.name!r} was delivered, restored or removed after this file came. "
+                    "If this is the version wanted, load it with `mistie load`.",
+                )
+        claimant = self.claimed.get((new.name, grid))
+        if claimant and not (claimant in self.stored_now and is_no_older(claimant)):
+            del self.claimed[new.name, grid]
+        replaced = super()._make_current(db, delivery, new)
+        self.stored_now.add(new.path)
+        return replaced

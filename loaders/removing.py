@@ -1,0 +1,87 @@
+"""Withdrawing what was loaded, and bringing it back. Records are kept, and rasters are not."""
+
+from dataclasses import dataclass
+
+from ..core.errors import MistieError, suggestion
+from ..db.connection import Database, opened
+from .loading import NAMING_LOCK
+
+DELIVERIES = """
+select delivery.id, name, kind, file.path, current
+from mistie_store.delivery join mistie_store.file on file.id = delivery.file_id
+where name = %s order by withdrawn_at desc nulls last, delivery.id desc
+"""
+WITHDRAW = """
+update mistie_store.delivery set current = false, withdrawn_at = clock_timestamp() where id = %s
+"""
+SUPERSEDE = "update mistie_store.delivery set current = false where id = %s"
+RESTORE = """
+update mistie_store.delivery
+set current = true, withdrawn_at = null, restored_at = clock_timestamp() where id = %s
+"""
+
+
+@dataclass(frozen=True)
+class Version:
+    """A row of `mistie.delivery`, as it was before the change."""
+
+    id: int
+    name: str
+    kind: str
+    file: str
+    current: bool
+
+
+def remove(name: str, db: Database | str | None = None, *, grid: bool = False) -> Version:
+    """Withdraw a survey, stations or wells, else a loaded grid. With `grid`, only a grid."""
+    with opened(db) as database, database.transaction():
+        versions = _versions(database, name)
+        current = [one for one in versions if one.current and (one.kind == "grid") == grid]
+        if not grid and all(one.kind == "grid" for one in versions):
+            current = [one for one in versions if one.current]
+        if not current:
+            what = "grid" if grid else "survey"
+            raise MistieError(f"No {what} {name!r} is in use, so nothing was removed.")
+        (version,) = current
+        if version.kind == "grid":
+            from ..db.rasters import drop_raster
+
+            drop_raster(database.connection, name)
+            database.execute("delete from mistie_store.grid where name = %s", [name])
+        database.execute(WITHDRAW, [version.id])
+        return version
+
+
+def restore(name: str, db: Database | str | None = None, *, delivery: int | None = None) -> Version:
+    """Make `delivery` current: by default the one withdrawn, else the one before the current."""
+    with opened(db) as database, database.transaction():
+        versions = [one for one in _versions(database, name) if one.kind != "grid"]
+        if not versions:
+            raise MistieError(f"Old versions of a grid are not kept. Load {name!r} again.")
+        current = next((one for one in versions if one.current), None)
+        by_id = {one.id: one for one in versions}
+        if delivery is None and current is None:
+            delivery = versions[0].id
+        elif delivery is None:
+            delivery = max((n for n in by_id if current and n < current.id), default=None)
+        if delivery not in by_id:
+            missing = "earlier delivery" if delivery is None else f"delivery {delivery}"
+            listed = "".join(
+                f"\n  {n}: {by_id[n].file}{' (current)' * by_id[n].current}" for n in sorted(by_id)
+            )
+            raise MistieError(f"{name!r} has no {missing}. Its deliveries are:{listed}")
+        if current:
+            database.execute(SUPERSEDE, [current.id])
+        database.execute(RESTORE, [delivery])
+        return by_id[delivery]
+
+
+def _versions(db: Database, name: str) -> list[Version]:
+    """The last withdrawn comes first. Takes the lock under which loads name things."""
+    db.execute("select pg_advisory_xact_lock(%s)", [NAMING_LOCK])
+    if rows := db.rows(DELIVERIES, [name]):
+        return [Version(*row) for row in rows]
+    if db.rows("select 1 from mistie_store.grid where name = %s", [name]):
+        raise MistieError(f"The grid {name!r} is made by `mistie run`. Change the recipe instead.")
+    names = [row.name for row in db.rows("select distinct name from mistie_store.delivery")]
+    raise MistieError(f"Nothing named {name!r} was loaded. {suggestion(name, names)}")
