@@ -16,6 +16,7 @@ from . import (
     nightly,
     removing,
     reporting,
+    roles,
     running,
     server,
 )
