@@ -121,7 +121,7 @@ class _Project:
             return
         scale = vector.scale_of or vector.signed
         query = SCALES.format(view=vector.view, signed=vector.signed, scale=scale)
-        limits = dict(self.db.connection.execute(query).fetchall())
+        limits: dict[str, float | None] = dict(self.db.rows(query))
         for n, channel in enumerate(sorted(sorted(limits), key=_channel_order)):
             where = f"channel = {Literal(channel).as_string(self.db.connection)}"
             made = layer(f"{vector.title}, {channel}", where, vector.visible and n == 0)
