@@ -5,13 +5,15 @@ import time
 from collections.abc import Iterable, Iterator
 from typing import TypeVar
 
+from .passwords import redact
+
 T = TypeVar("T")
 
 SECONDS_BETWEEN_LOG_LINES = 10
 
 
 def say(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
+    print(redact(message), file=sys.stderr, flush=True)
 
 
 def progress(items: Iterable[T], label: str, total: int) -> Iterator[T]:

@@ -47,6 +47,8 @@ class Database:
             cause = " ".join(str(error).split())
             if _has_stray_at_sign(url):
                 cause = "the URL has more than one @. Write an @ in the password as %40."
+            elif re.match(r"\w+://[^/?@]*:[^?@]*/[^?@]*@", url):
+                cause = "the URL has a / before its @. Write a / in the password as %2F."
             raise MistieError(f"Cannot reach the database: {cause}") from None
         self.connection.execute(SESSION)
 

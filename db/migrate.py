@@ -52,6 +52,7 @@ def migrate(connection: psycopg.Connection[Any]) -> None:
         for name in pending:
             connection.execute(scripts[name])
             connection.execute(RECORD, [name, _digest(scripts[name]), release()])
+        connection.execute("select mistie_store.share_schema()")
 
     try:
         patiently(connection, "upgrade the database's schema", upgrade)

@@ -266,6 +266,7 @@ def _create(conn: Connection[Any], name: str, factor: int) -> None:
     )
     method = SQL("lz4" if offers_lz4 else "default")
     conn.execute(statements.format(table=table, key=key, hull=hull, method=method))
+    conn.execute("select mistie_store.share_grid(%s)", [_table_name(name, factor)])
 
 
 def _replace_tiles(

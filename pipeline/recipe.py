@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from ..core.errors import FileError, MistieError, suggestion
+from ..core.passwords import redact
 from ..core.settings import Settings
 from .edits.settings import Edit
 from .gridding.settings import MinimumCurvature
@@ -73,6 +74,7 @@ def read_recipe(path: str | PathLike[str] | None = None) -> Recipe:
     except tomllib.TOMLDecodeError as error:
         raise FileError(path, f"this is not valid TOML: {error}.") from error
 
+    text = redact(text)
     source = Recipe(path, text)
     tables = _validated(source, (), _Tables, document)
     grids = {}

@@ -8,6 +8,7 @@ from psycopg import errors
 from psycopg.types.json import Jsonb
 
 from ...core.errors import MistieError
+from ...core.passwords import redact
 from ...core.progress import say
 from ...db.connection import Database, opened
 from .settings import Edit, Planned
@@ -122,7 +123,7 @@ def record(edits: Sequence[Planned]) -> Jsonb:
     """The value of `mistie_store.run.edits`."""
     return Jsonb(
         [
-            {"edit": e.edit.effect, "reason": e.edit.reason, "deliveries": e.deliveries}
+            {"edit": e.edit.effect, "reason": redact(e.edit.reason), "deliveries": e.deliveries}
             for e in edits
         ]
     )

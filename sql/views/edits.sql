@@ -30,3 +30,25 @@ from entry, jsonb_to_record(edit) as given (
     action text, survey text, channel text, line text, first_seq integer, last_seq integer,
     polygon text, amount float8, formula text
 );
+
+call mistie_store.describe('edit', 'Each edit in the database or in the recipe of the last run', $$
+    id: Key of the edit; negative for one in the recipe
+    action: exclude, scale, shift, lag or normal_gravity
+    survey: Name of the survey; NULL for a polygon that applies to all
+    channel: Name of the channel; NULL for all
+    line: Name or number of the line that it selects
+    first_seq: First sample that it selects
+    last_seq: Last sample that it selects
+    polygon: The area that it selects, as WKT in longitude and latitude [degrees]
+    amount: Size of the edit [a factor for scale, the unit of the channel for shift, s for lag]
+    formula: For normal_gravity, the formula that the readings were reduced with
+    reason: Why it was made
+    source: database or recipe
+    status: active, undone or set aside
+    made_by: The role that made it
+    made_at: When it was made, or when the recipe was run [UTC]
+    undone: Whether it was undone
+    undone_by: The role that undid it
+    undone_at: When it was undone [UTC]
+    finding: id of the finding that it carries out
+$$);

@@ -8,3 +8,18 @@ join mistie_store.track on track.id = finding.track_id and track.published
 join mistie_store.delivery on delivery.id = track.delivery_id
 left join mistie_store.adjustment on adjustment.id = finding.adjustment_id
 where finding.adjustment_id is null or adjustment.published;
+
+call mistie_store.describe('finding', 'Each fault that the last run found', $$
+    id: Key of the finding, which changes when its channel is levelled again
+    survey: Name of the survey at fault
+    channel: The channel at fault; NULL for all
+    kind: Kind of fault
+    detail: The fault, in words
+    evidence: The figures behind it
+    suggestion: The remedy, in words
+    fix: The edit that mistie.accept_finding would make; NULL if there is none
+    first_seq: First sample at fault; NULL from the start
+    last_seq: Last sample at fault; NULL to the end
+    condemned: Whether its crossovers are kept from pulling on the adjustment
+    spoiled: Whether its samples stay out of grids of levelled values
+$$);

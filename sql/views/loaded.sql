@@ -18,6 +18,24 @@ select
 from mistie_store.delivery
 join mistie_store.file on file.id = delivery.file_id;
 
+call mistie_store.describe('delivery', 'Each version of a survey or grid that was ever loaded', $$
+    id: Key of the delivery
+    name: Name of the survey or grid
+    kind: tracks, stations, wells or grid
+    current: Whether this is the version in use
+    records: Records loaded [count]
+    options: The options that it was loaded with
+    file: Path of the file when it was loaded
+    format: Format of the file
+    sha256: SHA-256 of the file and its companions
+    loaded_at: When it was loaded [UTC]
+    start_time: Earliest time of a record [UTC]
+    end_time: Latest time of a record [UTC]
+    readings: Values in each channel and numeric column [count]
+    flagged: Records that carry each flag [count]
+    header: What the header of the file says
+$$);
+
 create or replace view mistie.survey as
 select
     -- The first delivery's id, so that it outlasts a replacement.
@@ -37,6 +55,22 @@ select
 from mistie_store.delivery
 join mistie_store.file on file.id = delivery.file_id
 where delivery.current and delivery.kind = 'tracks';
+
+call mistie_store.describe('survey', 'Each survey of tracks, in its current version', $$
+    id: Key of the survey, which outlasts a replacement
+    name: Name of the survey
+    samples: Records loaded [count]
+    file: Path of the file when it was loaded
+    format: Format of the file
+    sha256: SHA-256 of the file and its companions
+    loaded_at: When it was loaded [UTC]
+    start_time: Earliest time of a record [UTC]
+    end_time: Latest time of a record [UTC]
+    readings: Values in each channel and numeric column [count]
+    flagged: Records that carry each flag [count]
+    header: What the header of the file says
+    geom: Simplified track, EPSG:4326 [degrees]
+$$);
 
 create or replace view mistie.sample as
 select
@@ -59,6 +93,11 @@ select
 from mistie_store.sample
 join mistie_store.delivery on delivery.id = sample.delivery_id
 where delivery.current;
+
+call mistie_store.describe('sample', 'Each record of a current survey of tracks, as loaded',
+    mistie_store.record_comments() || mistie_store.channel_comments() || $$
+    line: Name of the line in the file
+$$);
 
 create or replace view mistie.station as
 select
@@ -83,6 +122,12 @@ from mistie_store.station
 join mistie_store.delivery on delivery.id = station.delivery_id
 where delivery.current;
 
+call mistie_store.describe('station', 'Each station, as loaded',
+    mistie_store.record_comments() || mistie_store.channel_comments() || $$
+    name: Name of the station
+    sigma: Standard deviation of its gravity [mGal]
+$$);
+
 create or replace view mistie.well as
 select
     well.delivery_id * 4294967296 + well.seq as id,
@@ -99,3 +144,9 @@ select
 from mistie_store.well
 join mistie_store.delivery on delivery.id = well.delivery_id
 where delivery.current;
+
+call mistie_store.describe('well', 'Each well, as loaded',
+    mistie_store.record_comments() || $$
+    name: Name of the well
+    basement_depth: Depth to basement, positive down [m]
+$$);

@@ -3,6 +3,14 @@ select id, started_at, published_at, version, recipe
 from mistie_store.run
 where published_at is not null;
 
+call mistie_store.describe('run', 'Each published run', $$
+    id: Number of the run
+    started_at: When it started [UTC]
+    published_at: When its results were published [UTC]
+    version: The release of mistie that made it
+    recipe: Text of the recipe, with passwords masked; empty for the defaults
+$$);
+
 create or replace view mistie.track as
 select
     track.id, delivery.name as survey, track.platform, track.timed, track.settings, track.channels,
@@ -10,6 +18,16 @@ select
 from mistie_store.track
 join mistie_store.delivery on delivery.id = track.delivery_id
 where track.published;
+
+call mistie_store.describe('track', 'Each survey as prepared for crossovers and levelling', $$
+    id: Key of the track
+    survey: Name of the survey
+    platform: ship or aircraft
+    timed: Whether its times are used
+    settings: The [tracks] settings in force, with defaults resolved
+    channels: What was chosen and measured for each channel
+    run: The run that prepared it
+$$);
 
 create or replace view mistie.line as
 select
@@ -19,6 +37,17 @@ from mistie_store.line
 join mistie_store.track on track.id = line.track_id
 join mistie_store.delivery on delivery.id = track.delivery_id
 where track.published;
+
+call mistie_store.describe('line', 'Each straight line of a survey', $$
+    id: Key of the line
+    survey: Name of the survey
+    number: Number of the line in its survey
+    name: Name of the line in the file
+    first_seq: seq of its first sample
+    last_seq: seq of its last sample
+    length_km: Length along the track [km]
+    geom: The line, EPSG:4326 [degrees]
+$$);
 
 create or replace view mistie.crossover as
 select
@@ -51,6 +80,25 @@ left join mistie_store.line as line_b on (line_b.track_id, line_b.number) = (x.t
 left join mistie_store.adjustment on adjustment.channel = x.channel and adjustment.published
 left join mistie_store.residual
     on (residual.adjustment_id, residual.crossover_id) = (adjustment.id, x.id);
+
+call mistie_store.describe('crossover', 'Each crossing of two tracks, once for each channel', $$
+    id: Key of the crossover
+    channel: Name of the channel
+    survey_a: The survey whose name sorts first, or the earlier pass of one survey
+    survey_b: The other survey, or the later pass
+    line_a, line_b: id in mistie.line of that side; NULL in a turn
+    seq_a, seq_b: Place along that side, as a fractional seq [samples]
+    value_a, value_b: Cleaned, unlevelled value on that side [unit of the channel: mGal, nT or m]
+    mistie: value_a - value_b [unit of the channel: mGal, nT or m]
+    residual: The mis-tie after levelling [unit of the channel: mGal, nT or m]
+    held_out_residual: The same, from a levelling without it [unit of the channel: mGal, nT or m]
+    angle: Angle between the tracks, from 0 to 90 [degrees]
+    gradient: Horizontal gradient of the field [unit of the channel per km]
+    weight: Weight in the adjustment [relative]
+    used: Whether it was accepted for levelling
+    reason: Why it was rejected; NULL if used
+    geom: Longitude and latitude, EPSG:4326 [degrees]
+$$);
 
 create or replace view mistie.levelled as
 select
@@ -91,7 +139,32 @@ where adjustment.published
   -- The planner may try this on another track's shorter block before it has joined on the track.
   and get_byte(block.flags, least(sample.seq % 128, length(block.flags) - 1)) & 1 = 1;
 
+call mistie_store.describe('levelled', 'Each reading of a levelled channel', $$
+    id: Key of the reading, which lasts from run to run
+    survey: Name of the survey
+    channel: Name of the channel
+    seq: Number of the sample in its survey
+    time: When it was recorded [UTC]
+    value: The reading after edits and cleaning [unit of the channel: mGal, nT or m]
+    correction: What levelling adds [unit of the channel: mGal, nT or m]
+    levelled: value + correction [unit of the channel: mGal, nT or m]
+    sigma: Standard deviation of the error of the correction [unit of the channel: mGal, nT or m]
+    flag: excluded, the kind of finding that spoils it, spike, stationary or turn; else NULL
+    run: The run that levelled it
+    geom: Longitude and latitude, EPSG:4326 [degrees]
+$$);
+
 create or replace view mistie.grid as
 select grid.id, grid.name, grid.unit, grid.method, grid.settings, file.path as file, run_id as run
 from mistie_store.grid
 left join mistie_store.file on file.id = grid.file_id;
+
+call mistie_store.describe('grid', 'Each loaded or derived grid. Its raster is the table grid.<name>', $$
+    id: Key of the grid
+    name: Name of the grid and of its table
+    unit: Unit of its values; empty if unknown
+    method: The method that made it, or loaded
+    settings: The settings that it was made or loaded with
+    file: The file of a loaded grid
+    run: The run that made a derived grid
+$$);

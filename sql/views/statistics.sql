@@ -14,6 +14,9 @@ select
 from mistie.crossover
 group by channel;
 
+call mistie_store.describe('statistics', 'Mis-ties of each channel, before and after levelling',
+    mistie_store.statistics_comments());
+
 create or replace view mistie.survey_statistics as
 select
     (row_number() over (order by held.channel, delivery.name))::integer as id,
@@ -65,6 +68,18 @@ left join (
 ) as ties on (ties.track_id, ties.channel) = (track.id, held.channel)
 where track.published;
 
+call mistie_store.describe('survey_statistics', 'Mis-ties and estimated errors of each survey and channel',
+    mistie_store.statistics_comments() || $$
+    survey: Name of the survey
+    mean_correction: Mean of what levelling adds [unit of the channel: mGal, nT or m]
+    noise: Standard deviation of its readings [unit of the channel: mGal, nT or m]
+    position_km: Standard deviation of its positions [km]
+    wander: Standard deviation of its wander [unit of the channel: mGal, nT or m]
+    wander_hours: Time scale of its wander [hours]
+    group_number: Its group in mistie.datum
+    datum: What sets its level
+$$);
+
 create or replace view mistie.datum as
 select
     (row_number() over (order by adjustment.channel, adjusted.group_number))::integer as id,
@@ -79,3 +94,12 @@ join mistie_store.track on track.id = adjusted.track_id
 join mistie_store.delivery on delivery.id = track.delivery_id
 where adjustment.published
 group by adjustment.channel, adjusted.group_number;
+
+call mistie_store.describe('datum', 'Each group of surveys that the used crossovers of a channel join', $$
+    id: Row number, which may change with each run
+    channel: Name of the channel
+    group_number: Number of the group within the channel
+    survey_count: Surveys in the group [count]
+    surveys: Their names
+    datum: What sets the level of the group
+$$);

@@ -1,0 +1,61 @@
+-- Comments on a view of the schema mistie, and on its columns. Each line of `columns` is
+-- "name: comment", or "name, name: comment". A unit comes last, in square brackets.
+create or replace procedure mistie_store.describe(view_name text, summary text, columns text)
+language plpgsql as $$
+declare
+    entry text[];
+    name text;
+begin
+    execute format('comment on view mistie.%I is %L', view_name, summary);
+    for entry in select regexp_matches(columns, '^ *([\w, ]+): (.+)$', 'gn') loop
+        foreach name in array string_to_array(entry[1], ', ') loop
+            execute format('comment on column mistie.%I.%I is %L', view_name, name, entry[2]);
+        end loop;
+    end loop;
+end
+$$;
+
+-- The columns that samples and stations share.
+create or replace function mistie_store.channel_comments() returns text
+language sql immutable as $$
+    select '
+        time: When it was recorded [UTC]
+        gravity: Observed gravity [mGal]
+        free_air: Free-air anomaly [mGal]
+        bouguer: Bouguer anomaly [mGal]
+        total_field: Total magnetic field [nT]
+        magnetic: Magnetic anomaly [nT]
+    '
+$$;
+
+-- The columns that samples, stations and wells share.
+create or replace function mistie_store.record_comments() returns text
+language sql immutable as $$
+    select '
+        id: Key of the record, which changes when its survey is replaced
+        survey: Name of the survey
+        seq: Number of the record in its survey, from 1 in file order
+        depth: Depth, positive down [m]
+        height: Height, positive up [m]
+        flag: no_position, unsorted_time, repeated_time or no_reading; NULL for a sound record
+        extra: The other columns of the file, by name and in the units of the file
+        geom: Longitude and latitude, EPSG:4326 [degrees]
+    '
+$$;
+
+-- The columns that the two views of statistics share.
+create or replace function mistie_store.statistics_comments() returns text
+language sql immutable as $$
+    select '
+        id: Row number, which may change with each run
+        channel: Name of the channel
+        crossovers: All crossovers [count]
+        used: Crossovers that were not rejected [count]
+        rms_before: RMS of used mis-ties [unit of the channel: mGal, nT or m]
+        rms_after: RMS of their residuals [unit of the channel: mGal, nT or m]
+        rms_held_out: RMS of their held-out residuals [unit of the channel: mGal, nT or m]
+        median_before: Median size of used mis-ties [unit of the channel: mGal, nT or m]
+        median_after: Median size of their residuals [unit of the channel: mGal, nT or m]
+        median_held_out: Median size of held-out residuals [unit of the channel: mGal, nT or m]
+    '
+$$;
