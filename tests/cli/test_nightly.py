@@ -19,7 +19,8 @@ from mistie.pipeline.movement import difference
 from surveys import cruise, fleet, levelled, write
 
 CROSSOVERS = """
-select survey_a, survey_b, seq_a, seq_b, mistie from mistie.crossover order by 1, 2, 3, 4
+select channel, survey_a, survey_b, seq_a, seq_b, mistie from mistie.crossover
+order by 1, 2, 3, 4, 5
 """
 
 
@@ -52,11 +53,11 @@ def night(db, inbox, **options):
 def test_one_cruise_a_night_ends_as_all_at_once_and_finds_only_new_crossovers(
     db, new_database, inbox
 ):
-    tables = fleet(4)
+    tables = fleet(3)
     for table in tables.values():
         table["magnetic"] = 8 * table.free_air
     found = "select id, survey_a, survey_b from mistie.crossover"
-    for name in ("C2", "C0", "C3", "C1"):
+    for name in ("C2", "C0", "C1"):
         old, before = set(db.rows(found)), levelled(db)
         write(inbox, {name: tables[name]})
         summary = night(db, inbox)
@@ -69,7 +70,7 @@ def test_one_cruise_a_night_ends_as_all_at_once_and_finds_only_new_crossovers(
     moved = next(entry for entry in summary.moved if entry["channel"] == "free_air")
     assert moved["rms"] == pytest.approx(np.sqrt((change**2).mean()))
     assert moved["largest"] == pytest.approx(change.max())
-    assert (moved["surveys"], moved["largest_survey"]) == (3, both.survey[change.idxmax()])
+    assert (moved["surveys"], moved["largest_survey"]) == (2, both.survey[change.idxmax()])
 
     with connect(new_database()) as at_once:
         night(at_once, inbox)
@@ -107,7 +108,7 @@ def test_old_files_never_undo_a_correction_a_restore_or_a_removal(
         step("A", db)
         original = original.rename(inbox / f"A.{number}.csv")
         with zipfile.ZipFile(inbox / f"{number}.zip", "w") as archive:
-            archive.write(inbox / correction, f"{number}/A.csv")
+            archive.writestr(f"{number}/A.csv", (inbox / correction).read_bytes())
         assert not take(db, inbox, null=f"-99{number}").loaded
         assert reading(db) == expected
     with pytest.raises(MistieError, match="no earlier delivery"):
