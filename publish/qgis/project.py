@@ -67,7 +67,7 @@ def opening_extent(boxes: list[Box]) -> Box:
     """The narrowest box round all. East passes 180 only if they cross 180° and not Greenwich."""
     west, south, east, north = np.array(boxes).T
     left, right = longitude_span(np.linspace(west, east, 361).ravel())
-    if left < 0 and right > 180:
+    if (left < 0 and right > 180) or right > 360:
         left, right = west.min(), east.max()
     return float(left), float(south.min()), float(right), float(north.max())
 

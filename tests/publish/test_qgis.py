@@ -10,6 +10,7 @@ from zipfile import ZipFile
 
 import numpy as np
 import pandas as pd
+import psycopg
 import pytest
 import surveys
 from hypothesis import given
@@ -204,3 +205,22 @@ def test_a_project_needs_data_and_its_own_name_and_extension(db, tmp_path):
         with pytest.raises(UsageError, match="QGIS project"):
             export(name, tmp_path / file, db)
     assert not list(tmp_path.iterdir())
+
+
+def test_data_across_both_180_and_greenwich_are_not_shifted():
+    assert opening_extent([(100, 0, 180, 1), (-180, 0, 10, 1)]) == (-180, 0, 180, 1)
+
+
+def test_a_table_of_styles_that_was_there_first_keeps_its_rows(new_database):
+    with psycopg.connect(url := new_database(empty=True)) as conn:
+        conn.execute("""
+            create table layer_styles as select
+                current_database()::varchar as f_table_catalog, 'mistie' as f_table_schema,
+                'well' as f_table_name, 'geom' as f_geometry_column, 'mine' as stylename,
+                '<mine/>'::xml as styleqml, true as useasdefault, '' as description
+        """)
+    with connect(url) as db:
+        rows = db.rows("select f_table_name, stylename from layer_styles")
+    assert sorted(rows) == sorted(
+        {(v.view, "mine" if v.view == "well" else "mistie") for v in VECTORS}
+    )
