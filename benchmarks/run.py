@@ -13,6 +13,7 @@ JOBS = (
     "accuracy",
     "levelling",
     "loading",
+    "nightly",
 )
 
 
