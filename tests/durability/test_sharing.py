@@ -122,11 +122,22 @@ def test_a_blocked_upgrade_names_the_reader_and_changes_nothing(db, reader, monk
     assert db.value("select to_regclass('mistie.later')") is None
 
 
-def test_two_jobs_at_once_publish_one_result(db, folder, old, new):
+def test_two_runs_at_once_publish_one_result(db, folder, old, new):
+    load(folder / "second", db.url)
     with ThreadPoolExecutor(2) as pool:
-        summaries = list(pool.map(lambda _: job(folder, "second", db.url), range(2)))
+        summaries = list(pool.map(lambda _: runner.run(folder / "second.toml", db.url), range(2)))
     assert published(db.url) == new
     assert sum(summary.run is not None for summary in summaries) == 1
+
+
+@pytest.mark.xfail(
+    raises=psycopg.errors.LockNotAvailable, reason="index_samples waits for its lock"
+)
+def test_a_finished_load_does_not_queue_behind_an_unfinished_one(db, reader):
+    # The other load's earlier file would queue behind this one, and its later file waits for that.
+    reader.execute("lock table mistie_store.sample in row exclusive mode")
+    db.execute("set lock_timeout = '200ms'")
+    db.execute("select mistie_store.index_samples()")
 
 
 def test_a_grid_replaced_during_a_run_stops_it_publishing(db, folder, old, tmp_path, monkeypatch):
