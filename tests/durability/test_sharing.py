@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import psycopg
 import pytest
+import xarray as xr
 from mistie import sql
 from mistie.core.errors import MistieError
 from mistie.core.grid import Frame, Grid
@@ -142,9 +143,10 @@ def test_a_finished_load_does_not_queue_behind_an_unfinished_one(db, reader):
 
 def test_a_grid_replaced_during_a_run_stops_it_publishing(db, folder, old, tmp_path, monkeypatch):
     def load_grid(value):
-        header = "ncols 2\nnrows 2\nxllcorner -1\nyllcorner -1\ncellsize 1\n"
-        (tmp_path / "satellite.asc").write_text(header + f"{value} 2\n3 4\n")
-        load(tmp_path / "satellite.asc", db.url, crs="EPSG:4326")
+        axes = {"lat": [-1.0, 0, 1], "lon": [-1.0, 0, 1]}
+        grid = xr.DataArray(np.full((3, 3), float(value)), axes, name="z")
+        grid.to_netcdf(tmp_path / "satellite.nc")
+        load(tmp_path / "satellite.nc", db.url)
 
     def plan_then_load(*arguments, make_plan=runner.make_plan):
         plan = make_plan(*arguments)
@@ -182,8 +184,10 @@ def dump(url, *options):
 def test_a_database_migrated_step_by_step_equals_a_fresh_one(new_database, monkeypatch):
     url, scripts = new_database(empty=True), sql.scripts
     migrations = list(scripts("migrations").items())
+    # Every upgrade ends by calling a function from this file.
+    roles = scripts("functions")["functions/roles.sql"]
     for count in range(1, len(migrations) + 1):
-        earlier = {"migrations": dict(migrations[:count])}
+        earlier = {"migrations": dict(migrations[:count]), "functions": {"roles": roles}}
         with monkeypatch.context() as patch:
             patch.setattr(sql, "scripts", lambda name, has=earlier: dict(has.get(name, {})))
             connect(url).close()
