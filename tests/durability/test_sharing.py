@@ -131,9 +131,6 @@ def test_two_runs_at_once_publish_one_result(db, folder, old, new):
     assert sum(summary.run is not None for summary in summaries) == 1
 
 
-@pytest.mark.xfail(
-    raises=psycopg.errors.LockNotAvailable, reason="index_samples waits for its lock"
-)
 def test_a_finished_load_does_not_queue_behind_an_unfinished_one(db, reader):
     # The other load's earlier file would queue behind this one, and its later file waits for that.
     reader.execute("lock table mistie_store.sample in row exclusive mode")
