@@ -44,6 +44,10 @@ begin
     end if;
     execute format('grant usage on schema mistie, mistie_store, grid to %I', reader);
     execute format('grant create on schema grid to %I', loader);
+    -- QGIS's styles live outside mistie's schemas, and each upgrade writes to them.
+    if has_table_privilege(to_regclass('public.layer_styles'), 'update with grant option') then
+        execute format('grant insert, update, delete on public.layer_styles to %I', loader);
+    end if;
     for item in
         select oid::regclass as name, relname, relkind, relnamespace::regnamespace::text as schema,
             pg_get_userbyid(relowner) as holder
@@ -131,8 +135,9 @@ begin
             foreach target in array array[
                 schemas, 'all tables in ' || schemas, 'all sequences in ' || schemas,
                 'all routines in ' || schemas, 'spatial_ref_sys',
-                format('database %I', current_database())
+                format('database %I', current_database()), to_regclass('public.layer_styles')::text
             ] loop
+                continue when target is null;
                 execute format('revoke all on %s from %I', target, earlier || name);
             end loop;
         end loop;

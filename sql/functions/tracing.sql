@@ -58,11 +58,28 @@ begin
               or ST_Intersects(mistie_store.edit_area(entry.edit ->> 'polygon'), sample.geom))
           and case
               when not entry.edit ? 'line' or entry.edit ->> 'line' = sample.line then true
-              when mistie_store.has_line(delivery.id, entry.edit ->> 'line') then false
+              when entry.edit ->> 'line' !~ '^\d{1,9}$'
+                  or mistie_store.has_line(delivery.id, entry.edit ->> 'line') then false
               else exists (
                   select from mistie_store.line
                   where line.track_id = track.id and number::text = entry.edit ->> 'line'
                     and sample.seq between first_seq and last_seq
+              ) or (
+                  -- Excluded samples leave their line, so go by the lines on either side.
+                  exists (
+                      select from mistie_store.block
+                      where (block.track_id, block.channel, block.number)
+                          = (track.id, edits_at.channel, sample.seq / 128)
+                        and get_byte(
+                            block.flags, least(sample.seq % 128, length(block.flags) - 1)
+                        ) & 16 > 0
+                  ) and not exists (
+                      select from mistie_store.line
+                      where line.track_id = track.id and case
+                          when number < (entry.edit ->> 'line')::integer then last_seq >= sample.seq
+                          when number > (entry.edit ->> 'line')::integer then first_seq <= sample.seq
+                      end
+                  )
               )
           end
     );

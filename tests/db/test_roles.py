@@ -60,7 +60,7 @@ def folder(tmp_path_factory):
 def urls(new_database, folder):
     """Logins to a database that an ordinary role owns, and had run before there were roles."""
     url = new_database(empty=True, name="shelf")
-    names = ("keeper", "nightly", "deputy", "analyst")
+    names = ("keeper", "nightly", "deputy", "analyst", "heir")
     urls = {name: make_conninfo(url, user=name, password="hunter2") for name in names}
     with psycopg.connect(url, autocommit=True) as admin:
         admin.execute("create extension postgis; create extension postgis_raster")
@@ -71,6 +71,7 @@ def urls(new_database, folder):
         run(folder / "mistie.toml", urls["keeper"])
         assert "shelf_reader" in command(url, folder, "db", "roles").stdout
         admin.execute("grant shelf_loader to nightly, deputy; grant shelf_reader to analyst")
+        admin.execute("grant shelf_owner to heir")
     return {"admin": url, **urls}
 
 
@@ -90,6 +91,18 @@ def test_loaders_load_edit_and_remake_each_others_grids(urls, folder):
             assert reader.value("select mistie.grid_value(%s, ST_Point(0, 0, 4326))", [name])
     with connect(urls["nightly"]) as loader, pytest.raises(InsufficientPrivilege):
         loader.execute("drop view mistie.levelled")
+
+
+def test_the_nightly_job_needs_only_a_loader(urls, folder):
+    write(folder / "inbox", {"C3": fleet(4)["C3"]})
+    (folder / "inbox" / "bad.csv").write_text("no,positions\n1,2\n")
+    done = command(urls["nightly"], folder, "nightly", "inbox", "--settle", "0", status=1)
+    assert "permission" not in done.stdout + done.stderr
+    assert "hunter2" not in (folder / "report.html").read_text(encoding="utf-8")
+    with connect(urls["analyst"]) as reader:
+        assert reader.value("select count(*) from mistie.refusal") == 1
+        assert reader.value("select count(*) from mistie.levelled where survey = 'C3'")
+    command(urls["nightly"], folder, "remove", "C3")
 
 
 def test_a_reader_can_change_nothing(urls):
@@ -126,7 +139,7 @@ def test_grants_cover_what_an_upgrade_adds(urls, monkeypatch):
         patch.setattr(sql, "scripts", lambda f: scripts(f) | ({"z": later} if f == "views" else {}))
         with pytest.raises(MistieError, match="as its owner"):
             connect(urls["nightly"])
-        connect(urls["keeper"]).close()
+        connect(urls["heir"]).close()
         with connect(urls["nightly"]) as loader, connect(urls["analyst"]) as reader:
             loader.execute("insert into mistie_store.later default values")
             assert reader.value("select id from mistie.later") == 1
@@ -163,6 +176,8 @@ def test_an_owner_who_may_create_roles_can_set_them_up(new_database):
 def test_errors_hold_no_password(urls, folder):
     command(make_conninfo(urls["analyst"], dbname="absent"), folder, "status", status=1)
     command(urls["analyst"], folder, "run", "postgresql://me:hunter2@db/margin", status=1)
+    # Read as a host and a port that is no number, so no connection is tried.
+    assert "%2F" in command("postgresql://127.0.0.1:hunter2/x@y", folder, "status", status=1).stderr
 
 
 @pytest.mark.parametrize(

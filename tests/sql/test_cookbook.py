@@ -24,6 +24,12 @@ survey = "C1"
 channel = "free_air"
 amount = -2
 reason = "base tie"
+[[edits]]
+action = "exclude"
+survey = "C2"
+line = 2
+polygon = "POLYGON((0 -1, 1 -1, 1 1, 0 1, 0 -1))"
+reason = "swell"
 """
 
 
@@ -91,3 +97,12 @@ def test_a_trace_names_the_file_and_the_edits_behind_the_published_value(margin,
         add_edit("exclude", survey="C1", reason="not run yet", db=margin)
         undo_edit(1, margin)
         assert (reasons(199), reasons(200)) == (["base tie"], ["base tie", "clamped"])
+
+
+def test_a_trace_lists_an_edit_at_just_the_readings_that_it_changed(margin):
+    rows = margin.query("""
+        select flag is not distinct from 'excluded' as excluded, edits <> '[]' as listed
+        from generate_series(300, 1100, 20) as seq, mistie.trace('C2', 'free_air', seq)
+    """)
+    assert 0 < rows.excluded.sum() < len(rows)
+    assert list(rows.listed) == list(rows.excluded)
