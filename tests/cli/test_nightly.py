@@ -18,6 +18,12 @@ from mistie.loaders.source import ReadOptions
 from mistie.pipeline.movement import difference
 from surveys import cruise, fleet, levelled, write
 
+COARSE_GRID = """
+[grids.coarse]
+method = "minimum_curvature"
+from = "levelled.free_air"
+cell = 0.1
+"""
 CROSSOVERS = """
 select channel, survey_a, survey_b, seq_a, seq_b, mistie from mistie.crossover
 order by 1, 2, 3, 4, 5
@@ -53,6 +59,7 @@ def night(db, inbox, **options):
 def test_one_cruise_a_night_ends_as_all_at_once_and_finds_only_new_crossovers(
     db, new_database, inbox
 ):
+    (inbox.parent / "mistie.toml").write_text(COARSE_GRID)
     tables = fleet(3)
     for table in tables.values():
         table["magnetic"] = 8 * table.free_air
@@ -131,6 +138,7 @@ def test_a_refused_file_is_read_again_with_new_options_but_never_over_its_correc
 
 
 def test_a_bad_file_alarms_once_and_a_dead_night_is_finished(db, inbox, monkeypatch):
+    (inbox.parent / "mistie.toml").write_text(COARSE_GRID)
     write(inbox, fleet(2))
     (inbox / "bad.csv").write_text("lon,lat,free_air\n1,2,3\n1,north,3\n")
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
@@ -196,6 +204,7 @@ def test_a_removed_grid_is_dropped_and_stays_away(db, inbox):
 
 
 def test_the_command_reports_only_when_results_changed(mistie, inbox):
+    (inbox.parent / "mistie.toml").write_text(COARSE_GRID)
     write(inbox, fleet(2))
     (inbox / "empty.csv").touch()
     first = mistie("nightly", inbox, "--as", "tracks", "--null", "-77", status=1).stdout
