@@ -32,6 +32,9 @@ ALREADY_LOADED = """
 select name, kind from mistie_store.delivery join mistie_store.file on file.id = delivery.file_id
 where sha256 = %s and options = %s and kind = coalesce(%s, kind) and current order by delivery.id
 """
+ACCEPT = """
+update mistie_store.delivery set current = true, accepted_at = clock_timestamp() where id = %s
+"""
 RIVAL = """
 select old.id, old.kind, file.path, file.sha256 = new_file.sha256 as same_content,
     file.path = new_file.path as same_path,
@@ -290,7 +293,7 @@ class Loader:
                     "time. If this is another leg, give it a --name; if a correction, --replace.",
                 )
             db.execute("update mistie_store.delivery set current = false where id = %s", [rival.id])
-        db.execute("update mistie_store.delivery set current = true where id = %s", [delivery])
+        db.execute(ACCEPT, [delivery])
         return bool(rivals)
 
 

@@ -9,7 +9,10 @@ from .loading import NAMING_LOCK
 DELIVERIES = """
 select delivery.id, name, kind, file.path, current
 from mistie_store.delivery join mistie_store.file on file.id = delivery.file_id
-where name = %s order by withdrawn_at desc nulls last, delivery.id desc
+where name = %s order by accepted_at, delivery.id
+"""
+LAST_WITHDRAWN = """
+select id from mistie_store.delivery where id = any(%s) order by withdrawn_at desc nulls last
 """
 WITHDRAW = """
 update mistie_store.delivery set current = false, withdrawn_at = clock_timestamp() where id = %s
@@ -61,13 +64,13 @@ def restore(name: str, db: Database | str | None = None, *, delivery: int | None
         current = next((one for one in versions if one.current), None)
         by_id = {one.id: one for one in versions}
         if delivery is None and current is None:
-            delivery = versions[0].id
-        elif delivery is None:
-            delivery = max((n for n in by_id if current and n < current.id), default=None)
+            delivery = database.value(LAST_WITHDRAWN, [list(by_id)])
+        elif delivery is None and current and (place := versions.index(current)):
+            delivery = versions[place - 1].id
         if delivery not in by_id:
             missing = "earlier delivery" if delivery is None else f"delivery {delivery}"
             listed = "".join(
-                f"\n  {n}: {by_id[n].file}{' (current)' * by_id[n].current}" for n in sorted(by_id)
+                f"\n  {n}: {by_id[n].file}{' (current)' * by_id[n].current}" for n in by_id
             )
             raise MistieError(f"{name!r} has no {missing}. Its deliveries are:{listed}")
         if current:
@@ -77,7 +80,7 @@ def restore(name: str, db: Database | str | None = None, *, delivery: int | None
 
 
 def _versions(db: Database, name: str) -> list[Version]:
-    """The last withdrawn comes first. Takes the lock under which loads name things."""
+    """Oldest first. Takes the lock under which loads name things."""
     db.execute("select pg_advisory_xact_lock(%s)", [NAMING_LOCK])
     if rows := db.rows(DELIVERIES, [name]):
         return [Version(*row) for row in rows]

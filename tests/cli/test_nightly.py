@@ -120,7 +120,7 @@ def test_old_files_never_undo_a_correction_a_restore_or_a_removal(
         assert reading(db) == expected
     with pytest.raises(MistieError, match="no earlier delivery"):
         restore("A", db)
-    restore("A", db, delivery=db.value("select max(id) from mistie.delivery"))
+    restore("A", db, delivery=db.value("select id from mistie.delivery where not current"))
     assert reading(db) == 2.5
     assert not db.rows("select * from mistie.refusal")
 
