@@ -8,7 +8,6 @@ last bit. Every function works inside the caller's transaction, if there is one.
 import hashlib
 import json
 import math
-import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict
@@ -21,18 +20,13 @@ from psycopg.sql import SQL, Identifier
 from ..core.arrays import Floats
 from ..core.errors import MistieError, suggestion
 from ..core.grid import Frame, Grid
+from .grid_names import FACTORS, RESERVED, check_grid_name
 from .locks import patiently
 from .srid import srid_of
 from .tiles import TILE, Layout, choose_nodata, decode, encode, overviews
 
 SCHEMA = "grid"
-FACTORS = tuple(2**power for power in range(1, 14))
-# PostgreSQL silently cuts a name at 63 bytes, and an overview's prefix needs room.
-LONGEST_NAME_BYTES = 63 - len(f"o_{FACTORS[-1]}_")
-RESERVED = re.compile(r"o_[0-9]+_")
 
-# Changing these needs an exclusive lock, but they cannot be left out: with no extent, QGIS 3.22
-# takes the coarsest overview for the grid itself.
 # From these, `raster_columns` and `raster_overviews` describe a grid without reading it.
 # AddRasterConstraints makes the same ones, but reads the table twice for each, rounds the cell size
 # to ten decimals, and can report an edge tile's size as the block size.
@@ -63,24 +57,6 @@ select from pg_stat_activity
 where datname = current_database() and pid <> pg_backend_pid()
   and usesysid is not null and backend_xmin is not null
 """
-
-
-def check_grid_name(name: str) -> None:
-    """Raise MistieError unless `name` can name a grid's table."""
-    if not name.strip():
-        raise MistieError("A grid's name cannot be empty.")
-    if re.search("[\0\ud800-\udfff]", name):
-        raise MistieError(f"The grid name {name!r} holds bytes that are not text.")
-    if len(name.encode()) > LONGEST_NAME_BYTES:
-        raise MistieError(
-            f"The grid name {name!r} is too long: {len(name.encode())} bytes, "
-            f"and the limit is {LONGEST_NAME_BYTES}."
-        )
-    if prefix := RESERVED.match(name):
-        raise MistieError(
-            f"The grid name {name!r} starts with {prefix[0]!r}, which marks a raster overview. "
-            "Choose another name."
-        )
 
 
 def write_raster(conn: Connection[Any], name: str, grid: Grid) -> None:

@@ -10,7 +10,8 @@ from psycopg.types.json import Jsonb
 from ..core.errors import FileError, MistieError
 from ..core.grid import Grid
 from ..db.connection import Database
-from ..db.rasters import check_grid_name, write_raster
+from ..db.grid_names import check_grid_name
+from ..db.rasters import write_raster
 
 # Returns no row if a run made the grid of that name.
 RECORD_GRID = """

@@ -11,6 +11,7 @@ from ..core.channels import ANOMALIES, CHANNELS, CROSSED
 from ..core.errors import MistieError, suggestion
 from ..core.progress import say
 from ..db.connection import Database
+from ..db.grid_names import check_grid_name
 from .edits.settings import Planned
 from .edits.stage import edits_of, plan_edits
 from .gridding.settings import MinimumCurvature
@@ -124,8 +125,6 @@ def _check_datum(
 def _plan_grids(
     recipe: Recipe, levelled: list[str], available: dict[str, str]
 ) -> dict[str, GridPlan]:
-    from ..db.rasters import check_grid_name
-
     entries = dict(recipe.grids)
     read = {source for entry in entries.values() for source in entry.reads()}
     for channel in levelled:

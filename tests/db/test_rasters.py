@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 from mistie.core.errors import MistieError
 from mistie.core.grid import Frame, Grid
 from mistie.db.binaries import find_binaries
-from mistie.db.rasters import check_grid_name, drop_raster, read_raster, write_raster
+from mistie.db.grid_names import check_grid_name
+from mistie.db.rasters import drop_raster, read_raster, write_raster
 from psycopg.conninfo import conninfo_to_dict
 from pyproj import CRS, Transformer
 
