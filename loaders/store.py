@@ -1,6 +1,7 @@
 """Writes a file's records, batch by batch, inside the caller's transaction."""
 
 from pathlib import Path
+from threading import Lock
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,10 @@ TABLES = {"tracks": "sample", "stations": "station", "wells": "well"}
 # About 100 m: `mistie.survey.geom` is an index map. One of too many vertices is coarsened.
 OUTLINE_TOLERANCE_DEGREES = 0.001
 MOST_OUTLINE_VERTICES = 500_000
+
+# Batches written at once would interleave their pages, and a BRIN range that holds parts of two
+# surveys matches nearly every box.
+ONE_WRITER = Lock()
 
 INSERT_DELIVERY = """
 insert into mistie_store.delivery (file_id, name, kind) values (%s, %s, %s) returning id
@@ -77,7 +82,8 @@ class Delivery:
             **{name: _field(name, column) for name, column in own.items()},
             **self._extra_fields(columns),
         }
-        copy.write(self.db, TABLES[self.kind], fields)
+        with ONE_WRITER:
+            copy.write(self.db, TABLES[self.kind], fields)
         self.has_lines |= "line" in own
         if self.kind == "tracks":
             self._extend_outline(lon, lat)
