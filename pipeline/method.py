@@ -1,16 +1,22 @@
 """What every `[grids.NAME]` entry has in common."""
 
-from typing import ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from pydantic import Field
 
 from ..core.settings import Settings
 
+if TYPE_CHECKING:
+    from ..db.connection import Database
+
 TRACK_SOURCES = ("levelled", "unlevelled")
 
 
 class Method(Settings):
-    """A method's settings. `function` is called with (`products.Inputs`, these settings)."""
+    """A method's settings. `function` is called with (`products.Inputs`, these settings).
+
+    It returns a `Grid`, or a `products.Product` if there is more to store.
+    """
 
     # "module:name" within this package, imported only when the entry has to be built.
     function: ClassVar[str]
@@ -21,6 +27,14 @@ class Method(Settings):
     def reads(self) -> list[str]:
         """The grids and track sources that the result depends on."""
         return [self.source]
+
+    def companions(self) -> list[str]:
+        """Other grids that the entry makes, each stored as NAME_SUFFIX, by their suffixes."""
+        return []
+
+    def state(self, db: "Database", name: str) -> Any:
+        """Anything else in the database that the result depends on, as JSON would hold it."""
+        return None
 
 
 def track_source(source: str) -> tuple[str, str] | None:

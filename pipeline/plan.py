@@ -1,11 +1,7 @@
 """Works out which results a recipe calls for, and a fingerprint of all that each depends on."""
 
-import json
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
-from hashlib import sha256
-from importlib.metadata import version
-from typing import Any
 
 from ..core.channels import ANOMALIES, CHANNELS, CROSSED
 from ..core.errors import MistieError, suggestion
@@ -14,13 +10,13 @@ from ..db.connection import Database
 from ..db.grid_names import check_grid_name
 from .edits.settings import Planned
 from .edits.stage import edits_of, plan_edits
+from .fingerprint import digest
 from .gridding.settings import MinimumCurvature
 from .levelling.settings import Level
 from .method import Method, track_source
 from .recipe import Recipe
+from .reduction import ReductionPlan
 from .tracks.settings import Track
-
-VERSION = version("mistie")
 
 DELIVERIES = """
 select id, name, readings from mistie_store.delivery
@@ -48,6 +44,8 @@ class LevelPlan:
 class GridPlan:
     fingerprint: str
     settings: Method
+    # The entry that makes it, if it is a companion of that entry's grid.
+    made_by: str | None = None
 
 
 @dataclass(frozen=True)
@@ -56,6 +54,7 @@ class Plan:
     levels: dict[str, LevelPlan]  # by channel
     grids: dict[str, GridPlan]  # by name, each after those that it reads
     recipe_edits: list[Planned]
+    reductions: dict[str, ReductionPlan]  # by name, each after those that it reads
 
 
 def make_plan(db: Database, recipe: Recipe) -> Plan:
@@ -73,21 +72,23 @@ def make_plan(db: Database, recipe: Recipe) -> Plan:
         settings = recipe.tracks.of(delivery.name)
         edits = edits_of([*written, *stored], delivery.id, channels)
         effects = [planned.edit.effect for planned in edits]
-        fingerprint = _fingerprint(delivery.id, channels, settings.model_dump(), effects)
+        fingerprint = digest(delivery.id, channels, settings.model_dump(), effects)
         tracks[delivery.name] = TrackPlan(fingerprint, delivery.id, channels, settings, edits)
 
     loaded_grids = dict(db.rows(LOADED_GRIDS))
     available, levels = dict(loaded_grids), {}
     for channel in sorted(prepared & present):
         holders = [track.fingerprint for track in tracks.values() if channel in track.channels]
-        available[f"unlevelled.{channel}"] = _fingerprint(channel, holders)
+        available[f"unlevelled.{channel}"] = digest(channel, holders)
         level = recipe.level.get(channel) or Level.model_validate({})
         if channel in (*ANOMALIES, *asked) and level.enabled:
             _check_datum(recipe, channel, level, tracks, loaded_grids)
             read = [*holders, *(loaded_grids[name] for name in level.grids())]
-            levels[channel] = LevelPlan(_fingerprint(channel, read, level.model_dump()), level)
+            levels[channel] = LevelPlan(digest(channel, read, level.model_dump()), level)
             available[f"levelled.{channel}"] = levels[channel].fingerprint
-    return Plan(tracks, levels, _plan_grids(recipe, list(levels), available), written)
+    reductions: dict[str, ReductionPlan] = {}
+    grids = _plan_grids(db, recipe, list(levels), available)
+    return Plan(tracks, levels, grids, written, reductions)
 
 
 def _check_names(recipe: Recipe, surveys: set[str], present: set[str]) -> None:
@@ -123,7 +124,7 @@ def _check_datum(
 
 
 def _plan_grids(
-    recipe: Recipe, levelled: list[str], available: dict[str, str]
+    db: Database, recipe: Recipe, levelled: list[str], available: dict[str, str]
 ) -> dict[str, GridPlan]:
     entries = dict(recipe.grids)
     read = {source for entry in entries.values() for source in entry.reads()}
@@ -133,21 +134,15 @@ def _plan_grids(
             default = {"method": "minimum_curvature", "from": f"levelled.{channel}"}
             entries[name] = MinimumCurvature.model_validate(default)
 
+    makers = _makers(recipe, entries, available)
     for name, entry in entries.items():
-        try:
-            check_grid_name(name)
-        except MistieError as error:
-            raise recipe.error(("grids", name), str(error)) from None
-        if name in available or track_source(name):
-            raise recipe.error(
-                ("grids", name), "that name is taken by loaded data. Choose another."
-            )
         for source in entry.reads():
-            if source not in entries and source not in available:
-                hint = suggestion(source, [*available, *entries.keys() - {name}])
+            if source not in makers and source not in available:
+                hint = suggestion(source, [*available, *makers.keys() - {name}])
                 raise recipe.error(("grids", name), f"there is no {source!r} to read. {hint}")
+    needs = {name: [makers.get(s, s) for s in entry.reads()] for name, entry in entries.items()}
     try:
-        order = list(TopologicalSorter({n: e.reads() for n, e in entries.items()}).static_order())
+        order = list(TopologicalSorter(needs).static_order())
     except CycleError as error:
         circle = " → ".join(error.args[1])
         raise recipe.error(
@@ -156,12 +151,28 @@ def _plan_grids(
 
     grids = {}
     for name in (name for name in order if name in entries):
-        inputs = [available[source] for source in entries[name].reads()]
-        available[name] = _fingerprint(inputs, entries[name].model_dump())
-        grids[name] = GridPlan(available[name], entries[name])
+        entry = entries[name]
+        inputs = [available[source] for source in entry.reads()]
+        available[name] = digest(inputs, entry.model_dump(), entry.state(db, name))
+        grids[name] = GridPlan(available[name], entry)
+        for suffix in entry.companions():
+            fingerprint = available[f"{name}_{suffix}"] = digest(available[name], suffix)
+            grids[f"{name}_{suffix}"] = GridPlan(fingerprint, entry, name)
     return grids
 
 
-def _fingerprint(*inputs: Any) -> str:
-    text = json.dumps([VERSION, inputs], sort_keys=True, default=str)
-    return sha256(text.encode()).hexdigest()[:32]
+def _makers(recipe: Recipe, entries: dict[str, Method], loaded: dict[str, str]) -> dict[str, str]:
+    """The entry that makes each grid, once its name is known to be sound and free."""
+    makers: dict[str, str] = {}
+    for name, entry in entries.items():
+        for made in (name, *(f"{name}_{suffix}" for suffix in entry.companions())):
+            try:
+                check_grid_name(made)
+            except MistieError as error:
+                raise recipe.error(("grids", name), str(error)) from None
+            if made in loaded or made in makers or track_source(made):
+                holder = f"the entry {makers[made]!r}" if made in makers else "loaded data"
+                cause = f"the name {made!r} is taken by {holder}. Choose another."
+                raise recipe.error(("grids", name), cause)
+            makers[made] = name
+    return makers

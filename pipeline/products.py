@@ -1,6 +1,6 @@
 """Builds the recipe's `[grids.NAME]` entries, from results that may not be published yet."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib import import_module
 
 import numpy as np
@@ -36,11 +36,24 @@ class Readings:
 
 
 @dataclass(frozen=True)
+class Product:
+    """A grid, with its companions by suffix, and rows for tables of the schema mistie_store.
+
+    Each such table has a column `grid_id` that references mistie_store.grid on delete cascade.
+    """
+
+    grid: Grid
+    companions: dict[str, Grid] = field(default_factory=dict)
+    tables: dict[str, dict[str, copy.Field]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
 class Inputs:
-    """What a method can read."""
+    """What a method can read. `name` is its entry's."""
 
     db: Database
     result: Result
+    name: str = ""
 
     def grid(self, name: str) -> Grid:
         return (self.result.grids or {}).get(name) or read_grid(self.db, name)
@@ -60,13 +73,13 @@ class Inputs:
         return list(parts), unit or UNITS.get(channel, "")
 
 
-def build(name: str, settings: Method, inputs: Inputs) -> Grid:
+def build(settings: Method, inputs: Inputs) -> Product:
     module, function = settings.function.split(":")
     try:
-        grid: Grid = getattr(import_module(f".{module}", __package__), function)(inputs, settings)
+        made = getattr(import_module(f".{module}", __package__), function)(inputs, settings)
     except MistieError as error:
-        raise MistieError(f"Grid {name!r}: {error}") from error
-    return grid
+        raise MistieError(f"Grid {inputs.name!r}: {error}") from error
+    return made if isinstance(made, Product) else Product(made)
 
 
 def _read(url: str, track: int, delivery: int, channel: str, adjustment: int | None) -> Readings:

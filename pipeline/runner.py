@@ -12,9 +12,11 @@ from ..core.workers import each
 from ..db.connection import Database, opened
 from .crossovers.stage import missing_partners, store_crossovers
 from .edits.stage import record
-from .plan import LOADED_GRIDS, VERSION, Plan, make_plan
+from .fingerprint import VERSION
+from .plan import LOADED_GRIDS, Plan, make_plan
 from .publishing import Result, publish, stale, stored, sweep, unwanted_grids
 from .recipe import read_recipe
+from .reduction import store_reduction
 
 STAGES = ("tracks", "crossovers", "level", "reduce", "grids")
 RUN_LOCK = 0x6D69_7374_0003
@@ -37,6 +39,7 @@ class RunSummary:
     # Derived grids that were dropped because the recipe no longer calls for them.
     removed: list[str] = field(default_factory=list)
     seconds: dict[str, float] = field(default_factory=dict)
+    reduced: list[str] = field(default_factory=list)
 
 
 def run(
@@ -65,9 +68,10 @@ def run(
             "tracks": job.tracks,
             "crossovers": job.crossovers,
             "level": job.level,
+            "reduce": job.reduce,
             "grids": job.grids,
         }
-        for stage in (stage for stage in stages if stage in steps):
+        for stage in stages:
             started = time.monotonic()
             steps[stage]()
             job.summary.seconds[stage] = time.monotonic() - started
@@ -148,13 +152,28 @@ class _Run:
             done.update(each(work, channels, "Levelling"))
         self.result.adjustments = {name: done[plan.fingerprint] for name, plan in plans.items()}
 
+    def reduce(self) -> None:
+        done = stored(self.db, "reduction")
+        self.result.reductions = ids = {}
+        for name, plan in self.plan.reductions.items():
+            if plan.fingerprint not in done:
+                from .products import Inputs
+
+                say(f"Reducing {name}.")
+                done[plan.fingerprint] = store_reduction(plan, Inputs(self.db, self.result, name))
+                self.summary.reduced.append(name)
+            ids[name] = done[plan.fingerprint]
+
     def grids(self) -> None:
         done = dict(self.db.rows("select name, fingerprint from mistie_store.grid"))
         self.result.grids, self.summary.removed = {}, unwanted_grids(self.db, self.plan)
-        for name, plan in self.plan.grids.items():
-            if done.get(name) != plan.fingerprint:
-                from .products import Inputs, build
+        plans = self.plan.grids
+        wanted = {p.made_by or name for name, p in plans.items() if done.get(name) != p.fingerprint}
+        for name in (name for name in plans if name in wanted):
+            from .products import Inputs, build
 
-                say(f"Making the grid {name}.")
-                self.result.grids[name] = build(name, plan.settings, Inputs(self.db, self.result))
-                self.summary.grids.append(name)
+            say(f"Making the grid {name}.")
+            product = build(plans[name].settings, Inputs(self.db, self.result, name))
+            self.result.grids[name], self.result.tables[name] = product.grid, product.tables
+            self.result.grids |= {f"{name}_{key}": grid for key, grid in product.companions.items()}
+            self.summary.grids.append(name)
