@@ -1,0 +1,1 @@
+"""Terrain corrections: `settings` is light to import, and `correction` does the work."""
