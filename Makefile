@@ -41,6 +41,7 @@ lint:
 	MYPYPATH=build/types $(BIN)/python -m mypy $(addprefix build/types/mistie/,$(SOURCE))
 
 bench: install
+	@$(INSTALL) bench
 	$(BIN)/python benchmarks/run.py $(ARGS)
 
 qgis:

@@ -1,5 +1,5 @@
 #!/bin/sh
-# Installs whichever of its arguments are missing: venv, postgis, gdal, qgis.
+# Installs whichever of its arguments are missing: venv, bench, postgis, gdal, qgis.
 # Run from the project's root.
 set -eu
 
@@ -113,6 +113,12 @@ need_postgis() {
     problem=$(postgis_problem)
     [ -z "$problem" ] || fail "$problem
 If this system's PostgreSQL is older than 15, see https://www.postgresql.org/download/"
+}
+
+need_bench() {
+    $venv_python -m pip show --quiet harmonica 2>/dev/null && return
+    say "Installing the benchmarks' peers into .venv"
+    $venv_python -m pip install --quiet --constraint constraints.txt --editable '.[bench]'
 }
 
 need_gdal() {

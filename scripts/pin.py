@@ -11,7 +11,7 @@ HEADER = """\
 """
 MARKER = 'python_version < "3.14"'
 
-resolve = ["install", "--quiet", "--dry-run", "--ignore-installed", "--report", "-", ".[dev]"]
+resolve = ["install", "--quiet", "--dry-run", "--ignore-installed", "--report", "-", ".[dev,bench]"]
 report = json.loads(subprocess.check_output([sys.executable, "-m", "pip", *resolve]))
 packages = [item["metadata"] for item in report["install"] if not item["is_direct"]]
 pins = sorted(f"{package['name'].lower()}=={package['version']}" for package in packages)
