@@ -14,6 +14,7 @@ JOBS = (
     "levelling",
     "loading",
     "nightly",
+    "terrain",
 )
 
 

@@ -7,12 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 from pyproj import Geod
 
-from mistie.core.arrays import Floats
-from mistie.core.grid import Frame, Grid
-from mistie.core.sampling import from_frame, sample_xy, to_frame
-from mistie.core.workers import each
-
-from .kernel import EARTH_RADIUS_M, FADE, RING_SHARE, sum_terrain
+from ....core.arrays import Floats
+from ....core.grid import Frame, Grid
+from ....core.sampling import from_frame, sample_xy, to_frame
+from ....core.workers import each
+from .kernel import EARTH_RADIUS_M, RING_SHARE, sum_terrain
 from .pyramid import build_pyramid
 from .settings import TerrainSettings
 
@@ -108,10 +107,10 @@ def terrain_correction(
     flag[missing_inner > MOST_MISSING] = Flag.NO_GRID
     correction = np.where(flag < Flag.NO_HEIGHT, G_MGAL * pull, np.nan)
 
-    # The misfit shows relief that the grid lacks: allow the pull of a cone that high and no steeper
-    # than the fade. Flat tops and the grid's own errors are allowed a tenth of the correction.
+    # The misfit shows relief that the grid lacks: allow a tenth of a slab that thick.
+    # Flat tops and the grid's own errors are allowed a tenth of the correction.
     density = np.where(ground_height_m < 0, np.abs(contrast), settings.land_density)
-    unresolved = 2 * np.pi * G_MGAL * density * np.abs(misfit) * 2 / FADE
+    unresolved = 2 * np.pi * G_MGAL * density * np.abs(misfit) * 0.1
     error = np.sqrt((0.1 * correction) ** 2 + unresolved**2 + (G_MGAL * unseen) ** 2)
     return TerrainCorrection(correction, error, flag, np.clip(1 - missing, 0, 1))
 

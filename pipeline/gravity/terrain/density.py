@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mistie.core.arrays import Floats
-from mistie.core.errors import MistieError
+from ....core.arrays import Floats
+from ....core.errors import MistieError
 
 
 @dataclass(frozen=True)

@@ -9,20 +9,21 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from mistie.core.arrays import Floats
-from mistie.core.compiled import compiled
-
+from ....core.arrays import Floats
+from ....core.compiled import compiled
 from .pyramid import COVER, LAND, SEA
 
 EARTH_RADIUS_M = 6_371_000.0
 # Distances, in its own widths, within which a block is split, and a cell is an exact prism.
 SPLIT_WITHIN, EXACT_WITHIN = 2.5, 1.6
+# The same for a block with holes, whose centre of mass is not at its middle.
+RAGGED_WITHIN = 20.0
 # No block is wider than this share of the radius of its ring.
 RING_SHARE = 1 / 3
 # Wider cells are subdivided near the station, or their steps would be taken for cliffs.
 WIDEST_PRISM_M = 1500.0
 # A misfit between station and grid fades over this many times its size, and at least two cells.
-FADE = 20.0
+FADE = 30.0
 # A meter closer to the ground than this stands on it.
 ON_GROUND_M = 5.0
 
@@ -78,7 +79,7 @@ def sum_terrain(
     curvature: bool,
 ) -> Floats:
     """For each station: the correction over G, the missing share of the first ring and of the
-    whole disc, and the size over G of what the missing terrain might add.
+    whole disc, and the size over G of what the missing terrain would add at the greatest relief.
 
     A station is a row of: place in cells from the south-west corner (2), metres per cell (2), shear
     of the axes, convergence of meridians per metre, heights of meter and ground, ground minus grid,
@@ -95,7 +96,7 @@ def sum_terrain(
         bottom = min(0, math.floor(math.log2(WIDEST_PRISM_M / cell)))
         fade = max(2 * cell, FADE * abs(misfit))
         on_ground = abs(meter - ground) < ON_GROUND_M
-        total = lost = lost_inner = lost_weight = relief = seen = 0.0
+        total = lost = lost_inner = lost_weight = relief = 0.0
         widest = float(1 << top)
         du, dv = reach * (1 + abs(shear) + abs(converge) * reach) / sx, reach / sy
         first_i, first_j = math.floor((u - du) / widest), math.floor((v - dv) / widest)
@@ -119,7 +120,13 @@ def sum_terrain(
                 ring = 0
                 while ring < len(rings) - 1 and r > rings[ring]:
                     ring += 1
-                if level > bottom and (r < SPLIT_WITHIN * size or size > RING_SHARE * rings[ring]):
+                inside = i >= 0 and j >= 0 and i * side < nx and j * side < ny
+                split = r < SPLIT_WITHIN * size or size > RING_SHARE * rings[ring]
+                block = -1
+                if inside and level > 0:
+                    block = starts[level] + j * (((nx - 1) >> level) + 1) + i
+                    split = split or (0 < blocks[block, COVER] < 1 and r < RAGGED_WITHIN * size)
+                if split and level > bottom:
                     for k in range(4):
                         stack[n, 0], stack[n, 1] = level - 1, 2 * i + (k & 1)
                         stack[n, 2] = 2 * j + (k >> 1)
@@ -129,12 +136,11 @@ def sum_terrain(
                 if share <= 0:
                     continue
 
-                cover, high, low, block = 0.0, 0.0, 0.0, -1
+                cover = high = low = 0.0
                 shift = misfit * (1 - r / fade) if r < fade else 0.0
                 exact = level <= 0 and r < EXACT_WITHIN * size
-                if i >= 0 and j >= 0 and i * side < nx and j * side < ny:
+                if inside:
                     if level > 0:
-                        block = starts[level] + j * (((nx - 1) >> level) + 1) + i
                         cover = blocks[block, COVER]
                         high, low = blocks[block, LAND], blocks[block, SEA]
                         if shift:
@@ -162,8 +168,7 @@ def sum_terrain(
                     if cover == 0:
                         continue
                 area *= cover
-                seen += area
-                relief += area * abs((high + low - meter) ** 2 - (ground - meter) ** 2)
+                relief = max(relief, abs((high + low - meter) ** 2 - (ground - meter) ** 2))
 
                 eye = meter + bend * flat2
                 spread, along = (a * a + b * b) / 12, ((a * x) ** 2 + (b * y) ** 2) / 12
@@ -187,5 +192,5 @@ def sum_terrain(
         sums[p, 0] = total
         sums[p, 1] = lost_inner / (math.pi * rings[0] ** 2)
         sums[p, 2] = lost / (math.pi * reach**2)
-        sums[p, 3] = 0.5 * land_density * lost_weight * relief / max(seen, 1.0)
+        sums[p, 3] = 0.5 * land_density * lost_weight * relief
     return sums

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mistie.core.arrays import Floats
-from mistie.core.compiled import compiled
+from ....core.arrays import Floats
+from ....core.compiled import compiled
 
 # A block holds the share of it that has heights, then four numbers for the surface above sea level
 # and four for that below: mean, variance, and covariance with x and with y, in widths of the block.

@@ -5,7 +5,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from mistie.core.settings import Settings
+from ....core.settings import Settings
 
 
 class TerrainSettings(Settings):
