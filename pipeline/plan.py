@@ -59,6 +59,14 @@ class Plan:
 
 def make_plan(db: Database, recipe: Recipe) -> Plan:
     deliveries = db.rows(DELIVERIES)
+    for delivery in deliveries:
+        if recipe.tracks.of(delivery.name).free_air_formula != "observed":
+            continue
+        if "gravity" in delivery.readings:
+            delivery.readings["free_air"] = delivery.readings["gravity"]
+        elif "free_air" in delivery.readings:
+            cause = f"{delivery.name} has no observed gravity to compute free_air from."
+            raise recipe.error(("tracks",), cause)
     present = {name for delivery in deliveries for name in delivery.readings}
     _check_names(recipe, {delivery.name for delivery in deliveries}, present)
     sources = [s for entry in recipe.grids.values() for s in map(track_source, entry.reads()) if s]

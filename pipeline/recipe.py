@@ -13,6 +13,7 @@ from ..core.errors import FileError, MistieError, suggestion
 from ..core.passwords import redact
 from ..core.settings import Settings
 from .edits.settings import Edit
+from .gravity.isostasy.settings import AiryMoho
 from .gridding.settings import MinimumCurvature
 from .levelling.settings import Level
 from .method import Method
@@ -20,7 +21,7 @@ from .tracks.settings import Tracks
 
 DEFAULT_PATH = Path("mistie.toml")
 DEFAULT_TRACKS = Tracks.model_validate({})
-METHODS: dict[str, type[Method]] = {"minimum_curvature": MinimumCurvature}
+METHODS: dict[str, type[Method]] = {"minimum_curvature": MinimumCurvature, "airy_moho": AiryMoho}
 
 S = TypeVar("S", bound=Settings)
 

@@ -54,7 +54,7 @@ def apply_edits(
         elif edit.action == "shift":
             values[chosen] += amount
         elif edit.action == "normal_gravity":
-            values[chosen] += _to_wgs84(samples.lat, str(edit.formula))[chosen]
+            values[chosen] += to_wgs84(samples.lat, str(edit.formula))[chosen]
         else:
             chosen &= ~np.isnan(values) & ~excluded[edit.channel]
             moved = _lagged(samples, values, np.flatnonzero(chosen), planned)
@@ -84,7 +84,7 @@ def _select(samples: Samples, planned: Planned, numbered_line: Callable[[int], B
     return chosen
 
 
-def _to_wgs84(lat: Floats, formula: str) -> Floats:
+def to_wgs84(lat: Floats, formula: str) -> Floats:
     """What to add, in mGal, to an anomaly from `formula`. A missing latitude is interpolated."""
     from ..gravity.normal import normal_gravity
 

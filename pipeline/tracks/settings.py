@@ -41,6 +41,8 @@ class Track(Settings):
     split: Annotated[Switch | Annotated[Split, Tag("(table)")], ONE_FORM] = True
     max_gap_km: float | None = Field(default=None, gt=0)
     platform: Literal["ship", "aircraft"] | None = None
+    free_air_formula: Literal["1930", "1967", "GRS80", "WGS84", "observed"] | None = None
+    gravity_datum: Literal["IGSN71", "potsdam"] = "IGSN71"
 
     @property
     def gap_km(self) -> float | None:

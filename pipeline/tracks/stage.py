@@ -7,19 +7,20 @@ import shapely
 from psycopg.types.json import Jsonb
 
 from ...core.arrays import ranges
+from ...core.errors import MistieError
 from ...core.paths import polylines
 from ...db import copy
 from ...db.connection import Database
 from ...db.samples import Samples, read_samples
 from ..diagnosis.single import diagnose_track
-from ..edits.apply import apply_edits
 from ..edits.settings import Planned
 from .flags import EXCLUDED, READING, SAMPLES_PER_BLOCK
 from .lines import NO_LINE
 from .pieces import cut_pieces
-from .prepare import Prepared, line_finder, prepare
+from .prepare import Prepared, prepare
 from .profile import Profile, summarise
 from .settings import Track
+from .standard import standardise
 
 # About 2 m: `mistie.line` is for maps and selection, and crossovers are found on the pieces.
 LINE_TOLERANCE_DEGREES = 2e-5
@@ -41,9 +42,13 @@ def store_track(
     edits: Sequence[Planned] = (),
 ) -> int:
     with Database(url) as db, db.transaction():
-        loaded = read_samples(db, delivery, channels)
-        edited = apply_edits(loaded, edits, line_finder(loaded, settings))
+        height = ["height"] if settings.free_air_formula == "observed" else []
+        loaded = read_samples(db, delivery, [*channels, *height])
+        edited = standardise(loaded, channels, settings, edits)
         track = prepare(edited.samples, settings, edited.excluded, edited.dropped)
+        flown = track.platform == "aircraft" and "gravity" in channels
+        if height and flown and "height" not in loaded.channels:
+            raise MistieError('free_air_formula = "observed" needs the height of an aircraft.')
         samples = edited.kept()
         facts = {name: cleaned.facts for name, cleaned in track.channels.items()}
         described = [track.platform, track.timed, Jsonb(track.settings), Jsonb(facts)]

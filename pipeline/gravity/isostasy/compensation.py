@@ -1,0 +1,97 @@
+"""The masses that hold topography up, and their attraction on a flat Earth."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import fft
+
+from ....core.arrays import Floats
+from ....core.errors import MistieError
+from ....core.grid import Grid
+from ....core.sampling import sample, sample_xy
+from ..anomalies import SLAB
+from .plane import lay_on, plane_for
+from .settings import Crust, IsostasySettings
+
+# Vening Meinesz's radius of regionality, over the flexural length of the plate.
+RADIUS_PER_LENGTH = 2.905
+PRATT_LAYERS_KM = (0, 0.5, 1, 2, 3, 4, 5, 6, 8, 12)
+
+
+def airy_moho(topography: Grid, crust: Crust) -> Grid:
+    """Depth of the Moho below sea level, in m. It rises no higher than the sea floor."""
+    _check(topography)
+    surface = topography.values / 1000
+    depth = crust.crust_km + _load(surface, crust) / crust.moho_contrast
+    return Grid(1000 * np.maximum(depth, -surface), topography.frame, "m")
+
+
+def compensation_attraction(
+    topography: Grid, lon: Floats, lat: Floats, height: ArrayLike, settings: IsostasySettings
+) -> Floats:
+    """In mGal, and negative under mountains. Subtract it from the Bouguer anomaly.
+
+    `topography` and `height` are in m, positive up. A point below sea level is taken at sea level.
+    The result is NaN outside the grid, over a hole, and where a position or height is missing.
+    """
+    _check(topography)
+    up = np.maximum(np.broadcast_to(np.asarray(height, float), lon.shape), 0) / 1000
+    result = np.full(lon.shape, np.nan)
+    known = np.isfinite(sample(topography, lon, lat) + up)
+    if not known.any():
+        return result
+    lon, lat, up = lon[known], lat[known], up[known]
+    if up.max() > 100:
+        raise MistieError(f"a height of {up.max() * 1000:.0f} m is too great. Are heights in m?")
+    plane = plane_for(topography.frame, lon, lat, settings.crust_km / 10)
+    surface = lay_on(plane, topography, settings.beyond == "edge") / 1000
+    count, step = plane.frame.nx, plane.frame.dx
+    k = 2 * np.pi * np.hypot(fft.fftfreq(count, step)[:, None], fft.rfftfreq(count, step))
+    k[0, 0] = 1e-12
+    spectrum = np.zeros(k.shape, complex)
+    for top, bottom, density in _layers(surface, k, settings):
+        spectrum += fft.rfft2(density) * (np.exp(-k * top) * -np.expm1(-k * (bottom - top)) / k)
+    x, y = plane.projection(lon, lat)
+    total = np.zeros(len(up))
+    # The field is made at each whole km of height, and interpolated between them.
+    for level in np.unique(np.r_[np.floor(up), np.ceil(up)]):
+        field = Grid(fft.irfft2(spectrum * np.exp(-k * level), surface.shape), plane.frame)
+        near = np.abs(up - level) < 1
+        total[near] += (1 - np.abs(up[near] - level)) * sample_xy(field, x[near], y[near])
+    result[known] = SLAB * 1000 * total
+    return result
+
+
+def _load(surface_km: Floats, crust: Crust) -> Floats:
+    return surface_km * np.where(surface_km < 0, crust.density - crust.water_density, crust.density)
+
+
+def _layers(
+    surface: Floats, k: Floats, settings: IsostasySettings
+) -> Iterator[tuple[float, float, Floats]]:
+    """Depths in km to the top and bottom of each flat layer, and its mean density contrast."""
+    load, floor = _load(surface, settings), np.maximum(-surface, 0)
+    if settings.model == "pratt":
+        base = settings.compensation_km
+        contrast = -load / (base - floor)
+        for top, bottom in pairwise([*PRATT_LAYERS_KM, base]):
+            yield top, bottom, contrast * np.clip((bottom - floor) / (bottom - top), 0, 1)
+        return
+    if settings.radius_km:
+        stiffness = (k * settings.radius_km / RADIUS_PER_LENGTH) ** 4
+        load = fft.irfft2(fft.rfft2(load) / (1 + stiffness), load.shape)
+    normal = settings.crust_km
+    root = np.maximum(load / settings.moho_contrast, floor - normal)
+    for n in range(int(np.floor(root.min())), int(np.ceil(root.max()))):
+        share = np.clip(root - n, 0, 1) - (n < 0)
+        top = max(normal + n, 0)
+        yield top, normal + n + 1, -settings.moho_contrast * share / (normal + n + 1 - top)
+
+
+def _check(topography: Grid) -> None:
+    if topography.unit.lower() not in ("", "m", "metre", "metres", "meter", "meters"):
+        raise MistieError(f"isostasy needs topography in m, and this grid is in {topography.unit}.")
+    if (np.abs(topography.values) > 12_000).any():
+        raise MistieError("the topography goes beyond ±12,000 m. Is its no-data value set?")
