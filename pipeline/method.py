@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from ..db.connection import Database
 
 TRACK_SOURCES = ("levelled", "unlevelled")
+REDUCED_SOURCES = ("stations", "reduced")
 
 
 class Method(Settings):
@@ -40,4 +41,4 @@ class Method(Settings):
 def track_source(source: str) -> tuple[str, str] | None:
     """("levelled", "free_air") for "levelled.free_air", and None for the name of a grid."""
     kind, _, channel = source.partition(".")
-    return (kind, channel) if kind in TRACK_SOURCES and channel else None
+    return (kind, channel) if kind in TRACK_SOURCES + REDUCED_SOURCES and channel else None

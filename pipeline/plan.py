@@ -11,9 +11,10 @@ from ..db.grid_names import check_grid_name
 from .edits.settings import Planned
 from .edits.stage import edits_of, plan_edits
 from .fingerprint import digest
+from .gravity.planning import plan_reductions
 from .gridding.settings import MinimumCurvature
 from .levelling.settings import Level
-from .method import Method, track_source
+from .method import TRACK_SOURCES, Method, track_source
 from .recipe import Recipe
 from .reduction import ReductionPlan
 from .tracks.settings import Track
@@ -71,7 +72,7 @@ def make_plan(db: Database, recipe: Recipe) -> Plan:
     _check_names(recipe, {delivery.name for delivery in deliveries}, present)
     sources = [s for entry in recipe.grids.values() for s in map(track_source, entry.reads()) if s]
     asked = [*recipe.level, *(channel for kind, channel in sources if kind == "levelled")]
-    prepared = {*CROSSED, *asked, *(channel for _, channel in sources)}
+    prepared = {*CROSSED, *asked, *(channel for kind, channel in sources if kind in TRACK_SOURCES)}
 
     written, stored = plan_edits(db, recipe)
     tracks = {}
@@ -95,7 +96,12 @@ def make_plan(db: Database, recipe: Recipe) -> Plan:
             levels[channel] = LevelPlan(digest(channel, read, level.model_dump()), level)
             available[f"levelled.{channel}"] = levels[channel].fingerprint
     reductions: dict[str, ReductionPlan] = {}
-    grids = _plan_grids(db, recipe, list(levels), available)
+    gravity, defaults = plan_reductions(db, recipe, available)
+    reductions |= gravity
+    for channel in levels:
+        name = f"{channel}_levelled" if channel in available else channel
+        defaults[name] = f"levelled.{channel}"
+    grids = _plan_grids(db, recipe, defaults, available)
     return Plan(tracks, levels, grids, written, reductions)
 
 
@@ -132,14 +138,13 @@ def _check_datum(
 
 
 def _plan_grids(
-    db: Database, recipe: Recipe, levelled: list[str], available: dict[str, str]
+    db: Database, recipe: Recipe, defaults: dict[str, str], available: dict[str, str]
 ) -> dict[str, GridPlan]:
     entries = dict(recipe.grids)
     read = {source for entry in entries.values() for source in entry.reads()}
-    for channel in levelled:
-        name = f"{channel}_levelled" if channel in available else channel
+    for name, source in defaults.items():
         if name not in (*entries, *available) and (not recipe.grids or name in read):
-            default = {"method": "minimum_curvature", "from": f"levelled.{channel}"}
+            default = {"method": "minimum_curvature", "from": source}
             entries[name] = MinimumCurvature.model_validate(default)
 
     makers = _makers(recipe, entries, available)

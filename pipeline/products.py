@@ -14,7 +14,7 @@ from ..core.workers import each
 from ..db import copy
 from ..db.connection import Database, read_grid
 from ..db.samples import read_samples
-from .method import Method, track_source
+from .method import REDUCED_SOURCES, Method, track_source
 from .publishing import Result
 from .tracks import flags
 
@@ -61,16 +61,26 @@ class Inputs:
     def readings(self, source: str) -> tuple[list[Readings], str]:
         """Each survey's part of a source such as "levelled.free_air", and the unit."""
         kind, channel = track_source(source) or ("", source)
+        if kind in REDUCED_SOURCES:
+            return self._reduced(kind, channel), "mGal"
         adjustment = (self.result.adjustments or {}).get(channel)
         unit = self.db.value("select unit from mistie_store.adjustment where id = %s", [adjustment])
         tracks = self.db.rows(TRACKS, [self.result.tracks, channel])
         applied = adjustment if kind == "levelled" else None
         parts = each(
-            lambda row: _read(self.db.url, row.id, row.delivery_id, channel, applied),
+            lambda row: read_track(self.db.url, row.id, row.delivery_id, channel, applied)[1],
             tracks,
             "Reading",
         )
         return list(parts), unit or UNITS.get(channel, "")
+
+    def _reduced(self, kind: str, channel: str) -> list[Readings]:
+        from .gravity.stage import station_readings
+        from .gravity.tracks import track_readings
+
+        read = station_readings if kind == "stations" else track_readings
+        ids = (self.result.reductions or {}).items()
+        return [read(self, key, channel) for name, key in ids if name.startswith(f"{kind}.")]
 
 
 def build(settings: Method, inputs: Inputs) -> Product:
@@ -82,7 +92,10 @@ def build(settings: Method, inputs: Inputs) -> Product:
     return made if isinstance(made, Product) else Product(made)
 
 
-def _read(url: str, track: int, delivery: int, channel: str, adjustment: int | None) -> Readings:
+def read_track(
+    url: str, track: int, delivery: int, channel: str, adjustment: int | None
+) -> tuple[Ints, Readings]:
+    """The seq of each reading, and the readings."""
     key = {"track": track, "channel": channel, "adjustment": adjustment}
     with Database(url) as db:
         samples = read_samples(db, delivery)
@@ -97,6 +110,6 @@ def _read(url: str, track: int, delivery: int, channel: str, adjustment: int | N
     for first, last in spoiled:
         marks = np.where((seq >= first) & (seq <= last), marks | flags.EXCLUDED, marks)
     kept = (marks & flags.READING > 0) & ~np.isnan(samples.lon[seq - 1])
-    return Readings(
+    return seq[kept], Readings(
         samples.lon[seq[kept] - 1], samples.lat[seq[kept] - 1], value[kept], marks[kept]
     )

@@ -14,12 +14,14 @@ from ..core.passwords import redact
 from ..core.settings import Settings
 from .edits.settings import Edit
 from .gravity.isostasy.settings import AiryMoho
+from .gravity.settings import Reduce
 from .gridding.settings import MinimumCurvature
 from .levelling.settings import Level
 from .method import Method
 from .tracks.settings import Tracks
 
 DEFAULT_PATH = Path("mistie.toml")
+DEFAULT_REDUCE = Reduce.model_validate({})
 DEFAULT_TRACKS = Tracks.model_validate({})
 METHODS: dict[str, type[Method]] = {"minimum_curvature": MinimumCurvature, "airy_moho": AiryMoho}
 
@@ -28,6 +30,7 @@ S = TypeVar("S", bound=Settings)
 
 class _Tables(Settings):
     tracks: Tracks = DEFAULT_TRACKS
+    reduce: Reduce = DEFAULT_REDUCE
     level: dict[str, Level] = {}  # noqa: RUF012
     grids: dict[str, dict[str, Any]] = {}  # noqa: RUF012
     edits: list[dict[str, Any]] = []  # noqa: RUF012
@@ -41,6 +44,7 @@ class Recipe:
     level: dict[str, Level] = field(default_factory=dict)
     grids: dict[str, Method] = field(default_factory=dict)
     edits: list[Edit] = field(default_factory=list)
+    reduce: Reduce = DEFAULT_REDUCE
 
     def edit_label(self, index: int) -> str:
         """Names an `[[edits]]` entry in a message, by its line if it has a header."""
@@ -91,7 +95,7 @@ def read_recipe(path: str | PathLike[str] | None = None) -> Recipe:
             edits.append(_validated(source, (), Edit, entry))
         except FileError as error:
             raise MistieError(f"{source.edit_label(index)}: {error.cause}") from None
-    return Recipe(path, text, tables.tracks, tables.level, grids, edits)
+    return Recipe(path, text, tables.tracks, tables.level, grids, edits, tables.reduce)
 
 
 def _validated(recipe: Recipe, keys: tuple[str, ...], model: type[S], table: Any) -> S:

@@ -1,4 +1,4 @@
-"""Grids the readings along tracks."""
+"""Grids the readings along tracks, or at stations."""
 
 import numpy as np
 from pyproj import CRS, Transformer
@@ -28,7 +28,8 @@ def grid_tracks(inputs: Inputs, settings: MinimumCurvature) -> Grid:
     except CRSError:
         raise MistieError(f"{settings.crs!r} is no known coordinate system.") from None
     surveys, unit = inputs.readings(settings.source)
-    track_km = sum(map(_length_km, surveys))
+    scattered = settings.source.startswith("stations.")
+    track_km = 0 if scattered else sum(map(_length_km, surveys))
     unwanted = flags.EXCLUDED | (0 if settings.keep_turns else flags.TURN)
     points = []
     while surveys:
@@ -45,6 +46,10 @@ def grid_tracks(inputs: Inputs, settings: MinimumCurvature) -> Grid:
     )
     region = framing.region_of(x, np.concatenate([[y.min(), y.max()] for _, y, _ in points]), crs)
     spacing_km = framing.line_spacing_km(region, track_km, crs)
+    if scattered:
+        # The side of the square that each station would have, spread evenly over the region.
+        count = sum(len(part[0]) for part in points)
+        spacing_km = framing.line_spacing_km(region, count, crs) ** 0.5
     geographic = CRS(crs).is_geographic
     if settings.region:
         west, east, south, north = settings.region
@@ -59,7 +64,7 @@ def grid_tracks(inputs: Inputs, settings: MinimumCurvature) -> Grid:
     if not len(means[0]):
         raise MistieError(f"{settings.source} has no readings inside the region.")
     nearest, furthest = (cells * cell * framing.km_per_unit(crs) for cells in BLANK_CELLS)
-    furthest = min(furthest, max(FURTHEST_KM, nearest / 2))
+    furthest = min(np.inf if scattered else furthest, max(FURTHEST_KM, nearest / 2))
     blank_km = settings.blank_km or min(max(2 * spacing_km, nearest), furthest)
     values = minimum_curvature(
         *means, frame, settings.tension, None if np.isinf(blank_km) else blank_km

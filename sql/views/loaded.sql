@@ -105,9 +105,9 @@ select
     station.name,
     station.height,
     station.gravity,
-    station.free_air,
-    station.bouguer,
-    station.sigma,
+    coalesce(reduced.free_air, station.free_air) as free_air,
+    coalesce(reduced.bouguer, station.bouguer) as bouguer,
+    coalesce(reduced.sigma, station.sigma) as sigma,
     station.geom,
     delivery.name as survey,
     station.seq,
@@ -117,15 +117,41 @@ select
     station.total_field,
     mistie_store.flag(station.flags) as flag,
     mistie_store.extra(delivery.number_names, station.numbers, delivery.text_names, station.texts)
-        as extra
+        as extra,
+    reduced.terrain,
+    reduced.complete_bouguer,
+    reduced.isostatic,
+    nullif(reduced.reason, '') as reason,
+    case
+        when reduced.free_air is not null then 'computed'
+        when station.free_air is not null then 'loaded'
+    end as free_air_source,
+    case
+        when reduced.bouguer is not null then 'computed'
+        when station.bouguer is not null then 'loaded'
+    end as bouguer_source,
+    station.free_air as loaded_free_air,
+    station.bouguer as loaded_bouguer,
+    station.sigma as loaded_sigma
 from mistie_store.station
 join mistie_store.delivery on delivery.id = station.delivery_id
+left join (
+    mistie_store.reduced_station as reduced
+    join mistie_store.reduction on reduction.id = reduced.reduction_id and reduction.published
+) on reduced.delivery_id = station.delivery_id and reduced.seq = station.seq
 where delivery.current;
 
-call mistie_store.describe('station', 'Each station, as loaded',
+call mistie_store.describe('station', 'Each station, with its anomalies',
     mistie_store.record_comments() || mistie_store.channel_comments() || $$
     name: Name of the station
-    sigma: Standard deviation of its gravity [mGal]
+    sigma: Standard deviation of its computed anomaly, else as loaded [mGal]
+    terrain: Terrain correction [mGal]
+    complete_bouguer: Bouguer anomaly with the terrain correction [mGal]
+    isostatic: Isostatic anomaly [mGal]
+    reason: Why a value could not be computed, or is doubtful
+    free_air_source, bouguer_source: Whether the anomaly shown is computed or loaded
+    loaded_free_air, loaded_bouguer: The anomaly in the file [mGal]
+    loaded_sigma: Standard deviation of its gravity in the file [mGal]
 $$);
 
 create or replace view mistie.well as

@@ -1,0 +1,158 @@
+"""Takes meters and the ground beneath them to anomalies. What cannot be known is NaN."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...core.arrays import Floats, Ints
+from ...core.grid import Grid
+from ...core.sampling import sample
+from ...core.sphere import distance_km, to_xyz
+from .anomalies import SLAB, bouguer_correction, free_air_anomaly, sea_floor_free_air_anomaly
+from .settings import Reduction
+
+FREE_AIR_GRADIENT = 0.3086  # mGal/m
+# Normal gravity grows northward by this many mGal/m, times sin 2φ.
+NORTHWARD_GRADIENT = 8.12e-4
+HIGHEST_DECK_M = 50
+KNOTS_PER_CELL = 3
+
+
+@dataclass(frozen=True)
+class Sites:
+    """Heights are in metres above sea level. `reason` says why one is missing."""
+
+    lon: Floats
+    lat: Floats
+    meter: Floats
+    ground: Floats
+    platform: NDArray[np.object_]
+    reason: NDArray[np.object_]
+
+    def at(self, rows: Ints) -> "Sites":
+        return Sites(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+
+@dataclass(frozen=True)
+class Relief:
+    """Corrections to add to the simple Bouguer anomaly, and the terrain's error, in mGal."""
+
+    terrain: Floats
+    error: Floats
+    isostasy: Floats
+    reason: NDArray[np.object_]
+
+
+def locate(
+    lon: Floats,
+    lat: Floats,
+    height: Floats,
+    depth: Floats,
+    grid: Grid | None,
+    settings: Reduction,
+    usual: str = "land",
+) -> Sites:
+    """Where each meter is, and the ground. Records that belie the `usual` platform get neither."""
+    platform = settings.platform or usual
+    gridded = sample(grid, lon, lat) if grid else np.full(len(lon), np.nan)
+    floor = gridded if settings.depth == "grid" else settings.tide_m - depth
+    floor = np.where(floor < 0, floor, np.nan)
+    meter, ground = {
+        "land": (height, height),
+        "ship": (np.zeros(len(lon)), floor),
+        "sea_floor": (floor, floor),
+        "airborne": (height, gridded),
+    }[platform]
+    unlikely = depth > 0 if usual == "land" else height > HIGHEST_DECK_M
+    faults = {
+        "it has no position": np.isnan(lon + lat),
+        "its depth or height leaves the platform in doubt": unlikely & (settings.platform is None),
+        "it has no depth below sea level": np.isnan(floor) & (platform in ("ship", "sea_floor")),
+        "it has no height": np.isnan(meter),
+        "no topography grid gives the ground beneath it": np.isnan(ground),
+    }
+    reason = np.array(["", *faults], object)[np.select(list(faults.values()), range(1, 6))]
+    lost = np.isnan(lon + lat) | (unlikely & (settings.platform is None))
+    meter, ground = np.where(lost, np.nan, [meter, ground])
+    return Sites(lon, lat, meter, ground, np.array([platform], object).repeat(len(lon)), reason)
+
+
+def anomalies(sites: Sites, gravity: Floats, settings: Reduction) -> tuple[Floats, Floats]:
+    """The free-air anomaly, and what to add to it for the simple Bouguer anomaly."""
+    standard, water = (settings.normal_gravity, settings.atmosphere), settings.water_density
+    tide = settings.tide_m * (settings.platform == "ship")
+    # The tide lifts a ship, and puts that much more water beneath it.
+    free_air = free_air_anomaly(gravity, sites.lat, sites.meter + tide, *standard)
+    free_air -= SLAB * water * tide
+    if settings.platform == "sea_floor":
+        free_air = sea_floor_free_air_anomaly(
+            gravity, sites.lat, -sites.meter, settings.tide_m, *standard, water
+        )
+    wet, cap = (sites.ground < 0) & (sites.platform != "land"), settings.bouguer == "cap"
+    on_land, at_sea = (
+        bouguer_correction(sites.ground, sites.meter, density, water, cap, wet)
+        for density in (settings.density, settings.floor_density)
+    )
+    return free_air, np.where(np.isnan(sites.meter), np.nan, -np.where(wet, at_sea, on_land))
+
+
+def relief(sites: Sites, grid: Grid | None, settings: Reduction) -> Relief:
+    missing = np.full(len(sites.lon), np.nan)
+    if grid is None or not len(missing):
+        return Relief(missing, missing, missing, np.full(len(missing), "", object))
+    from .terrain.correction import terrain_correction
+
+    where = sites.lon, sites.lat, sites.meter
+    dry = (sites.platform == "land") & (sites.ground < 0)
+    terrain = terrain_correction(*where, sites.ground, grid, settings.terrain(), dry)
+    isostasy, reason = missing, terrain.reason
+    if settings.isostasy:
+        from .isostasy.compensation import compensation_attraction
+
+        isostasy = -compensation_attraction(grid, *where, settings.isostasy)
+    return Relief(terrain.correction, terrain.error, isostasy, reason)
+
+
+def relief_along(sites: Sites, grid: Grid, settings: Reduction) -> tuple[Floats, Floats]:
+    """Terrain and isostatic corrections, found a third of a cell apart and interpolated."""
+    from ..gridding.framing import km_per_unit
+
+    result = np.full((2, len(sites.lon)), np.nan)
+    rows = np.flatnonzero(np.isfinite(sites.lon + sites.meter + sites.ground))
+    if len(rows):
+        xyz = to_xyz(sites.lon[rows], sites.lat[rows])
+        along = np.r_[0, np.cumsum(distance_km(xyz[:-1], xyz[1:]))]
+        step = min(grid.frame.dx, grid.frame.dy) * km_per_unit(grid.frame.crs) / KNOTS_PER_CELL
+        knot = np.r_[True, np.diff(along // step) > 0]
+        # Both ends of a gap are knots, so that nothing is carried across it.
+        knot |= np.r_[np.diff(along) > step, True]
+        found = relief(sites.at(rows[knot]), grid, settings)
+        result[:, rows] = [
+            np.interp(along, along[knot], v) for v in (found.terrain, found.isostasy)
+        ]
+    return result[0], result[1]
+
+
+def uncertainty(
+    sites: Sites, sigma: Floats, terrain: Floats, bouguer: NDArray[np.bool_], settings: Reduction
+) -> Floats:
+    """Independent errors in quadrature, for the Bouguer anomaly where there is one."""
+    land, water = SLAB * settings.density, SLAB * settings.water_density
+    floor = SLAB * settings.floor_density
+    per_metre = np.select(
+        [sites.platform == name for name in ("land", "ship", "sea_floor")],
+        [
+            FREE_AIR_GRADIENT - land * bouguer,
+            (floor - water) * bouguer,
+            FREE_AIR_GRADIENT - 2 * water - (floor - water) * bouguer,
+        ],
+        FREE_AIR_GRADIENT,
+    )
+    parts = [
+        np.where(np.isnan(sigma), settings.gravity_error, sigma),
+        per_metre * settings.height_error_m,
+        NORTHWARD_GRADIENT * np.sin(np.radians(2 * sites.lat)) * settings.position_error_m,
+        np.nan_to_num(terrain),
+    ]
+    return np.asarray(np.linalg.norm(parts, axis=0))

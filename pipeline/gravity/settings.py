@@ -1,0 +1,82 @@
+"""The recipe's `[reduce]`. Densities are in kg/m³, and gravity in mGal."""
+
+from typing import Literal, Self
+
+from pydantic import Field, FiniteFloat, model_validator
+
+from ...core.settings import Settings
+from .isostasy.settings import IsostasySettings
+from .terrain.settings import TerrainSettings
+
+
+class Survey(Settings):
+    """What may differ from one survey to the next."""
+
+    platform: Literal["land", "ship", "airborne", "sea_floor"] | None = None
+    depth: Literal["survey", "grid"] = "survey"
+    tide_m: float = Field(default=0, ge=-20, le=20)
+    gravity_error: FiniteFloat = Field(default=0.1, ge=0)
+    height_error_m: FiniteFloat = Field(default=1, ge=0)
+    position_error_m: FiniteFloat = Field(default=30, ge=0)
+
+
+class Reduction(Survey):
+    """All that one survey's reduction depends on."""
+
+    normal_gravity: Literal["1930", "1967", "GRS80", "WGS84"] = "WGS84"
+    bouguer: Literal["cap", "slab"] = "cap"
+    atmosphere: bool = False
+    density: float = Field(default=2670, ge=100, le=6000)
+    sediment_density: float | None = Field(default=None, ge=100, le=6000)
+    water_density: float = Field(default=1030, ge=100, le=6000)
+    topography: str | None = None
+    rings_km: list[float] = [16.0, 32.0, 64.0]  # noqa: RUF012
+    isostasy: IsostasySettings | None = None
+    density_scan: bool = False
+
+    @property
+    def floor_density(self) -> float:
+        return self.sediment_density or self.density
+
+    def terrain(self) -> TerrainSettings:
+        return TerrainSettings(
+            rings_km=self.rings_km,
+            land_density=self.density,
+            sediment_density=self.floor_density,
+            water_density=self.water_density,
+            curvature=self.bouguer == "cap",
+        )
+
+    def channels(self) -> list[str]:
+        """The anomalies that these settings give."""
+        further = {"complete_bouguer": self.topography, "isostatic": self.isostasy}
+        return ["free_air", "bouguer", *(name for name, asked in further.items() if asked)]
+
+
+class Reduce(Reduction):
+    tracks: bool = False
+    surveys: dict[str, Survey] = {}  # noqa: RUF012
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        from_grid = any(own.depth == "grid" for own in (self, *self.surveys.values()))
+        if not self.topography and (self.isostasy or from_grid):
+            raise ValueError('isostasy and depth = "grid" need `topography`, the name of a grid.')
+        if self.density_scan and not self.tracks:
+            raise ValueError("`density_scan` needs tracks = true.")
+        if self.floor_density <= self.water_density:
+            raise ValueError("the sea floor should be denser than `water_density`.")
+        rings = self.rings_km
+        if not rings or rings != sorted(set(rings)) or not 0 < rings[0] <= rings[-1] <= 167:
+            raise ValueError("`rings_km` should rise from above 0 to at most 167.")
+        return self
+
+    def of(self, survey: str) -> Reduction:
+        """The settings for every survey, overlaid key by key with those for this one."""
+        shared = {name: getattr(self, name) for name in Reduction.model_fields}
+        if self.isostasy:
+            densities = {"density": self.density, "water_density": self.water_density}
+            given = self.isostasy.model_dump(exclude_unset=True)
+            shared["isostasy"] = self.isostasy.model_copy(update=densities | given)
+        own = self.surveys.get(survey, Survey()).model_dump(exclude_unset=True)
+        return Reduction.model_validate(shared | own)

@@ -1,0 +1,74 @@
+"""Reduces each survey of stations, and reads reduced values back for gridding."""
+
+import numpy as np
+
+from ...core.arrays import Floats
+from ...core.grid import Grid
+from ...db import copy
+from ..products import Inputs, Readings
+from ..tracks import flags
+from .reducing import anomalies, locate, relief, uncertainty
+from .settings import Reduction
+
+LOADED = ("gravity", "free_air", "bouguer", "height", "depth", "sigma")
+STATIONS = f"""
+select array_agg(seq) as seq,
+    array_agg(coalesce(ST_X(geom), 'NaN')) as lon, array_agg(coalesce(ST_Y(geom), 'NaN')) as lat,
+    {", ".join(f"array_agg(coalesce({name}, 'NaN')) as {name}" for name in LOADED)}
+from (select * from mistie_store.station where delivery_id = %s order by seq) as station
+"""
+STATION_VALUES = """
+select array_agg(ST_X(geom)) as lon, array_agg(ST_Y(geom)) as lat, array_agg(value) as value
+from (
+    select geom, {value} as value
+    from mistie_store.reduced_station as reduced join mistie_store.station using (delivery_id, seq)
+    where reduction_id = %s and geom is not null order by seq
+) as station where value is not null
+"""
+
+
+def reduce_stations(inputs: Inputs, reduction: int, settings: Reduction, delivery: int) -> None:
+    given, grid = copy.read(inputs.db, STATIONS, [delivery]), topography(inputs, settings)
+    sites = locate(given["lon"], given["lat"], given["height"], given["depth"], grid, settings)
+    free_air, correction = anomalies(sites, given["gravity"], settings)
+    known = np.where(np.isnan(free_air), given["free_air"], free_air)
+    bouguer = known + correction
+    around = relief(sites, grid, settings)
+    reason = np.select(
+        [sites.reason != "", np.isnan(known)],
+        [sites.reason, "it has no gravity or free-air anomaly"],
+        around.reason,
+    )
+    sigma = uncertainty(sites, given["sigma"], around.error, np.isfinite(bouguer), settings)
+    values = {
+        "free_air": free_air,
+        "bouguer": bouguer,
+        "terrain": around.terrain,
+        "complete_bouguer": bouguer + around.terrain,
+        "isostatic": bouguer + around.terrain + around.isostasy,
+        "sigma": np.where(np.isfinite(free_air) | np.isfinite(bouguer), sigma, np.nan),
+    }
+    fields = {name: copy.numbers(column, "f8") for name, column in values.items()}
+    fields |= {"seq": copy.numbers(given["seq"], "i4"), "reason": copy.texts(reason.tolist())}
+    copy.write(inputs.db, "reduced_station", fields | keys(reduction, delivery))
+    inputs.db.execute("analyze mistie_store.reduced_station")
+
+
+def topography(inputs: Inputs, settings: Reduction) -> Grid | None:
+    return inputs.grid(settings.topography) if settings.topography else None
+
+
+def keys(reduction: int, delivery: int) -> dict[str, copy.Field]:
+    return {
+        "reduction_id": copy.constant(copy.numbers([reduction], "i4")),
+        "delivery_id": copy.constant(copy.numbers([delivery], "i4")),
+    }
+
+
+def station_readings(inputs: Inputs, reduction: int, channel: str) -> Readings:
+    """What `mistie.station` will show. The plan has checked that `channel` is a column."""
+    loaded = f"station.{channel}" if channel in LOADED else "null"
+    query = STATION_VALUES.format(value=f"coalesce(reduced.{channel}, {loaded})")
+    found: dict[str, Floats] = copy.read(inputs.db, query, [reduction])
+    marks = np.full(len(found["lon"]), flags.READING)
+    return Readings(found["lon"], found["lat"], found["value"], marks)

@@ -1,0 +1,117 @@
+"""Reduces levelled tracks. Their relief is stored apart, so that it outlasts a new levelling."""
+
+import numpy as np
+
+from ...core.arrays import Floats, Ints
+from ...core.grid import Grid
+from ...db import copy
+from ...db.samples import read_samples
+from ..products import Inputs, Readings, read_track
+from ..tracks import flags
+from .reducing import Sites, anomalies, locate, relief_along
+from .settings import Reduction
+from .stage import keys, topography
+
+SAMPLES_PER_ROW = 4096
+TRACK = "select id from mistie_store.track where id = any(%s::integer[]) and delivery_id = %s"
+RELIEF = """
+select terrain, isostasy from mistie_store.relief_block where reduction_id = %s order by first_seq
+"""
+BLOCKS = "from mistie_store.reduced_block where reduction_id = %s"
+SCAN = """
+insert into mistie_store.density_scan
+select %s, %s, * from unnest(%s::float8[], %s::float8[], %s::boolean[])
+"""
+
+
+def store_relief(inputs: Inputs, reduction: int, settings: Reduction, delivery: int) -> None:
+    grid = topography(inputs, settings)
+    assert grid is not None
+    terrain, isostasy = relief_along(_sites(inputs, delivery, grid, settings), grid, settings)
+    bounds = _bounds(len(terrain))
+    fields = {
+        "first_seq": copy.numbers(bounds[:-1] + 1, "i4"),
+        "terrain": copy.arrays(terrain, "f4", bounds),
+        "isostasy": copy.arrays(isostasy, "f4", bounds),
+    }
+    copy.write(inputs.db, "relief_block", fields | keys(reduction, delivery))
+
+
+def reduce_track(
+    inputs: Inputs, reduction: int, settings: Reduction, delivery: int, survey: str
+) -> None:
+    db, result = inputs.db, inputs.result
+    track = db.value(TRACK, [result.tracks, delivery])
+    adjustment = (result.adjustments or {})["free_air"]
+    seq, levelled = read_track(db.url, track, delivery, "free_air", adjustment)
+    if not len(seq):
+        return
+    sites = _sites(inputs, delivery, topography(inputs, settings), settings).at(seq - 1)
+    terrain = isostasy = missing = np.full(len(seq), np.nan)
+    if settings.topography:
+        stored = copy.read(db, RELIEF, [(result.reductions or {})[f"relief.{survey}"]])
+        terrain, isostasy = stored["terrain"][seq - 1], stored["isostasy"][seq - 1]
+    excluded = levelled.flags & flags.EXCLUDED > 0
+    free_air = np.where(excluded, np.nan, levelled.value)
+    bouguer = free_air + anomalies(sites, missing, settings)[1]
+    values = {
+        "free_air": free_air,
+        "ground": sites.ground,
+        "bouguer": bouguer,
+        "terrain": terrain,
+        "complete_bouguer": bouguer + terrain,
+        "isostatic": bouguer + terrain + isostasy,
+    }
+    bounds = _bounds(len(seq))
+    fields = {name: copy.arrays(column, "f4", bounds) for name, column in values.items()}
+    fields["seq"] = copy.arrays(seq, "i4", bounds)
+    fields["flags"] = copy.arrays(levelled.flags, "i4", bounds)
+    copy.write(db, "reduced_block", fields | keys(reduction, delivery))
+    if settings.density_scan:
+        _scan(inputs, reduction, delivery, sites, values, settings)
+
+
+def track_readings(inputs: Inputs, reduction: int, channel: str) -> Readings:
+    """The plan has checked that `channel` is a column."""
+    query = f"select seq, flags, {channel} as value {BLOCKS} order by seq[1]"
+    found = copy.read(inputs.db, query, [reduction])
+    kept = np.isfinite(found["value"])
+    if not kept.any():
+        return Readings(np.empty(0), np.empty(0), np.empty(0), np.empty(0, int))
+    delivery = inputs.db.value(f"select min(delivery_id) {BLOCKS}", [reduction])
+    samples, rows = read_samples(inputs.db, delivery), found["seq"][kept] - 1
+    value = found["value"][kept].astype(float)
+    return Readings(samples.lon[rows], samples.lat[rows], value, found["flags"][kept])
+
+
+def _scan(
+    inputs: Inputs,
+    reduction: int,
+    delivery: int,
+    sites: Sites,
+    values: dict[str, Floats],
+    settings: Reduction,
+) -> None:
+    from .terrain.density import scan_density
+
+    anomaly = values["complete_bouguer" if settings.topography else "bouguer"]
+    used = np.isfinite(anomaly) & (sites.ground < 0)
+    free_air, ground = values["free_air"][used], sites.ground[used]
+    if used.sum() < 3 or not np.ptp(ground):
+        return
+    per_density = (anomaly[used] - free_air) / (settings.floor_density - settings.water_density)
+    scan = scan_density(free_air, ground, per_density, water_density=settings.water_density)
+    best = (scan.densities == scan.best) & scan.bracketed
+    columns = (column.tolist() for column in (scan.densities, scan.correlations, best))
+    inputs.db.execute(SCAN, [reduction, delivery, *columns])
+
+
+def _sites(inputs: Inputs, delivery: int, grid: Grid | None, settings: Reduction) -> Sites:
+    samples = read_samples(inputs.db, delivery, ["height", "depth"])
+    missing = np.full(len(samples.lon), np.nan)
+    height, depth = (samples.channels.get(name, missing) for name in ("height", "depth"))
+    return locate(samples.lon, samples.lat, height, depth, grid, settings, usual="ship")
+
+
+def _bounds(count: int) -> Ints:
+    return np.append(np.arange(0, count, SAMPLES_PER_ROW), count)

@@ -1,0 +1,41 @@
+import numpy as np
+import pytest
+from mistie.core.grid import Frame, Grid
+from mistie.pipeline.gravity.reducing import anomalies, locate
+from mistie.pipeline.gravity.settings import Reduction
+from mistie.pipeline.runner import run
+
+
+def test_a_ship_takes_its_depth_from_a_grid_and_has_none_beyond_it():
+    grid = Grid(np.full((3, 3), -1000.0), Frame(0, 0, 1, 1, 3, 3))
+    settings = Reduction(platform="ship", depth="grid", bouguer="slab")
+    missing = np.full(2, np.nan)
+    sites = locate(np.array([1.0, 9.0]), np.ones(2), missing, missing, grid, settings)
+    correction = anomalies(sites, missing, settings)[1]
+    assert correction[0] == pytest.approx(0.04193 * 1.64 * 1000, abs=0.02)
+    assert np.isnan(correction[1])
+    assert "no depth" in sites.reason[1]
+
+
+def test_stations_and_tracks_are_reduced(db, mistie, tmp_path):
+    (tmp_path / "land.csv").write_text(
+        "name,lon,lat,height,gravity,bouguer\nA,10,45,1000,980400,1\nB,10.1,45,,980400,7\n"
+    )
+    rows = "".join(f"{i / 1000},0,10,1000\n" for i in range(50))
+    (tmp_path / "ship.csv").write_text(f"lon,lat,free_air,depth\n{rows}")
+    mistie("load", "land.csv", "--as", "stations")
+    mistie("load", "ship.csv", "--as", "tracks")
+    (recipe := tmp_path / "mistie.toml").write_text("[reduce]\ntracks = true\n")
+    run(recipe, db, until="reduce")
+
+    a, b = db.rows("select * from mistie.station order by seq")
+    assert a.free_air == pytest.approx(980400 - 980619.777 + 308.6, abs=0.2)
+    assert a.free_air - a.bouguer == pytest.approx(111.97 + 1.11, abs=0.03)
+    assert a.sigma == pytest.approx(np.linalg.norm([0.1, 0.1966, 0.0244]), abs=0.001)
+    assert (a.bouguer_source, a.loaded_bouguer, a.complete_bouguer) == ("computed", 1, None)
+    assert (b.free_air, b.bouguer, b.bouguer_source) == (None, 7, "loaded")
+    assert b.reason == "it has no height"
+    track = db.rows("select bouguer - free_air as added from mistie.reduced")
+    # The cap adds about 1% to the slab's 68.8 mGal.
+    assert [row.added for row in track] == pytest.approx([69.5] * 50, abs=0.4)
+    assert run(recipe, db, until="reduce").run is None
