@@ -120,7 +120,6 @@ def bouguer_correction(
     meter = np.where(wet, 0, top) if height is None else np.asarray(height, float)
     contrast = np.where(wet, density - water_density, density)
     if not cap:
-        # On dry ground below sea level, the two terms of the cap's case sum to this slab too.
         return np.asarray(contrast * slab_attraction(top, 1))
     # Below sea level the meter is inside the normal Earth, whose shell above it exerts no pull.
     shell = 2 * slab_attraction(np.minimum(meter, 0), 1)

@@ -1,11 +1,13 @@
 import numpy as np
 import psycopg
 import pytest
+from mistie.core.errors import MistieError
 from mistie.core.grid import Frame, Grid
 from mistie.loaders import load
 from mistie.pipeline import run
+from mistie.pipeline.edits import add_edit
 from mistie.pipeline.gravity import anomalies as a
-from mistie.pipeline.gravity.isostasy.compensation import compensation_attraction
+from mistie.pipeline.gravity.isostasy.compensation import airy_moho, compensation_attraction
 from mistie.pipeline.gravity.isostasy.settings import IsostasySettings
 from mistie.pipeline.gravity.normal import normal_gravity
 from scipy.integrate import quad
@@ -84,3 +86,22 @@ def test_sql_normal_gravity_and_one_standard(db, tmp_path):
     assert set(levelled(db).survey) == {"A", "B"}
     assert db.value("select max(rms_before) from mistie.statistics where channel = 'free_air'") < 1
     assert db.value("select count(*) from mistie.finding where kind = 'normal_gravity'") == 0
+    add_edit("normal_gravity", formula="1930", survey="A", channel="free_air", reason="old", db=db)
+    with pytest.raises(MistieError, match="Keep only one"):
+        run(tmp_path / "mistie.toml", db, until="level")
+
+
+@pytest.mark.parametrize("model", ["airy", "pratt"])
+def test_a_wide_ocean_is_balanced(model):
+    expected = 2 * np.pi * G * 1640 * 4300
+    assert pull(0 * HILL - 4300, model=model) == pytest.approx(expected, abs=0.01)
+
+
+def test_the_airy_root_floats_its_load():
+    moho = airy_moho(Grid(HILL, FRAME), IsostasySettings()).values
+    assert (moho - 30_000) * 600 == pytest.approx(HILL * 2670, abs=0.001)
+
+
+def test_the_tide_s_pull_is_taken_out():
+    high, mean = a.sea_floor_free_air_anomaly([978500 - 0.0432, 978500], -17, 30, tide=[1, 0])
+    assert high == pytest.approx(mean, abs=0.0001)

@@ -84,7 +84,7 @@ def _layers(
         load = fft.irfft2(fft.rfft2(load) / (1 + stiffness), load.shape)
     normal = settings.crust_km
     root = np.maximum(load / settings.moho_contrast, floor - normal)
-    for n in range(int(np.floor(root.min())), int(np.ceil(root.max()))):
+    for n in range(int(np.floor(root.min(initial=0))), int(np.ceil(root.max(initial=0)))):
         share = np.clip(root - n, 0, 1) - (n < 0)
         top = max(normal + n, 0)
         yield top, normal + n + 1, -settings.moho_contrast * share / (normal + n + 1 - top)
