@@ -13,7 +13,7 @@ from .tables import print_table
 if TYPE_CHECKING:
     from ..loaders import LoadReport
 
-Kind = StrEnum("Kind", ["tracks", "stations", "wells", "grid"])
+Kind = StrEnum("Kind", ["tracks", "stations", "wells", "readings", "grid"])
 
 
 def _option(metavar: str, text: str) -> Any:

@@ -35,7 +35,13 @@ class Format:
     magic: bytes = b""
 
 
+GRAVIMETER = Format(
+    "gravimeter",
+    r"\s*/\s+CG-[56]\s|(\S+[ \t]+){3}\d{4}/\d\d/\d\d\s+\d\d:\S+([ \t]+[-\d.]+){11}[ \t]*[\r\n]",
+    (),
+)
 FORMATS = (
+    GRAVIMETER,
     Format("mgd77_netcdf", "", (), magic=rb"CDF[\x01\x02\x05]|\x89HDF"),
     Format("workbook", "", (".xlsx", ".xlsm"), magic=rb"PK\x03\x04|\xd0\xcf\x11\xe0"),
     Format("parquet", "", (".parquet", ".geoparquet"), magic=rb"PAR1[\x00-\x1f]"),
@@ -73,7 +79,7 @@ _NOT_DATA = re.compile(
 )
 
 
-def open_source(path: Path, options: ReadOptions) -> Source:
+def open_source(path: Path, options: ReadOptions, kind: str | None = None) -> Source:
     """Open a file in the format that its content shows, or else its extension."""
     start = next(read_chunks(path, 4096), b"")
     opening = opening_text(start, options)
@@ -81,7 +87,9 @@ def open_source(path: Path, options: ReadOptions) -> Source:
         (found for found in FORMATS if found.magic and re.match(found.magic, start)),
         (found for found in FORMATS if found.opening and re.match(found.opening, opening)),
     )
-    chosen = next(by_content, None) or _named_format(path)
+    chosen = GRAVIMETER if kind == "readings" else next(by_content, None) or _named_format(path)
+    if chosen is GRAVIMETER and kind not in (None, "readings"):
+        raise FileError(path, f"it holds a gravimeter's readings, not {kind}. Leave out --as.")
     read: Reader = import_module(f".{chosen.module}", __package__).read
     source = read(path, options, companions(path) if chosen is _named_format(path) else [])
     source.batches = _at_least_one(path, source.batches)

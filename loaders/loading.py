@@ -21,7 +21,7 @@ from .formats import companions, find_files, open_source
 from .source import ReadOptions
 
 PathArgument = str | PathLike[str]
-KINDS = ("tracks", "stations", "wells", "grid")
+KINDS = ("tracks", "stations", "wells", "readings", "grid")
 NAMING_LOCK = 0x6D69_7374_0002
 
 INSERT_FILE = """
@@ -220,7 +220,7 @@ class Loader:
         from .store import store_records
 
         path = self.files[number]
-        source = open_source(path, self.options)
+        source = open_source(path, self.options, self.kind)
         kind = self.kind or choose_kind(source)
         file_id = self._record_file(db, path, digest, source.format)
         deliveries = store_records(db, path, file_id, source, kind, self.name, default_name(path))

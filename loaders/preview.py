@@ -91,7 +91,7 @@ def preview(
 def _preview_records(
     path: Path, options: ReadOptions, name: str | None, kind: str | None
 ) -> RecordsPreview:
-    source = open_source(path, options)
+    source = open_source(path, options, kind)
     found = RecordsPreview(source.format, kind or choose_kind(source), source.notes)
     own = ("survey", "lon", "lat", *COLUMNS[found.kind])
     # Of longitude from -180, longitude from 0, and latitude.

@@ -19,7 +19,7 @@ from ..db.connection import Database
 from .source import Source
 from .tally import COLUMNS, Tally, by_survey, floats, positions
 
-TABLES = {"tracks": "sample", "stations": "station", "wells": "well"}
+TABLES = {"tracks": "sample", "stations": "station", "wells": "well", "readings": "reading"}
 # About 100 m: `mistie.survey.geom` is an index map. One of too many vertices is coarsened.
 OUTLINE_TOLERANCE_DEGREES = 0.001
 MOST_OUTLINE_VERTICES = 500_000
@@ -143,6 +143,6 @@ class Delivery:
 def _field(name: str, column: pa.Array) -> copy.Field:
     if name == "time":
         return copy.times(column)
-    if name in ("line", "name"):
+    if name in ("line", "name", "meter"):
         return copy.texts(column.cast(pa.large_string()))
     return copy.numbers(floats(column), "f8")

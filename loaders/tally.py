@@ -24,12 +24,18 @@ COLUMNS = {
     "tracks": ("time", "line", *CHANNELS),
     "stations": ("name", "time", *CHANNELS, "sigma"),
     "wells": ("name", "basement_depth", "depth", "height"),
+    "readings": (
+        *("name", "line", "meter", "time", "reading", "sigma", "height", "instrument_height"),
+        *("gradient", "meter_tide", "tide_lon", "tide_lat", "pressure", "base_pressure"),
+        *("temperature", "base_temperature", "humidity"),
+    ),
 }
 # A record with none of these has no reading.
 READINGS = {
     "tracks": CHANNELS,
     "stations": tuple(name for name in CHANNELS if name not in ("depth", "height")),
     "wells": ("basement_depth",),
+    "readings": ("reading", "pressure"),
 }
 
 

@@ -1,0 +1,1 @@
+"""Station networks: gravimeter and barometer readings adjusted by least squares."""
