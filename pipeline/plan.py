@@ -15,6 +15,7 @@ from .gravity.planning import plan_reductions
 from .gridding.settings import MinimumCurvature
 from .levelling.settings import Level
 from .method import TRACK_SOURCES, Method, track_source
+from .networks.settings import plan_networks
 from .recipe import Recipe
 from .reduction import ReductionPlan
 from .tracks.settings import Track
@@ -95,7 +96,7 @@ def make_plan(db: Database, recipe: Recipe) -> Plan:
             read = [*holders, *(loaded_grids[name] for name in level.grids())]
             levels[channel] = LevelPlan(digest(channel, read, level.model_dump()), level)
             available[f"levelled.{channel}"] = levels[channel].fingerprint
-    reductions: dict[str, ReductionPlan] = {}
+    reductions = plan_networks(db, recipe)
     gravity, defaults = plan_reductions(db, recipe, available)
     reductions |= gravity
     for channel in levels:

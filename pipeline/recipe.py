@@ -18,6 +18,7 @@ from .gravity.settings import Reduce
 from .gridding.settings import MinimumCurvature
 from .levelling.settings import Level
 from .method import Method
+from .networks.settings import Network
 from .tracks.settings import Tracks
 
 DEFAULT_PATH = Path("mistie.toml")
@@ -34,6 +35,7 @@ class _Tables(Settings):
     level: dict[str, Level] = {}  # noqa: RUF012
     grids: dict[str, dict[str, Any]] = {}  # noqa: RUF012
     edits: list[dict[str, Any]] = []  # noqa: RUF012
+    networks: dict[str, Network] = {}  # noqa: RUF012
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,7 @@ class Recipe:
     grids: dict[str, Method] = field(default_factory=dict)
     edits: list[Edit] = field(default_factory=list)
     reduce: Reduce = DEFAULT_REDUCE
+    networks: dict[str, Network] = field(default_factory=dict)
 
     def edit_label(self, index: int) -> str:
         """Names an `[[edits]]` entry in a message, by its line if it has a header."""
@@ -95,7 +98,16 @@ def read_recipe(path: str | PathLike[str] | None = None) -> Recipe:
             edits.append(_validated(source, (), Edit, entry))
         except FileError as error:
             raise MistieError(f"{source.edit_label(index)}: {error.cause}") from None
-    return Recipe(path, text, tables.tracks, tables.level, grids, edits, tables.reduce)
+    return Recipe(
+        path,
+        text,
+        tables.tracks,
+        tables.level,
+        grids,
+        edits,
+        tables.reduce,
+        networks=tables.networks,
+    )
 
 
 def _validated(recipe: Recipe, keys: tuple[str, ...], model: type[S], table: Any) -> S:
