@@ -10,6 +10,8 @@ from mistie.pipeline.gravity import anomalies as a
 from mistie.pipeline.gravity.isostasy.compensation import airy_moho, compensation_attraction
 from mistie.pipeline.gravity.isostasy.settings import IsostasySettings
 from mistie.pipeline.gravity.normal import normal_gravity
+from mistie.pipeline.gravity.reducing import Sites, uncertainty
+from mistie.pipeline.gravity.settings import Reduction
 from scipy.integrate import quad
 from surveys import cruise, levelled, write
 
@@ -105,3 +107,24 @@ def test_the_airy_root_floats_its_load():
 def test_the_tide_s_pull_is_taken_out():
     high, mean = a.sea_floor_free_air_anomaly([978500 - 0.0432, 978500], -17, 30, tide=[1, 0])
     assert high == pytest.approx(mean, abs=0.0001)
+
+
+@pytest.mark.parametrize(
+    ("gravity", "height", "place", "terrain", "printed"),
+    [
+        (0.15, 0.12, 0.15, 0.1, 0.25),
+        (0.15, 0.12, 0.4, 0.1, 0.45),
+        (0.15, 0.55, 0.4, 0.4, 0.8),
+        (0.15, 0.8, 1.6, 0.1, 1.8),
+        (0.8, 0.12, 0.8, 0.1, 1.15),
+        (0.8, 0.12, 1.6, 0.4, 1.8),
+        (0.2, 0.12, 0.1, 0.1, 0.27),
+        (0.2, 0.12, 1.6, 0.4, 1.7),
+    ],
+)
+def test_errors_combine_as_in_dooley_s_table_3(gravity, height, place, terrain, printed):
+    # At 17° S, a Bouguer anomaly changes by 0.1967 mGal a metre up, and 0.455 a km north.
+    settings = Reduction(height_error_m=height / 0.1967, position_error_m=place / 0.000455)
+    site = Sites(*(np.array([v]) for v in (146.0, -17.0, 0.0, 0.0, "land", None)))
+    found = uncertainty(site, np.array([gravity]), np.array([terrain]), np.array([True]), settings)
+    assert found[0] == pytest.approx(printed, abs=0.05)
