@@ -97,7 +97,7 @@ def make_plan(db: Database, recipe: Recipe) -> Plan:
             levels[channel] = LevelPlan(digest(channel, read, level.model_dump()), level)
             available[f"levelled.{channel}"] = levels[channel].fingerprint
     reductions = plan_networks(db, recipe)
-    gravity, defaults = plan_reductions(db, recipe, available)
+    gravity, defaults = plan_reductions(db, recipe, available, reductions)
     reductions |= gravity
     for channel in levels:
         name = f"{channel}_levelled" if channel in available else channel

@@ -17,7 +17,7 @@ FEWEST_STATIONS_GRIDDED = 10
 
 
 def plan_reductions(
-    db: Database, recipe: Recipe, available: dict[str, str]
+    db: Database, recipe: Recipe, available: dict[str, str], networks: dict[str, ReductionPlan]
 ) -> tuple[dict[str, ReductionPlan], dict[str, str]]:
     """The reductions, and the source of each default grid. Their sources join `available`."""
     asked, deliveries = recipe.reduce, db.rows(DELIVERIES)
@@ -52,6 +52,10 @@ def plan_reductions(
             plans[f"reduced.{name}"] = ReductionPlan(
                 digest(key, levelled), "gravity.tracks:reduce_track", own, (delivery.id, name)
             )
+    if networks:
+        own = asked.of("").model_copy(update={"platform": "land"})
+        key = digest([plan.fingerprint for plan in networks.values()], own.model_dump(), topography)
+        plans["stations.(networks)"] = ReductionPlan(key, "gravity.stage:reduce_networks", own)
     defaults = {}
     for kind in ("stations", "reduced"):
         parts = [plan.fingerprint for name, plan in plans.items() if name.startswith(f"{kind}.")]

@@ -16,6 +16,7 @@ FREE_AIR_GRADIENT = 0.3086  # mGal/m
 # Normal gravity grows northward by this many mGal/m, times sin 2φ.
 NORTHWARD_GRADIENT = 8.12e-4
 HIGHEST_DECK_M = 50
+DEEP_SEA_M = 1000
 KNOTS_PER_CELL = 3
 
 
@@ -64,10 +65,12 @@ def locate(
         "sea_floor": (floor, floor),
         "airborne": (height, gridded),
     }[platform]
-    unlikely = depth > 0 if usual == "land" else height > HIGHEST_DECK_M
+    offshore = (depth > 0) | (gridded < -DEEP_SEA_M)
+    unlikely = offshore if usual == "land" else height > HIGHEST_DECK_M
     faults = {
         "it has no position": np.isnan(lon + lat),
-        "its depth or height leaves the platform in doubt": unlikely & (settings.platform is None),
+        "its depth or height leaves the platform in doubt: set `platform`": unlikely
+        & (settings.platform is None),
         "it has no depth below sea level": np.isnan(floor) & (platform in ("ship", "sea_floor")),
         "it has no height": np.isnan(meter),
         "no topography grid gives the ground beneath it": np.isnan(ground),
@@ -135,7 +138,12 @@ def relief_along(sites: Sites, grid: Grid, settings: Reduction) -> tuple[Floats,
 
 
 def uncertainty(
-    sites: Sites, sigma: Floats, terrain: Floats, bouguer: NDArray[np.bool_], settings: Reduction
+    sites: Sites,
+    sigma: Floats,
+    height_sigma: Floats | float,
+    terrain: Floats,
+    bouguer: NDArray[np.bool_],
+    settings: Reduction,
 ) -> Floats:
     """Independent errors in quadrature, for the Bouguer anomaly where there is one."""
     land, water = SLAB * settings.density, SLAB * settings.water_density
@@ -151,7 +159,7 @@ def uncertainty(
     )
     parts = [
         np.where(np.isnan(sigma), settings.gravity_error, sigma),
-        per_metre * settings.height_error_m,
+        per_metre * np.where(np.isnan(height_sigma), settings.height_error_m, height_sigma),
         NORTHWARD_GRADIENT * np.sin(np.radians(2 * sites.lat)) * settings.position_error_m,
         np.nan_to_num(terrain),
     ]

@@ -20,15 +20,35 @@ from (select * from mistie_store.station where delivery_id = %s order by seq) as
 STATION_VALUES = """
 select array_agg(ST_X(geom)) as lon, array_agg(ST_Y(geom)) as lat, array_agg(value) as value
 from (
-    select geom, {value} as value
-    from mistie_store.reduced_station as reduced join mistie_store.station using (delivery_id, seq)
-    where reduction_id = %s and geom is not null order by seq
-) as station where value is not null
+    select coalesce(geom, ST_Point(adjusted.lon, adjusted.lat, 4326)) as geom, {value} as value
+    from mistie_store.reduced_station as reduced
+    left join mistie_store.station using (delivery_id, seq)
+    left join mistie_store.network_station as adjusted on delivery_id = 0 and adjusted.id = seq
+    where reduced.reduction_id = %s order by seq
+) as station where value is not null and geom is not null
 """
 
 
 def reduce_stations(inputs: Inputs, reduction: int, settings: Reduction, delivery: int) -> None:
-    given, grid = copy.read(inputs.db, STATIONS, [delivery]), topography(inputs, settings)
+    _store(inputs, reduction, settings, delivery, copy.read(inputs.db, STATIONS, [delivery]))
+
+
+def reduce_networks(inputs: Inputs, reduction: int, settings: Reduction) -> None:
+    """Adjusted stations are stored under delivery 0, with their own ids as seq."""
+    from ..networks.stage import adjusted_stations
+
+    if rows := adjusted_stations(inputs):
+        given = dict.fromkeys(LOADED, np.full(len(rows), np.nan))
+        columns = {name: name for name in ("lon", "lat", "height", "gravity", "height_sigma")}
+        for name, column in (columns | {"seq": "id", "sigma": "gravity_sigma"}).items():
+            given[name] = np.array([getattr(row, column) for row in rows], float)
+        _store(inputs, reduction, settings, 0, given)
+
+
+def _store(
+    inputs: Inputs, reduction: int, settings: Reduction, delivery: int, given: dict[str, Floats]
+) -> None:
+    grid = topography(inputs, settings)
     sites = locate(given["lon"], given["lat"], given["height"], given["depth"], grid, settings)
     free_air, correction = anomalies(sites, given["gravity"], settings)
     known = np.where(np.isnan(free_air), given["free_air"], free_air)
@@ -39,7 +59,14 @@ def reduce_stations(inputs: Inputs, reduction: int, settings: Reduction, deliver
         [sites.reason, "it has no gravity or free-air anomaly"],
         around.reason,
     )
-    sigma = uncertainty(sites, given["sigma"], around.error, np.isfinite(bouguer), settings)
+    sigma = uncertainty(
+        sites,
+        given["sigma"],
+        given.get("height_sigma", np.nan),
+        around.error,
+        np.isfinite(bouguer),
+        settings,
+    )
     values = {
         "free_air": free_air,
         "bouguer": bouguer,

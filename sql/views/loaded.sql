@@ -139,7 +139,21 @@ left join (
     mistie_store.reduced_station as reduced
     join mistie_store.reduction on reduction.id = reduced.reduction_id and reduction.published
 ) on reduced.delivery_id = station.delivery_id and reduced.seq = station.seq
-where delivery.current;
+where delivery.current
+union all
+select
+    adjusted.id, adjusted.name, adjusted.height, adjusted.gravity,
+    reduced.free_air, reduced.bouguer, reduced.sigma,
+    ST_Point(adjusted.lon, adjusted.lat, 4326)::geometry(Point, 4326),
+    network.name, null, null, null, null, null, null, null,
+    reduced.terrain, reduced.complete_bouguer, reduced.isostatic, nullif(reduced.reason, ''),
+    case when reduced.free_air is not null then 'computed' end,
+    case when reduced.bouguer is not null then 'computed' end,
+    null, null, null
+from mistie_store.network_station as adjusted
+join mistie_store.reduction as network on network.id = adjusted.reduction_id and network.published
+join mistie_store.reduced_station as reduced on reduced.delivery_id = 0 and reduced.seq = adjusted.id
+join mistie_store.reduction on reduction.id = reduced.reduction_id and reduction.published;
 
 call mistie_store.describe('station', 'Each station, with its anomalies',
     mistie_store.record_comments() || mistie_store.channel_comments() || $$
