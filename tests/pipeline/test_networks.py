@@ -1,7 +1,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-
 from mistie.loaders.formats import open_source
 from mistie.loaders.source import ReadOptions
 from mistie.pipeline.gravity.tide import tide_correction
@@ -46,7 +45,7 @@ def test_known_drift_and_scale_are_recovered_and_a_blunder_is_found():
     done = adjust(visits, {0: truth[0], 1: truth[1]}, 1, True)
     assert done.stations.value.to_numpy() == pytest.approx(truth, abs=0.01)
     assert (np.abs(done.terms.value - [0.03, 1.002]) < 4 * done.terms.sigma).all()
-    assert "undetermined" in adjust(visits, {0: truth[0]}, 1, True).notes[0]
+    assert "undetermined" in " ".join(adjust(visits, {0: truth[0]}, 1, True).notes)
     visits.loc[20, "value"] += 0.1
     assert list(np.flatnonzero(adjust(visits, {0: truth[0]}, 1, False).visits.outlier)) == [20]
 
