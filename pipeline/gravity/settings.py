@@ -59,7 +59,7 @@ class Reduce(Reduction):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        from_grid = any(own.depth == "grid" for own in (self, *self.surveys.values()))
+        from_grid = "grid" in [self.depth, *(own.depth for own in self.surveys.values())]
         if not self.topography and (self.isostasy or from_grid):
             raise ValueError('isostasy and depth = "grid" need `topography`, the name of a grid.')
         if self.density_scan and not self.tracks:
