@@ -58,7 +58,8 @@ def run(
         if summary.removed:
             print(f"Removed grids that the recipe does not name: {', '.join(summary.removed)}.")
         made = f" Grids: {', '.join(summary.grids)}." if summary.grids else ""
-        print(f"Published run {summary.run}.{made}")
+        reduced = f" Reductions: {len(summary.reduced):,}." if summary.reduced else ""
+        print(f"Published run {summary.run}.{reduced}{made}")
 
 
 def status(recipe: RecipePath = None, db: Db = None) -> None:

@@ -95,7 +95,7 @@ def anomalies(sites: Sites, gravity: Floats, settings: Reduction) -> tuple[Float
     wet, cap = (sites.ground < 0) & (sites.platform != "land"), settings.bouguer == "cap"
     on_land, at_sea = (
         bouguer_correction(sites.ground, sites.meter, density, water, cap, wet)
-        for density in (settings.density, settings.floor_density)
+        for density in (settings.density, settings.sediment_density)
     )
     return free_air, np.where(np.isnan(sites.meter), np.nan, -np.where(wet, at_sea, on_land))
 
@@ -147,7 +147,7 @@ def uncertainty(
 ) -> Floats:
     """Independent errors in quadrature, for the Bouguer anomaly where there is one."""
     land, water = SLAB * settings.density, SLAB * settings.water_density
-    floor = SLAB * settings.floor_density
+    floor = SLAB * settings.sediment_density
     per_metre = np.select(
         [sites.platform == name for name in ("land", "ship", "sea_floor")],
         [

@@ -27,22 +27,18 @@ class Reduction(Survey):
     bouguer: Literal["cap", "slab"] = "cap"
     atmosphere: bool = False
     density: float = Field(default=2670, ge=100, le=6000)
-    sediment_density: float | None = Field(default=None, ge=100, le=6000)
+    sediment_density: float = Field(default=1800, ge=100, le=6000)
     water_density: float = Field(default=1030, ge=100, le=6000)
     topography: str | None = None
     rings_km: list[float] = [16.0, 32.0, 64.0]  # noqa: RUF012
     isostasy: IsostasySettings | None = None
     density_scan: bool = False
 
-    @property
-    def floor_density(self) -> float:
-        return self.sediment_density or self.density
-
     def terrain(self) -> TerrainSettings:
         return TerrainSettings(
             rings_km=self.rings_km,
             land_density=self.density,
-            sediment_density=self.floor_density,
+            sediment_density=self.sediment_density,
             water_density=self.water_density,
             curvature=self.bouguer == "cap",
         )
@@ -64,7 +60,7 @@ class Reduce(Reduction):
             raise ValueError('isostasy and depth = "grid" need `topography`, the name of a grid.')
         if self.density_scan and not self.tracks:
             raise ValueError("`density_scan` needs tracks = true.")
-        if self.floor_density <= self.water_density:
+        if self.sediment_density <= self.water_density:
             raise ValueError("the sea floor should be denser than `water_density`.")
         rings = self.rings_km
         if not rings or rings != sorted(set(rings)) or not 0 < rings[0] <= rings[-1] <= 167:
@@ -75,7 +71,9 @@ class Reduce(Reduction):
         """The settings for every survey, overlaid key by key with those for this one."""
         shared = {name: getattr(self, name) for name in Reduction.model_fields}
         if self.isostasy:
-            densities = {"density": self.density, "water_density": self.water_density}
+            # What is compensated at sea must be the deficit that the Bouguer correction filled.
+            deficit = self.sediment_density - self.water_density
+            densities = {"density": self.density, "water_density": self.density - deficit}
             given = self.isostasy.model_dump(exclude_unset=True)
             shared["isostasy"] = self.isostasy.model_copy(update=densities | given)
         own = self.surveys.get(survey, Survey()).model_dump(exclude_unset=True)

@@ -99,7 +99,7 @@ def _scan(
     free_air, ground = values["free_air"][used], sites.ground[used]
     if used.sum() < 3 or not np.ptp(ground):
         return
-    per_density = (anomaly[used] - free_air) / (settings.floor_density - settings.water_density)
+    per_density = (anomaly[used] - free_air) / (settings.sediment_density - settings.water_density)
     scan = scan_density(free_air, ground, per_density, water_density=settings.water_density)
     best = (scan.densities == scan.best) & scan.bracketed
     columns = (column.tolist() for column in (scan.densities, scan.correlations, best))

@@ -1,6 +1,6 @@
 """Least squares for: value = scale * (station + offset of the loop + drift of the loop)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,7 @@ from scipy import sparse, stats
 
 from ...core.arrays import Floats
 
-FALSE_ALARMS = 0.05
+FALSE_ALARMS = 0.01
 # With fewer degrees of freedom, a close fit may be luck, and does not shrink the errors.
 FEWEST_TO_TRUST = 10
 
@@ -22,7 +22,29 @@ class Adjusted:
 
 
 def adjust(visits: pd.DataFrame, held: dict[str, float], degree: int, scale: bool) -> Adjusted:
-    """`visits` has name, meter, loop, seconds, value and sigma, with one row an occupation."""
+    """`visits` has name, meter, loop, seconds, value and sigma, with one row an occupation.
+
+    The worst outlier is set aside and the rest adjusted again, until none is left or two are
+    equally to blame.
+    """
+    rejected = []
+    while True:
+        done = _solve(visits, held, degree, scale)
+        size = done.visits["score"].abs().where(done.visits["outlier"]).dropna()
+        if size.empty or (size > 0.999 * size.max()).sum() > 1:
+            break
+        rejected.append(done.visits.loc[[size.idxmax()]])
+        visits = visits.drop(size.idxmax())
+    if rejected:
+        done.notes.append(f"{len(rejected)} occupations fail the outlier test, and are left out.")
+    if not size.empty:
+        done.notes.append(
+            f"{len(size)} occupations disagree, and are still used: none can be singled out."
+        )
+    return replace(done, visits=pd.concat([done.visits, *rejected]).sort_index())
+
+
+def _solve(visits: pd.DataFrame, held: dict[str, float], degree: int, scale: bool) -> Adjusted:
     station, names = pd.factorize(visits["name"])
     loop, loops = pd.factorize(visits["loop"])
     count, notes = len(names), []
@@ -80,8 +102,6 @@ def adjust(visits: pd.DataFrame, held: dict[str, float], degree: int, scale: boo
         t = stats.t.isf(FALSE_ALARMS / 2 / len(visits), freedom - 1)
         limit = max(t * np.sqrt(freedom / (freedom - 1 + t**2)) * spread, 3.0)
     outlier = np.abs(score) > limit
-    if outlier.any():
-        notes.append(f"{outlier.sum()} occupations fail the outlier test, and are still used.")
     if spread > 3:
         notes.append(f"Residuals are {spread:.1f} times the assumed sigma.")
 

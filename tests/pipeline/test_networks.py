@@ -6,6 +6,8 @@ from mistie.loaders.source import ReadOptions
 from mistie.pipeline.gravity.tide import tide_correction
 from mistie.pipeline.networks.adjust import adjust
 from mistie.pipeline.networks.barometry import height_above_base
+from mistie.pipeline.networks.corrections import corrected_gravity
+from mistie.pipeline.networks.settings import Network
 
 
 def test_the_tide_agrees_with_the_meters(reference):
@@ -47,7 +49,24 @@ def test_known_drift_and_scale_are_recovered_and_a_blunder_is_found():
     assert (np.abs(done.terms.value - [0.03, 1.002]) < 4 * done.terms.sigma).all()
     assert "undetermined" in " ".join(adjust(visits, {0: truth[0]}, 1, True).notes)
     visits.loc[20, "value"] += 0.1
-    assert list(np.flatnonzero(adjust(visits, {0: truth[0]}, 1, False).visits.outlier)) == [20]
+    done = adjust(visits, {0: truth[0], 1: truth[1]}, 1, True)
+    assert list(np.flatnonzero(done.visits.outlier)) == [20]
+    assert done.stations.value.to_numpy() == pytest.approx(truth, abs=0.01)
+
+
+def test_a_calibration_table_a_clock_offset_and_a_daily_curve_are_applied():
+    readings = pd.DataFrame({"name": ["A"], "meter": "m", "seconds": 16 * 3600.0, "reading": 150.0})
+    readings[["meter_tide", "instrument_height", "gradient", "sigma"]] = np.nan
+    meter = {"table": [[100, 105], [200, 211]], "utc_offset_hours": 10}
+    settings = {"meters": {"m": meter}, "tide": "none", "daily_curve": [[0, 0], [12, 0.08]]}
+    [value] = corrected_gravity(readings, Network.model_validate(settings), []).value
+    assert value == pytest.approx(158 + 0.04)
+
+
+def test_moist_air_is_lighter():
+    # Saturated air at 30 °C and 1,000 hPa has a virtual temperature 4.9 K higher.
+    dry, wet = (height_above_base(np.array([995.0]), 1005, 30, share, 45) for share in (0, 100))
+    assert wet / dry == pytest.approx(1 + 4.9 / 303.15, abs=5e-4)
 
 
 def test_heights_agree_with_the_standard_atmosphere():

@@ -1,6 +1,9 @@
 import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
 from mistie.core.grid import Frame, Grid
+from mistie.loaders import load
 from mistie.pipeline.gravity.reducing import anomalies, locate
 from mistie.pipeline.gravity.settings import Reduction
 from mistie.pipeline.runner import run
@@ -12,7 +15,7 @@ def test_a_ship_takes_its_depth_from_a_grid_and_has_none_beyond_it():
     missing = np.full(2, np.nan)
     sites = locate(np.array([1.0, 9.0]), np.ones(2), missing, missing, grid, settings)
     correction = anomalies(sites, missing, settings)[1]
-    assert correction[0] == pytest.approx(0.04193 * 1.64 * 1000, abs=0.02)
+    assert correction[0] == pytest.approx(0.04193 * 0.77 * 1000, abs=0.02)
     assert np.isnan(correction[1])
     assert "no depth" in sites.reason[1]
 
@@ -25,7 +28,9 @@ def test_stations_and_tracks_are_reduced(db, mistie, tmp_path):
     (tmp_path / "ship.csv").write_text(f"lon,lat,free_air,depth\n{rows}")
     mistie("load", "land.csv", "--as", "stations")
     mistie("load", "ship.csv", "--as", "tracks")
-    (recipe := tmp_path / "mistie.toml").write_text("[reduce]\ntracks = true\n")
+    (recipe := tmp_path / "mistie.toml").write_text(
+        "[reduce]\ntracks = true\nsediment_density = 2670\n"
+    )
     run(recipe, db, until="reduce")
 
     a, b = db.rows("select * from mistie.station order by seq")
@@ -39,3 +44,32 @@ def test_stations_and_tracks_are_reduced(db, mistie, tmp_path):
     # The cap adds about 1% to the slab's 68.8 mGal.
     assert [row.added for row in track] == pytest.approx([69.5] * 50, abs=0.4)
     assert run(recipe, db, until="reduce").run is None
+
+
+def test_each_survey_is_reduced_for_its_own_platform_and_stations_are_gridded(db, tmp_path):
+    x, y = np.random.default_rng(0).uniform(0, 0.5, (2, 40))
+    tables = {
+        "land": {"height": 100, "gravity": 978032.5336},
+        "floor": {"depth": 50, "gravity": 978032.5336},
+        "flown": {"height": 500, "gravity": 978032.5336},
+    }
+    for name, columns in tables.items():
+        pd.DataFrame({"lon": x, "lat": y / 10, **columns}).to_csv(tmp_path / name, index=False)
+        load(tmp_path / name, db, kind="stations")
+    axis = np.arange(-1, 1.5, 0.02)
+    ground = xr.DataArray(np.full((len(axis),) * 2, 100.0), {"lat": axis, "lon": axis}, name="z")
+    ground.to_netcdf(tmp_path / "ground.nc")
+    load(tmp_path / "ground.nc", db)
+    (recipe := tmp_path / "r.toml").write_text(
+        '[reduce]\nbouguer = "slab"\ntopography = "ground"\n'
+        'surveys.floor.platform = "sea_floor"\nsurveys.flown.platform = "airborne"\n'
+    )
+    run(recipe, db)
+    query = "select survey, array[avg(free_air), avg(bouguer)] from mistie.station group by 1"
+    found = dict(db.rows(query))
+    assert found["land"] == pytest.approx([30.87, 30.87 - 11.20], abs=0.03)
+    assert found["flown"] == pytest.approx([154.36, 154.36 - 11.20], abs=0.05)
+    # The water above pulls up, and is then put below: twice its slab.
+    floor = 50 * (-0.3087 + 2 * 0.04193 * 1.03)
+    assert found["floor"] == pytest.approx([floor, floor + 50 * 0.04193 * 0.77], abs=0.03)
+    assert db.grid("stations_bouguer").notnull().any()

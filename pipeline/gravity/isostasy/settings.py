@@ -11,7 +11,7 @@ from ...method import Method
 class Crust(Settings):
     crust_km: float = Field(default=30.0, ge=5, le=100)
     density: float = Field(default=2670.0, ge=1500, le=6000)
-    water_density: float = Field(default=1030.0, ge=0, lt=1500)
+    water_density: float = Field(default=1030.0, ge=0, lt=6000)
     moho_contrast: float = Field(default=600.0, ge=100, le=2000)
 
 
