@@ -1,0 +1,1 @@
+"""A ship's track from logs, fixes and GPS. The entry is `navigate.navigate`."""
