@@ -34,7 +34,7 @@ class Period(Settings):
 class BadRange(Period):
     """Readings to delete: those of `channels`, or of every channel if none is named."""
 
-    channels: list[str] = []
+    channels: list[str] = Field(default_factory=list)
 
 
 class Despike(Settings):
@@ -64,7 +64,7 @@ class Salvage(Settings):
 
 
 class ChannelCleaning(Settings):
-    flagged: list[float] = []
+    flagged: list[float] = Field(default_factory=list)
     min: float | None = None
     max: float | None = None
     salvage: Salvage | None = None
@@ -84,6 +84,6 @@ class CleanSettings(Settings):
     # The end of the log at which the clock was right, or "off" to repair no jumps.
     clock: Literal["start", "end", "off"] = "start"
     max_gap_s: float = Field(default=120.0, ge=0, allow_inf_nan=False)
-    bad: list[BadRange] = []
-    channels: dict[str, ChannelCleaning] = {}
+    bad: list[BadRange] = Field(default_factory=list)
+    channels: dict[str, ChannelCleaning] = Field(default_factory=dict)
     resample_s: float | None = Field(default=None, ge=0.1, le=86400)

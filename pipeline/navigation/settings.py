@@ -23,8 +23,8 @@ class Blend(Period):
 
 class NavigationSettings(Settings):
     # With none, the channels speed, cross_speed and heading make the system "log".
-    systems: dict[str, System] = {}
-    blend: list[Blend] = []
+    systems: dict[str, System] = Field(default_factory=dict)
+    blend: list[Blend] = Field(default_factory=list)
     join_minutes: Positive = 20.0
     max_gap_s: float = Field(default=120.0, ge=0, allow_inf_nan=False)
     max_extrapolation_minutes: float = Field(default=60.0, ge=0, allow_inf_nan=False)
@@ -33,5 +33,5 @@ class NavigationSettings(Settings):
     reject: bool = True
     fix_error_m: float = Field(default=200.0, ge=1, allow_inf_nan=False)
     current_knots: Positive = Field(default=1.0, le=20)
-    drop_fixes: list[Moment] = []
-    keep_fixes: list[Moment] = []
+    drop_fixes: list[Moment] = Field(default_factory=list)
+    keep_fixes: list[Moment] = Field(default_factory=list)
