@@ -25,3 +25,20 @@ $$;
 comment on function mistie.normal_gravity is
     'Normal gravity in mGal on the ellipsoid, at a latitude in degrees. The formula is 1930, 1967, '
     'GRS80 or WGS84.';
+
+-- The arithmetic is that of pipeline.gravity.motion.
+create or replace function mistie.eotvos(latitude float8, knots float8, course float8)
+returns float8
+language plpgsql immutable strict parallel safe as $$
+declare
+    speed float8 := knots * 1852 / 3600;
+begin
+    if abs(latitude) > 90 then
+        raise 'latitude % is outside -90 to 90.', latitude;
+    end if;
+    return (2 * 7.292115e-5 * speed * cosd(latitude) * sind(course) + speed ^ 2 / 6371008.8) * 1e5;
+end
+$$;
+comment on function mistie.eotvos is
+    'The Eötvös correction in mGal, to add to a moving meter''s reading. Speed and course are over '
+    'the ground, the course in degrees from true north. MGD77 observed gravity already includes it.';
