@@ -58,7 +58,7 @@ def tie(time: Floats, velocity: Vectors, fixes: Fixes) -> tuple[Floats, Floats]:
         error = np.unwrap(error, period=360) if angle else error
         return np.asarray(reckoned + _spline(fixes.time, error, time))
 
-    lat = np.interp(time, fixes.time, fixes.lat)
+    lat: Floats = np.interp(time, fixes.time, fixes.lat)
     for _ in range(2):
         lat = tied(velocity.imag / metres_per_degree(lat)[1], fixes.lat, angle=False)
     return wrap(tied(velocity.real / metres_per_degree(lat)[0], fixes.lon, angle=True)), lat
