@@ -13,7 +13,7 @@ from .tables import print_table
 if TYPE_CHECKING:
     from ..loaders import LoadReport
 
-Kind = StrEnum("Kind", ["tracks", "stations", "wells", "readings", "grid"])
+Kind = StrEnum("Kind", ["tracks", "stations", "wells", "readings", "stream", "grid"])
 
 
 def _option(metavar: str, text: str) -> Any:
@@ -53,6 +53,15 @@ def load(
     layer: Annotated[
         str | None, _option("NAME", "The sheet or layer, if there are several.")
     ] = None,
+    scale: Annotated[
+        str | None, _option("LIST", "Multiply a stream's channels: reading=0.01,speed=1/10.")
+    ] = None,
+    offset: Annotated[
+        str | None, _option("LIST", "Then add to a stream's channels: lon=100.")
+    ] = None,
+    year: Annotated[
+        int | None, _option("YYYY", "Of a stream's first record, for times like 66.339.232000.")
+    ] = None,
     max_file_gb: Annotated[
         float | None, _option("GB", "Refuse a file that unpacks to more.")
     ] = None,
@@ -73,7 +82,7 @@ def load(
     ] = False,
     db: Db = None,
 ) -> None:
-    """Load tracks, stations, wells and grids. The format of each file is detected.
+    """Load tracks, stations, wells, raw streams and grids. The format of each file is detected.
 
     Each file is stored whole or not at all, and a bad one does not stop the others. A file that is
     already loaded is passed over. A changed one replaces its survey or grid.
@@ -104,6 +113,9 @@ def print_loaded(report: "LoadReport") -> None:
     rows = []
     for loaded in report.loaded:
         channels = [name for name in (*CHANNELS, "basement_depth") if name in loaded.readings]
+        if loaded.kind == "stream":
+            placed = ["lon", "lat"] * loaded.positioned
+            channels = [*placed, *loaded.readings]
         remarks = [f"{count:,} {flag}" for flag, count in loaded.flagged.items()]
         remarks += ["replaces an earlier delivery"] * loaded.replaced
         listed = ", ".join(channels) or ("" if loaded.kind == "grid" else "none")

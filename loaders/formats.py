@@ -70,6 +70,7 @@ FORMATS = (
 )
 # Whatever no other format claims.
 DELIMITED = Format("delimited", "", ())
+STREAM_TABLE = Format("streams.table", "", ())
 
 _NOT_DATA = re.compile(
     r"(?i)(readme|licen[cs]e|copying)(\..*)?|thumbs\.db|desktop\.ini|~\$.*|.*~"
@@ -88,6 +89,14 @@ def open_source(path: Path, options: ReadOptions, kind: str | None = None) -> So
         (found for found in FORMATS if found.opening and re.match(found.opening, opening)),
     )
     chosen = GRAVIMETER if kind == "readings" else next(by_content, None) or _named_format(path)
+    if kind == "stream" and chosen is not GRAVIMETER and not chosen.module.startswith("streams."):
+        if chosen.magic or chosen.module.startswith("mgd77") or companions(path):
+            raise FileError(path, "it is not a text log, so it is no stream. Leave out --as.")
+        chosen = STREAM_TABLE
+    if not chosen.module.startswith("streams.") and (
+        options.scale or options.offset or options.year
+    ):
+        raise FileError(path, "--scale, --offset and --year are for streams. Give --as stream.")
     if chosen is GRAVIMETER and kind not in (None, "readings"):
         raise FileError(path, f"it holds a gravimeter's readings, not {kind}. Leave out --as.")
     read: Reader = import_module(f".{chosen.module}", __package__).read

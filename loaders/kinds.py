@@ -35,6 +35,8 @@ def holds_grid(path: Path, kind: str | None) -> bool:
 
 def choose_kind(source: Source) -> str:
     """Judge by the first records, which stay in `source`. A note gives the reason."""
+    if source.kind:
+        return source.kind
     if source.format.startswith(("Scintrex", "Burris")):
         return "readings"
     held: list[pa.Table] = []

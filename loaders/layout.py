@@ -57,7 +57,7 @@ def find_layout(lines: Lines, options: ReadOptions, notes: list[str]) -> Layout:
     for row, (_, text) in enumerate(sample):
         if max(map(text.count, "\t,;|")) >= options.max_columns:
             raise _too_wide(lines, row, options)
-    delimiter = _given_delimiter(options) or _find_delimiter(sample)
+    delimiter = given_delimiter(options) or _find_delimiter(sample)
     rows = [_split(number, text, delimiter) for number, text in sample]
     for n, found in enumerate(rows):
         if len(found.cells) > options.max_columns and not found.comment:
@@ -111,7 +111,7 @@ def _trimmed(cells: list[str]) -> list[str]:
     return cells[: max((n for n, cell in enumerate(cells, 1) if cell), default=0)]
 
 
-def _given_delimiter(options: ReadOptions) -> str | None:
+def given_delimiter(options: ReadOptions) -> str | None:
     if not options.delimiter:
         return None
     words = {"tab": "\t", "\\t": "\t", "space": SPACE, "comma": ",", "semicolon": ";"}

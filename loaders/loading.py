@@ -21,7 +21,7 @@ from .formats import companions, find_files, open_source
 from .source import ReadOptions
 
 PathArgument = str | PathLike[str]
-KINDS = ("tracks", "stations", "wells", "readings", "grid")
+KINDS = ("tracks", "stations", "wells", "readings", "stream", "grid")
 NAMING_LOCK = 0x6D69_7374_0002
 
 INSERT_FILE = """
@@ -60,6 +60,8 @@ class Loaded:
     replaced: bool = False
     notes: Sequence[str] = ()
     kind: str = "tracks"
+    # Whether any record has a position.
+    positioned: bool = True
 
 
 @dataclass
@@ -91,7 +93,7 @@ def load(
 ) -> LoadReport:
     """Load files, and the files in folders and archives. `options` are those of `mistie load`.
 
-    `kind` is tracks, stations, wells or grid. Without it, each file's content decides.
+    `kind` is tracks, stations, wells, readings, stream or grid. Without it, the content decides.
     If any file is refused, the rest are still loaded, and then `LoadError` is raised.
     """
     reading = ReadOptions(**options)
@@ -229,7 +231,8 @@ class Loader:
         for new in deliveries:
             name, records = new.tally.name, new.tally.records
             counts = dict(new.tally.readings), dict(new.tally.flagged)
-            stored[new.id] = Loaded(path, name, records, *counts, notes=source.notes, kind=kind)
+            one = Loaded(path, name, records, *counts, notes=source.notes, kind=kind)
+            stored[new.id] = changed(one, positioned=new.tally.positioned)
         return stored
 
     def _store_grid(self, db: Database, number: int, digest: str) -> dict[int, Loaded]:

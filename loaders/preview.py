@@ -8,9 +8,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..core.channels import UNITS
 from ..core.errors import FileError
 from ..core.grid import Grid
+from ..core.stream_channels import STREAM_UNITS
 from .formats import open_source
 from .kinds import choose_kind, holds_grid
 from .loading import default_name
@@ -20,9 +20,7 @@ from .tally import COLUMNS, Tally, by_survey, positions
 
 ROWS_SHOWN = 5
 STORED_UNITS = {
-    **UNITS,
-    "lon": "degrees",
-    "lat": "degrees",
+    **STREAM_UNITS,
     "time": "UTC",
     "sigma": "mGal",
     "basement_depth": "m",
@@ -94,13 +92,14 @@ def _preview_records(
     source = open_source(path, options, kind)
     found = RecordsPreview(source.format, kind or choose_kind(source), source.notes)
     own = ("survey", "lon", "lat", *COLUMNS[found.kind])
+    streamed = found.kind == "stream"
     # Of longitude from -180, longitude from 0, and latitude.
     low, high = np.full(3, np.inf), np.full(3, -np.inf)
     for _, survey, records in by_survey(path, source, name, default_name(path)):
         found.surveys.setdefault(survey, Tally(survey, found.kind)).add(records)
         for key in records.column_names:
             values = records[key].cast(pa.timestamp("us")) if key == "time" else records[key]
-            found.columns.setdefault(key, Column(key, key in own)).add(values)
+            found.columns.setdefault(key, Column(key, key in own or streamed)).add(values)
         found.first_rows += records.slice(0, ROWS_SHOWN - len(found.first_rows)).to_pylist()
         lon, lat = positions(records)
         places = np.stack([lon, lon % 360, lat])

@@ -35,6 +35,11 @@ class ReadOptions:
     skip_lines: int = 0
     # The sheet of a workbook, or the layer of a GeoPackage.
     layer: str | None = None
+    # For streams: what to multiply channels by, and then add, as in "reading=0.01,speed=1/10".
+    scale: str | None = None
+    offset: str | None = None
+    # For streams whose times have no year: that of the first record.
+    year: int | None = None
     # Limits. A file's size is measured after decompression.
     max_file_gb: float = 100.0
     max_line_bytes: int = 1_000_000
@@ -69,3 +74,5 @@ class Source:
     companions: list[Path] = field(default_factory=list)
     # Choices made that the user should hear of. Complete once the batches are exhausted.
     notes: list[str] = field(default_factory=list)
+    # What the file holds, where its format leaves no doubt.
+    kind: str | None = None

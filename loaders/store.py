@@ -19,7 +19,13 @@ from ..db.connection import Database
 from .source import Source
 from .tally import COLUMNS, Tally, by_survey, floats, positions
 
-TABLES = {"tracks": "sample", "stations": "station", "wells": "well", "readings": "reading"}
+TABLES = {
+    "tracks": "sample",
+    "stations": "station",
+    "wells": "well",
+    "readings": "reading",
+    "stream": "stream",
+}
 # About 100 m: `mistie.survey.geom` is an index map. One of too many vertices is coarsened.
 OUTLINE_TOLERANCE_DEGREES = 0.001
 MOST_OUTLINE_VERTICES = 500_000

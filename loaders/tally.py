@@ -29,6 +29,7 @@ COLUMNS = {
         *("gradient", "meter_tide", "tide_lon", "tide_lat", "pressure", "base_pressure"),
         *("temperature", "base_temperature", "humidity"),
     ),
+    "stream": ("time",),
 }
 # A record with none of these has no reading.
 READINGS = {
@@ -36,6 +37,7 @@ READINGS = {
     "stations": tuple(name for name in CHANNELS if name not in ("depth", "height")),
     "wells": ("basement_depth",),
     "readings": ("reading", "pressure"),
+    "stream": (),
 }
 
 
@@ -79,6 +81,7 @@ class Tally:
         self.flagged: Counter[str] = Counter()
         # The first and last time in UTC, or empty.
         self.period: list[datetime] = []
+        self.positioned = False
         self._last_time = np.nan
 
     def add(self, records: pa.Table) -> Ints:
@@ -97,6 +100,9 @@ class Tally:
         step = self._time_steps(records)
         masks = np.isnan(positions(records)[0]), step < 0, step == 0, unread
         found = dict(zip(FLAGS, masks, strict=True))
+        self.positioned |= not found["no_position"].all()
+        if self.kind == "stream":  # It need have no position, or nothing but one.
+            found["no_reading"] &= found.pop("no_position")
         self.flagged += Counter({name: int(mask.sum()) for name, mask in found.items()})
         return np.asarray(sum(FLAGS[name] * mask for name, mask in found.items()))
 

@@ -21,7 +21,7 @@ join mistie_store.file on file.id = delivery.file_id;
 call mistie_store.describe('delivery', 'Each version of a survey or grid that was ever loaded', $$
     id: Key of the delivery
     name: Name of the survey or grid
-    kind: tracks, stations, wells or grid
+    kind: tracks, stations, wells, readings, stream or grid
     current: Whether this is the version in use
     records: Records loaded [count]
     options: The options that it was loaded with

@@ -1,0 +1,23 @@
+"""The channels of raw streams that mistie knows by name. A stream may have any others."""
+
+from .channels import UNITS
+
+STREAM_UNITS = {
+    "lon": "degrees",
+    "lat": "degrees",
+    # Where the bow points, and where the ship goes. Both are clockwise from true north.
+    "heading": "degrees",
+    "course": "degrees",
+    # From a speed log: forward along the heading, and across it to starboard.
+    "speed": "knots",
+    "cross_speed": "knots",
+    # Along the course, as a satellite receiver gives it.
+    "ground_speed": "knots",
+    # A gravity meter's output, before calibration and ties: mGal or the meter's own units.
+    "reading": "",
+    # Of a towed magnetometer, positive down.
+    "sensor_depth": "m",
+    # Of a satellite fix: 1 if it was accepted on board, and 0 if not.
+    "accepted": "",
+    **UNITS,
+}

@@ -1,0 +1,109 @@
+"""What the readers of streams share: lines in, and scaled and checked batches out."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from ...core.arrays import Floats, Ints
+from ...core.errors import FileError, UsageError, suggestion
+from .. import positions
+from ..instants import to_timestamps
+from ..lines import Lines, read_lines
+from ..numerals import to_arrow
+from ..raw import Column
+from ..source import ReadOptions, Source
+
+
+@dataclass
+class Records:
+    """Part of a stream. `instants` are microseconds since 1970."""
+
+    line_numbers: Ints
+    instants: Floats
+    channels: dict[str, Floats]
+    texts: dict[str, pa.Array] = field(default_factory=dict)
+
+
+def filled_lines(path: Path, options: ReadOptions) -> Iterator[Lines]:
+    for lines in read_lines(path, options):
+        blank = lines.opening_with(b" \t\n\f,;", r"^[\s,;]*$")
+        if len(lines := lines.keep(~blank & (lines.numbers > options.skip_lines))):
+            yield lines
+
+
+def pairs(text: str | None, flag: str, example: str) -> dict[str, str]:
+    """An option such as "speed=3,heading=gyro"."""
+    found: dict[str, str] = {}
+    for item in filter(str.strip, (text or "").split(",")):
+        name, _, value = (part.strip() for part in item.partition("="))
+        if not name or not value:
+            raise UsageError(f"{flag} has {item!r} where it needs pairs such as {example}.")
+        if name.lower() in found:
+            raise UsageError(f"{flag} names {name} twice.")
+        found[name.lower()] = value
+    return found
+
+
+def _factors(text: str | None, flag: str) -> dict[str, float]:
+    found = {}
+    for name, value in pairs(text, flag, "reading=0.01,speed=360/3920.4").items():
+        above, slash, below = value.partition("/")
+        try:
+            found[name] = float(above) / (float(below) if slash else 1)
+        except (ValueError, ZeroDivisionError):
+            found[name] = math.nan
+        if not math.isfinite(found[name]):
+            raise UsageError(f"{flag}: {value!r} is not a number, or a ratio of two.")
+    return found
+
+
+def stream_source(
+    name: str,
+    path: Path,
+    options: ReadOptions,
+    parts: Iterable[Records],
+    notes: list[str],
+    header: dict[str, str] | None = None,
+) -> Source:
+    """Apply --scale and --offset, and check positions."""
+    scales, offsets = _factors(options.scale, "--scale"), _factors(options.offset, "--offset")
+    batches = _batches(path, parts, scales, offsets)
+    return Source(name, batches, {"": {} if header is None else header}, notes=notes, kind="stream")
+
+
+def _batches(
+    path: Path, parts: Iterable[Records], scales: Mapping[str, float], offsets: Mapping[str, float]
+) -> Iterator[pa.Table]:
+    counts: Counter[str] = Counter()
+    for part in parts:
+        if not len(part.instants):
+            continue
+        if (untimed := np.isnan(part.instants)).any():
+            raise FileError(path, "the record has no time.", int(part.line_numbers[untimed][0]))
+        channels = {
+            name: values * scales.get(name, 1) + offsets.get(name, 0)
+            for name, values in part.channels.items()
+        }
+        counts.update({name: int((~np.isnan(v)).sum()) for name, v in channels.items()})
+        lon, lat = (channels.pop(n, np.full(len(untimed), np.nan)) for n in ("lon", "lat"))
+        east = Column(path, "longitude", to_arrow(lon), part.line_numbers)
+        north = Column(path, "latitude", to_arrow(lat), part.line_numbers)
+        lon, lat = positions.checked(lon, lat, east, north)
+        columns = {"lon": to_arrow(lon), "lat": to_arrow(lat), "time": to_timestamps(part.instants)}
+        others = {name: to_arrow(values) for name, values in channels.items()} | part.texts
+        yield pa.table(columns | {n: v for n, v in others.items() if v.null_count < len(v)})
+    for name in sorted({*scales, *offsets} - counts.keys()) if counts else ():
+        raise FileError(path, f"there is no channel {name!r} to scale. {suggestion(name, counts)}")
+    if counts and not counts.total():
+        raise FileError(path, "every value in it is missing.")
+
+
+def refuse_cut(lines: Lines) -> None:
+    """For logs whose writers end every line, so that an open end may hold half a number."""
+    if lines.unterminated and len(lines):
+        raise lines.error(0, "the file ends in the middle of a row. Was it cut short?")
