@@ -14,6 +14,7 @@ JOBS = (
     "igrf",
     "levelling",
     "loading",
+    "navigation",
     "nightly",
     "terrain",
 )

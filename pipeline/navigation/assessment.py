@@ -76,7 +76,7 @@ def unreal_fixes(
         precision = _precision(time[part], fix_error_m, current_knots).astype(complex)
         pull = precision @ water * factor_sd
         precision -= np.outer(pull, pull.conj()) / (1 + factor_sd * (water.conj() @ pull).real)
-        out = _worst_first(precision, error, trusted[part])
+        out = _readmit(precision, error, _worst_first(precision, error, trusted[part]))
         unreal[start : start + BLOCK] = out[start - low :][:BLOCK]
     return unreal
 
@@ -101,4 +101,17 @@ def _worst_first(precision: Vectors, error: Vectors, trusted: Bools) -> Bools:
         for i in worst:
             precision = precision - np.outer(precision[:, i], precision[i]) / precision[i, i]
         out[worst] = True
+    return out
+
+
+def _readmit(precision: Vectors, error: Vectors, out: Bools) -> Bools:
+    """Take back each fix that fits the kept ones. Between two bad fixes, a good one looks worst."""
+    out = out.copy()
+    while out.any():
+        covariance = np.linalg.inv(precision[np.ix_(out, out)])
+        miss = covariance @ (precision @ error)[out]
+        score = np.abs(miss) ** 2 / covariance.diagonal().real
+        if score.min() > LIMIT**2:
+            break
+        out[np.flatnonzero(out)[np.argmin(score)]] = False
     return out

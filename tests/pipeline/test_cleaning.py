@@ -30,7 +30,8 @@ def test_the_filters_are_those_of_table_4(reference, number, period, crossings):
     periods = period * 2 ** np.linspace(-1, 1, 41)
     lags = 10 * (np.arange(len(weights)) - len(weights) // 2)
     response = np.cos(2 * np.pi * lags / periods[:, None]) @ weights
-    assert response.round(5).tolist() == printed
+    # Half of the last printed digit, and the rounding of the report's 32-bit arithmetic.
+    assert np.abs(response - printed).max() < 0.5e-5 + 4 * np.finfo(np.float32).eps
 
 
 @pytest.mark.parametrize("seed", range(6))

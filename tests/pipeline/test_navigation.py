@@ -31,6 +31,13 @@ def test_bad_fixes_are_rejected_and_the_track_is_recovered(seed):
     assert rms(log.current_east - cruise.truth.current_east) < 0.2
 
 
+def test_good_fixes_among_bad_ones_are_kept():
+    cruise = simulate(3, bad=0)
+    cruise.fixes.loc[[6, 8, 15, 16], "lat"] += 0.05
+    status = np.array(navigated(cruise).fix_status)
+    assert np.flatnonzero(status == "rejected").tolist() == [6, 8, 15, 16]
+
+
 def test_intervals_are_flagged_and_fixes_can_be_overruled():
     cruise = simulate(1, hours=12, bad=0)
     cruise.fixes = cruise.truth.loc[[0, 60, 400, 1200, 1600, 2000, 2400], ["time", "lon", "lat"]]
