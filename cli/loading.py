@@ -62,6 +62,9 @@ def load(
     year: Annotated[
         int | None, _option("YYYY", "Of a stream's first record, for times like 66.339.232000.")
     ] = None,
+    date: Annotated[
+        str | None, _option("YYYY-MM-DD", "Of an NMEA log's first sentence, if none gives it.")
+    ] = None,
     max_file_gb: Annotated[
         float | None, _option("GB", "Refuse a file that unpacks to more.")
     ] = None,

@@ -40,6 +40,24 @@ GRAVIMETER = Format(
     r"\s*/\s+CG-[56]\s|(\S+[ \t]+){3}\d{4}/\d\d/\d\d\s+\d\d:\S+([ \t]+[-\d.]+){11}[ \t]*[\r\n]",
     (),
 )
+NMEA = Format(
+    "streams.nmea",
+    r"(?s)(.*?[\r\n])??(?![#/])[^$\r\n]{0,60}\$[A-Z]{2}(GGA|RMC|GLL|ZDA|VTG|HDT|THS|VHW|VBW),",
+    (),
+)
+IAGA = Format("streams.iaga", r"(?i)\s*Format\s+IAGA-?2002", ())
+SEASPY = Format("streams.seaspy", r"(?is).*?\bDate\W+Time\b[^\r\n]*\bField_Mag1\b", ())
+DGS = Format(
+    "streams.dgs",
+    r"(#[^\r\n]*[\r\n]+)*( *-?\d[\d.]* *[,;\t]){19} *(19|20)\d\d([,;\t] *\d\d?){4}"
+    r"([,;\t] *[\d.]+){2}[ \t]*([\r\n]|$)",
+    (),
+)
+FIXES = Format(
+    "streams.fixes",
+    r"(?s)(.*?[\r\n])??\W{0,9}\d+\W+\d{1,3}\.\d{3}\.\d{6}([^\w.]+\d+[^\w.]+\d*\.\d+ ?[NSEW]?){2}",
+    (),
+)
 FORMATS = (
     GRAVIMETER,
     Format("mgd77_netcdf", "", (), magic=rb"CDF[\x01\x02\x05]|\x89HDF"),
@@ -68,6 +86,7 @@ FORMATS = (
     ),
     Format("aseg_gdf2", r"DEFN\s.*ST=", (".dat", ".dfn"), (".dfn", ".des", ".met", ".prj")),
 )
+STREAMS = (IAGA, SEASPY, NMEA, FIXES, DGS)
 # Whatever no other format claims.
 DELIMITED = Format("delimited", "", ())
 STREAM_TABLE = Format("streams.table", "", ())
@@ -89,22 +108,40 @@ def open_source(path: Path, options: ReadOptions, kind: str | None = None) -> So
         (found for found in FORMATS if found.opening and re.match(found.opening, opening)),
     )
     chosen = GRAVIMETER if kind == "readings" else next(by_content, None) or _named_format(path)
-    if kind == "stream" and chosen is not GRAVIMETER and not chosen.module.startswith("streams."):
-        if chosen.magic or chosen.module.startswith("mgd77") or companions(path):
-            raise FileError(path, "it is not a text log, so it is no stream. Leave out --as.")
-        chosen = STREAM_TABLE
-    if not chosen.module.startswith("streams.") and (
-        options.scale or options.offset or options.year
-    ):
-        raise FileError(path, "--scale, --offset and --year are for streams. Give --as stream.")
+    if chosen is not GRAVIMETER:
+        chosen = _stream_format(path, opening, options, kind, chosen) or chosen
+    if not chosen.module.startswith("streams.") and (options.scale or options.offset):
+        raise FileError(path, "--scale and --offset are for streams. Give --as stream.")
     if chosen is GRAVIMETER and kind not in (None, "readings"):
         raise FileError(path, f"it holds a gravimeter's readings, not {kind}. Leave out --as.")
     read: Reader = import_module(f".{chosen.module}", __package__).read
     source = read(path, options, companions(path) if chosen is _named_format(path) else [])
     source.batches = _at_least_one(path, source.batches)
-    if chosen.module.startswith("mgd77") and (options.columns or options.units or options.crs):
+    fixed = chosen.module.startswith("mgd77") or chosen in STREAMS
+    if fixed and (options.columns or options.units or options.crs):
         source.notes.append(f"{source.format} fixes its columns, units and coordinates itself.")
     return source
+
+
+def _stream_format(
+    path: Path, opening: str, options: ReadOptions, kind: str | None, other: Format
+) -> Format | None:
+    """The format of a raw log. `other` is what the file would be taken for otherwise."""
+    # Any .dat file is named like ASEG-GDF2, but a real one has its definitions beside it.
+    if other.magic or other.module.startswith("mgd77") or companions(path):
+        if kind == "stream":
+            raise FileError(path, "it is not an instrument's text log. Leave out --as.")
+        return None
+    found = next((one for one in STREAMS if re.match(one.opening, opening)), None)
+    if found in (NMEA, IAGA):
+        if kind not in (None, "stream"):
+            raise FileError(path, f"it is a raw stream, not {kind}. Leave out --as.")
+        return found
+    if kind == "stream":
+        if options.crs:
+            raise FileError(path, "a stream's positions are longitude and latitude. Omit --crs.")
+        return found if found and not options.columns else STREAM_TABLE
+    return None if kind or options.columns else found
 
 
 def _at_least_one(path: Path, batches: Iterator[T]) -> Iterator[T]:

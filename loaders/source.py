@@ -40,6 +40,8 @@ class ReadOptions:
     offset: str | None = None
     # For streams whose times have no year: that of the first record.
     year: int | None = None
+    # For NMEA logs that give no date: that of the first sentence, such as "2014-08-01".
+    date: str | None = None
     # Limits. A file's size is measured after decompression.
     max_file_gb: float = 100.0
     max_line_bytes: int = 1_000_000

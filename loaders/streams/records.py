@@ -16,6 +16,7 @@ from ..instants import to_timestamps
 from ..lines import Lines, read_lines
 from ..numerals import to_arrow
 from ..raw import Column
+from ..rows import SPACE, count_cells
 from ..source import ReadOptions, Source
 
 
@@ -27,6 +28,15 @@ class Records:
     instants: Floats
     channels: dict[str, Floats]
     texts: dict[str, pa.Array] = field(default_factory=dict)
+
+    def without_null_island(self) -> "Records":
+        """Loggers write a position of zero and zero while they have no fix."""
+        if {"lon", "lat"} <= self.channels.keys():
+            unplaced = (self.channels["lon"] == 0) & (self.channels["lat"] == 0)
+            for name in ("lon", "lat", "ground_speed", "course"):
+                if name in self.channels:
+                    self.channels[name] = np.where(unplaced, np.nan, self.channels[name])
+        return self
 
 
 def filled_lines(path: Path, options: ReadOptions) -> Iterator[Lines]:
@@ -103,7 +113,9 @@ def _batches(
         raise FileError(path, "every value in it is missing.")
 
 
-def refuse_cut(lines: Lines) -> None:
-    """For logs whose writers end every line, so that an open end may hold half a number."""
-    if lines.unterminated and len(lines):
-        raise lines.error(0, "the file ends in the middle of a row. Was it cut short?")
+def refuse_short(lines: Lines, delimiter: str, width: int) -> None:
+    """A logger writes every cell, so a short row was cut, perhaps in the middle of a number."""
+    counts = count_cells(lines.text, delimiter, quoted=False).to_numpy()
+    if delimiter != SPACE and (short := counts < width).any():
+        row = int(np.argmax(short))
+        raise lines.error(row, f"the row has {counts[row]} cells, but there are {width} columns.")

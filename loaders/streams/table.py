@@ -15,17 +15,17 @@ from ...core.arrays import Floats
 from ...core.errors import FileError, suggestion
 from ...core.stream_channels import STREAM_UNITS
 from ..layout import COMMENT, given_delimiter
-from ..lines import Lines, flags
+from ..lines import flags
 from ..markers import drop_markers
 from ..names import SCALES, TIME_UNITS, Heading, is_unit, read_heading, unit_key
 from ..numerals import find_spelling, to_numbers, try_numbers, without_null_words
 from ..positions import to_degrees
 from ..raw import Column, RawTable
 from ..roles import SKIPPED, is_named
-from ..rows import SPACE, count_cells, split_rows
+from ..rows import SPACE, split_rows
 from ..source import ReadOptions, Source
 from ..times import TIME_ROLES, TimeReader
-from .records import Records, filled_lines, pairs, stream_source
+from .records import Records, filled_lines, pairs, refuse_short, stream_source
 from .survey_time import JOINED, SurveyClock
 
 _KNOTS = dict.fromkeys(("knots", "knot", "kn", "kt", "kts"), 1.0)
@@ -67,18 +67,10 @@ def _records(path: Path, options: ReadOptions, notes: list[str]) -> Iterator[Rec
         if not len(lines := lines.keep(wanted)):
             continue
         lines.refuse_guessed_letters()
-        if delimiter != SPACE:
-            _refuse_short(lines, delimiter, width)
+        refuse_short(lines, delimiter, width)
         raw = split_rows(lines, delimiter, names, reader.numeric if reader else ())
         reader = reader or _Channels(columns, raw, options, notes)
         yield reader.records(raw)
-
-
-def _refuse_short(lines: Lines, delimiter: str, width: int) -> None:
-    counts = count_cells(lines.text, delimiter, quoted=False).to_numpy()
-    if (short := counts < width).any():
-        row = int(np.argmax(short))
-        raise lines.error(row, f"the row has {counts[row]} cells, but there are {width} columns.")
 
 
 def _cells(text: str, delimiter: str) -> list[str]:
@@ -189,7 +181,9 @@ def _name_columns(
         raise FileError(path, cause, line)
     for name, unit in pairs(options.units, "--units", "lat=rad,speed=m/s").items():
         if name not in found and not (name == "time" and found.keys() & TIME_ROLES):
-            raise FileError(path, f"--units names {name}, which it lacks. {suggestion(name, found)}")
+            raise FileError(
+                path, f"--units names {name}, which it lacks. {suggestion(name, found)}"
+            )
         if name in found:
             found[name] = found[name][0], unit_key(unit)
     if len(found.keys() & {"lon", "lat"}) == 1:

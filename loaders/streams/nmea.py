@@ -1,0 +1,200 @@
+"""NMEA 0183 logs of positions, speeds and headings, with or without a logger's time stamps."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ...core.arrays import Bools, Floats, Ints
+from ...core.errors import FileError, UsageError
+from ..instants import DAY, HOUR, SECOND
+from ..lines import Lines, flags
+from ..numerals import Spelling
+from ..raw import Column
+from ..source import ReadOptions, Source
+from ..times import TimeReader
+from .records import Records, filled_lines, stream_source
+from .sentences import FIELDS, TIMED, Sentences, checksums
+
+_LINE = (
+    r"^[\s\x22]*(?P<stamp>[^$]*?)[\s,;:\x22]*\$(?P<body>[A-Z][A-Z0-9]{3,}(?:,[^*$\n]*?)?)"
+    r"(?:\*(?P<sum>[0-9A-Fa-f]{2}))?[\s\x22]*$"
+)
+_DAY_OF_YEAR = r"^(?P<year>\d\d|\d{4})[+:](?P<day_of_year>\d{3}):(?P<time>.*)$"
+# A serial line drops a character now and then. With more than both of these, something is wrong.
+MOST_GARBLED, MOST_GARBLED_SHARE = 5, 0.1
+# A logger stamps a sentence well within this of the time that the receiver gives.
+MOST_LAG_SECONDS = 2
+
+
+def read(path: Path, options: ReadOptions, companions: list[Path]) -> Source:
+    notes: list[str] = []
+    return stream_source("NMEA 0183", path, options, _Log(path, options, notes).records(), notes)
+
+
+class _Log:
+    def __init__(self, path: Path, options: ReadOptions, notes: list[str]) -> None:
+        self.path, self.options, self.notes = path, options, notes
+        self.stamps = TimeReader(Spelling(), options.date_order, "")
+        # The form of the logger's stamps, with 0 for each number. Empty if there are none.
+        self.shape: str | None = None
+        self.summed: dict[str, bool] = {}
+        self.passed: Counter[str] = Counter()
+        self.first_passed: dict[str, int] = {}
+        self.lag = 0.0
+        # The last time that a sentence gave.
+        self.last = np.nan
+        try:
+            day = date.fromisoformat(options.date) - date(1970, 1, 1) if options.date else None
+        except ValueError:
+            raise UsageError(
+                f"--date takes a date like 2014-08-01, not {options.date!r}."
+            ) from None
+        self.first_midnight = np.nan if day is None else day.days * DAY
+
+    def records(self) -> Iterator[Records]:
+        total = kept = 0
+        for lines in filled_lines(self.path, self.options):
+            if len(lines := lines.keep(~lines.opening_with(b"#!", "^[#!]"))):
+                found = self._block(lines)
+                total, kept = total + len(lines), kept + len(found.instants)
+                yield found
+        if (garbled := self.passed["Garbled lines"]) > max(
+            MOST_GARBLED, MOST_GARBLED_SHARE * total
+        ):
+            cause = f"this line is garbled or fails its checksum, as do {garbled:,} of {total:,}."
+            raise FileError(self.path, cause, self.first_passed["Garbled lines"])
+        if not kept:
+            raise FileError(self.path, "no sentence gives a valid position, speed or heading.")
+        for what, count in self.passed.items():
+            line = self.first_passed[what]
+            self.notes.append(f"{what} were passed over: {count:,}, the first on line {line}.")
+        if abs(self.lag) > MOST_LAG_SECONDS:
+            self.notes.append(
+                f"Warning: the logger's clock, which was used, is {abs(self.lag):,.1f} s "
+                f"{'ahead of' if self.lag > 0 else 'behind'} the receiver's."
+            )
+
+    def _pass_over(self, what: str, which: Bools, lines: Lines) -> None:
+        if which.any():
+            self.passed[what] += int(which.sum())
+            self.first_passed.setdefault(what, int(lines.numbers[which][0]))
+
+    def _block(self, lines: Lines) -> Records:
+        parts = pc.extract_regex(lines.text, _LINE)
+        stamp, body, given = (
+            pc.struct_field(parts, name).fill_null("") for name in ("stamp", "body", "sum")
+        )
+        summed = flags(pc.not_equal(given, ""))
+        garbled = ~flags(parts.is_valid())
+        garbled |= summed & flags(pc.not_equal(pc.ascii_upper(given), checksums(body)))
+        garbled |= self._misshapen(stamp, garbled)
+        # A name that starts with P is a maker's own sentence.
+        kinds = pc.if_else(pc.starts_with(body, "P"), "", pc.utf8_slice_codeunits(body, 2, 5))
+        values: dict[str, Floats] = defaultdict(lambda: np.full(len(lines), np.nan))
+        invalid, timed = np.zeros((2, len(lines)), bool)
+        for kind in FIELDS:
+            rows = flags(pc.equal(kinds, kind))
+            timed |= rows & (kind in TIMED)
+            # Where a type has checksums, a sentence without one has been cut short.
+            if rows.any() and self.summed.setdefault(kind, bool(summed[rows].mean() >= 0.5)):
+                garbled |= rows & ~summed
+            if (rows := rows & ~garbled).any():
+                sentences = Sentences(kind, body.filter(rows))
+                for name, found in sentences.values().items():
+                    values[name][rows] = found
+                garbled[rows], invalid[rows] = sentences.garbled, sentences.invalid
+        clock, midnight = values["clock"], values["midnight"]
+        del values["clock"], values["midnight"]
+        if self.shape:
+            instants = self._logged(lines, stamp, ~garbled, clock)
+        else:
+            instants = self._own(lines, timed, clock, midnight)
+        useful = np.zeros(len(lines), bool)
+        for found in values.values():
+            useful |= ~np.isnan(found)
+        self._pass_over("Garbled lines", garbled, lines)
+        self._pass_over("Sentences marked invalid", invalid & ~garbled, lines)
+        self._pass_over("Sentences with no time", useful & np.isnan(instants), lines)
+        return _merged(lines.numbers, instants, values, useful & ~np.isnan(instants))
+
+    def _misshapen(self, stamps: pa.StringArray, garbled: Bools) -> Bools:
+        """Stamps that are not written as most are."""
+        shapes = pc.replace_substring_regex(stamps, r"\d+(\.\d+)?|[A-Za-z]{2,}", "0")
+        if self.shape is None and not garbled.all():
+            counts = pc.value_counts(shapes.filter(~garbled))
+            self.shape = counts.field("values")[int(np.argmax(counts.field("counts")))].as_py()
+        # With no stamps, what comes before a sentence is only noise on the line.
+        return flags(pc.not_equal(shapes, self.shape)) if self.shape else garbled
+
+    def _logged(self, lines: Lines, stamps: pa.StringArray, good: Bools, clock: Floats) -> Floats:
+        instants = np.full(len(lines), np.nan)
+        if not good.any():
+            return instants
+
+        def column(cells: pa.StringArray) -> Column:
+            return Column(self.path, "time stamp", cells, lines.numbers[good])
+
+        cells = stamps.filter(good)
+        first = cells[0].as_py()
+        self.stamps.unit = "unix" if re.fullmatch(r"\d{9,10}(\.\d+)?", first) else ""
+        if re.match(_DAY_OF_YEAR, first):
+            for short, century in ((r"^([89]\d\+)", "19"), (r"^([0-7]\d\+)", "20")):
+                cells = pc.replace_substring_regex(cells, short, century + r"\1")
+            parts = pc.extract_regex(cells, _DAY_OF_YEAR)
+            columns = {part.name: column(pc.struct_field(parts, part.name)) for part in parts.type}
+        else:
+            columns = {"time": column(pc.replace_substring_regex(cells, r"[,;\t]\s*", " "))}
+        if self.shape == "0:0:0":
+            raise column(cells).error(0, "has no date.")
+        instants[good] = self.stamps.read(columns)
+        lags = ((instants - clock + DAY / 2) % DAY - DAY / 2) / SECOND
+        if len(lags := lags[~np.isnan(lags)]):
+            self.lag = max(self.lag, float(np.median(lags)), key=abs)
+        return instants
+
+    def _own(self, lines: Lines, timed: Bools, clock: Floats, midnight: Floats) -> Floats:
+        """A sentence with no time of its own has that of the last one that should have one."""
+        instants, before = np.full(len(lines), np.nan), self.last
+        if len(rows := np.flatnonzero(~np.isnan(clock))):
+            step = np.diff(clock[rows], prepend=before % DAY)
+            days = np.cumsum((step < -12 * HOUR) * 1.0 - (step > 23 * HOUR))
+            since = clock[rows] + days * DAY
+            # The sentences of one instant share a date, whichever of them gives it.
+            new = np.r_[True, step[1:] != 0]
+            origins = np.fmax.reduceat(midnight[rows] - days * DAY, np.flatnonzero(new))
+            known = origins[~np.isnan(origins)]
+            start = before // DAY * DAY
+            if np.isnan(start):
+                start = known[0] if len(known) else self.first_midnight
+            if np.isnan(start):
+                cause = "no sentence gives the date. Give the first, as in --date 2014-08-01."
+                raise lines.error(int(rows[0]), cause)
+            origins = _carried(origins, ~np.isnan(origins), start)
+            instants[rows] = since + origins[np.cumsum(new) - 1]
+            self.last = instants[rows[-1]]
+        elif np.isnan(before) and not timed.any() and not lines.unterminated:
+            raise lines.error(0, "neither a logger's stamp nor any sentence gives the time.")
+        return _carried(instants, timed, before)
+
+
+def _carried(values: Floats, given: Bools, start: float) -> Floats:
+    """Each given value, repeated until the next."""
+    return np.asarray(np.r_[start, values[given]][np.cumsum(given)])
+
+
+def _merged(numbers: Ints, instants: Floats, values: dict[str, Floats], kept: Bools) -> Records:
+    """One record for each run of sentences with one time, with each channel's first value."""
+    new = np.diff(instants[kept], prepend=np.nan) != 0
+    record, channels = np.cumsum(new) - 1, {}
+    for name, found in values.items():
+        present = np.flatnonzero(~np.isnan(found[kept]))
+        first = present[np.diff(record[present], prepend=-1) > 0]
+        channels[name] = np.full(int(new.sum()), np.nan)
+        channels[name][record[first]] = found[kept][first]
+    return Records(numbers[kept][new], instants[kept][new], channels)
