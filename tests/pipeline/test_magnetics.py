@@ -19,8 +19,7 @@ def test_igrf_is_ppigrf_at_any_place_height_and_date():
     height = rng.uniform(-5000, 20000, 40)
     dates = [datetime.fromtimestamp(int(t), UTC).replace(tzinfo=None) for t in time]
     peer = np.diagonal(ppigrf.igrf(lon, lat, height / 1000, dates), axis1=1, axis2=2)
-    print("igrf", error := np.abs(igrf.components(time, lon, lat, height) - peer).max())
-    assert error < 0.1
+    assert np.abs(igrf.components(time, lon, lat, height) - peer).max() < 0.1
     dip, declination = np.radians(igrf.inclination_declination(time, lon, lat, height))
     unit = [np.cos(dip) * np.sin(declination), np.cos(dip) * np.cos(declination), -np.sin(dip)]
     assert np.array(unit) == pytest.approx(peer / np.linalg.norm(peer, axis=0), abs=1e-6)
