@@ -48,7 +48,7 @@ values (%s, %s, %s, %s, %s, %s, %s)
 # The file that this very transaction is storing does not count.
 EVER_LOADED = """
 select name, kind from mistie_store.delivery join mistie_store.file on file.id = delivery.file_id
-where sha256 = %s and loaded_at <> transaction_timestamp()
+where sha256 = %s and loaded_at <> transaction_timestamp() and kind <> 'processed'
 """
 # For content that was refused before: the deliveries that it would now take over from.
 PREDECESSORS = """
@@ -57,7 +57,7 @@ from mistie_store.delivery
 join mistie_store.file on file.id = delivery.file_id
 join (select min(arrived_at) as arrived_at from mistie_store.arrival where sha256 = %s) as first
     on first.arrived_at is not null
-where delivery.name = %s and (kind = 'grid') = %s and delivery.id <> %s
+where delivery.name = %s and (kind = 'grid') = %s and delivery.id <> %s and kind <> 'processed'
 """
 
 

@@ -9,7 +9,7 @@ from .loading import NAMING_LOCK
 DELIVERIES = """
 select delivery.id, name, kind, file.path, current
 from mistie_store.delivery join mistie_store.file on file.id = delivery.file_id
-where name = %s order by accepted_at, delivery.id
+where name = %s and kind <> 'processed' order by accepted_at, delivery.id
 """
 LAST_WITHDRAWN = """
 select id from mistie_store.delivery where id = any(%s) order by withdrawn_at desc nulls last

@@ -21,10 +21,8 @@ from ..times import TimeReader
 from .records import Records, filled_lines, stream_source
 from .sentences import FIELDS, TIMED, Sentences, checksums
 
-_LINE = (
-    r"^[\s\x22]*(?P<stamp>[^$]*?)[\s,;:\x22]*\$(?P<body>[A-Z][A-Z0-9]{3,}(?:,[^*$\n]*?)?)"
-    r"(?:\*(?P<sum>[0-9A-Fa-f]{2}))?[\s\x22]*$"
-)
+_LINE = r"^[^$]*\$[A-Z][A-Z0-9]{3,}(,[^*$]*)?(\*[0-9A-Fa-f]{2})?[\s\x22]*$"
+_STAMP_PART = r"\d+(?:\.\d+)?|[A-Za-z]{2,}"
 _DAY_OF_YEAR = r"^(?P<year>\d\d|\d{4})[+:](?P<day_of_year>\d{3}):(?P<time>.*)$"
 # A serial line drops a character now and then. With more than both of these, something is wrong.
 MOST_GARBLED, MOST_GARBLED_SHARE = 5, 0.1
@@ -86,12 +84,11 @@ class _Log:
             self.first_passed.setdefault(what, int(lines.numbers[which][0]))
 
     def _block(self, lines: Lines) -> Records:
-        parts = pc.extract_regex(lines.text, _LINE)
-        stamp, body, given = (
-            pc.struct_field(parts, name).fill_null("") for name in ("stamp", "body", "sum")
-        )
+        stamp, rest = _cut(lines.text, "$")
+        body, given = _cut(pc.ascii_rtrim(rest, ' \t\n"'), "*")
+        stamp = pc.ascii_trim(stamp, ' \t,;:"')
         summed = flags(pc.not_equal(given, ""))
-        garbled = ~flags(parts.is_valid())
+        garbled = ~lines.matching(_LINE)
         garbled |= summed & flags(pc.not_equal(pc.ascii_upper(given), checksums(body)))
         garbled |= self._misshapen(stamp, garbled)
         # A name that starts with P is a maker's own sentence.
@@ -125,12 +122,13 @@ class _Log:
 
     def _misshapen(self, stamps: pa.StringArray, garbled: Bools) -> Bools:
         """Stamps that are not written as most are."""
-        shapes = pc.replace_substring_regex(stamps, r"\d+(\.\d+)?|[A-Za-z]{2,}", "0")
         if self.shape is None and not garbled.all():
-            counts = pc.value_counts(shapes.filter(~garbled))
-            self.shape = counts.field("values")[int(np.argmax(counts.field("counts")))].as_py()
-        # With no stamps, what comes before a sentence is only noise on the line.
-        return flags(pc.not_equal(shapes, self.shape)) if self.shape else garbled
+            shapes = pc.replace_substring_regex(stamps.filter(~garbled)[:1000], _STAMP_PART, "0")
+            self.shape = Counter(shapes.to_pylist()).most_common(1)[0][0]
+        if not self.shape:  # What comes before a sentence is then only noise on the line.
+            return garbled
+        marks = (f"(?:{_STAMP_PART})" if c == "0" else f"\\x{{{ord(c):x}}}" for c in self.shape)
+        return ~flags(pc.match_substring_regex(stamps, f"^{''.join(marks)}$"))
 
     def _logged(self, lines: Lines, stamps: pa.StringArray, good: Bools, clock: Floats) -> Floats:
         instants = np.full(len(lines), np.nan)
@@ -149,7 +147,9 @@ class _Log:
             parts = pc.extract_regex(cells, _DAY_OF_YEAR)
             columns = {part.name: column(pc.struct_field(parts, part.name)) for part in parts.type}
         else:
-            columns = {"time": column(pc.replace_substring_regex(cells, r"[,;\t]\s*", " "))}
+            if re.search(r"[,;\t]", first):
+                cells = pc.replace_substring_regex(cells, r"[,;\t]\s*", " ")
+            columns = {"time": column(cells)}
         if self.shape == "0:0:0":
             raise column(cells).error(0, "has no date.")
         instants[good] = self.stamps.read(columns)
@@ -181,6 +181,12 @@ class _Log:
         elif np.isnan(before) and not timed.any() and not lines.unterminated:
             raise lines.error(0, "neither a logger's stamp nor any sentence gives the time.")
         return _carried(instants, timed, before)
+
+
+def _cut(text: pa.StringArray, mark: str) -> tuple[pa.StringArray, pa.StringArray]:
+    """What comes before the first mark, and what follows it. Far quicker than a regex's groups."""
+    parts = pc.split_pattern(pc.binary_join_element_wise(text, mark, ""), mark, max_splits=2)
+    return pc.list_element(parts, 0), pc.list_element(parts, 1)
 
 
 def _carried(values: Floats, given: Bools, start: float) -> Floats:

@@ -94,7 +94,7 @@ class Sentences:
         return np.where(np.isnan(knots), kmh / 1.852, knots)
 
     def _position(self, place: int) -> dict[str, Floats]:
-        found = {}
+        found: dict[str, Floats] = {}
         for name, at, most, letters in (("lat", place, 90, "NS"), ("lon", place + 2, 180, "EW")):
             degrees, minutes = np.divmod(self._number(at, 0, most * 100), 100)
             sign = self._among(at + 1, (letters[0],)) * 1.0 - self._among(at + 1, (letters[1],))
