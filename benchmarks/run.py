@@ -16,6 +16,7 @@ JOBS = (
     "loading",
     "navigation",
     "nightly",
+    "streams",
     "terrain",
 )
 

@@ -49,13 +49,15 @@ IAGA = Format("streams.iaga", r"(?i)\s*Format\s+IAGA-?2002", ())
 SEASPY = Format("streams.seaspy", r"(?is).*?\bDate\W+Time\b[^\r\n]*\bField_Mag1\b", ())
 DGS = Format(
     "streams.dgs",
-    r"(#[^\r\n]*[\r\n]+)*( *-?\d[\d.]* *[,;\t]){19} *(19|20)\d\d([,;\t] *\d\d?){4}"
-    r"([,;\t] *[\d.]+){2}[ \t]*([\r\n]|$)",
+    r"(#[^\r\n]*[\r\n]+)*(([^,\r\n]*,){19}|([^;\r\n]*;){19}|([^\t\r\n]*\t){19})"
+    r'[ "]*(19|20)\d\d("?[,;\t][ "]*\d\d?){4}("?[,;\t][ "]*\d+([.,]\d*)?){2}[ "\t,;]*([\r\n]|$)',
     (),
 )
 FIXES = Format(
     "streams.fixes",
-    r"(?s)(.*?[\r\n])??\W{0,9}\d+\W+\d{1,3}\.\d{3}\.\d{6}([^\w.]+\d+[^\w.]+\d*\.\d+ ?[NSEW]?){2}",
+    r"(?s)(.*?[\r\n])??\W{0,9}\d+\W+\d{1,3}\.\d{3}\.\d{6}([^\w.]+\d+[^\w.]+\d*\.\d+ ?[NSEW]?){2}"
+    # With its columns moved, it must not pass for a track in the northern hemisphere.
+    r"|.*?\bFIX TIME\b.*?\b\d{1,3}\.\d{3}\.\d{6}\b",
     (),
 )
 FORMATS = (

@@ -119,7 +119,8 @@ def _layout(
 
 
 def _is_unit(text: str) -> bool:
-    return is_unit(text) or unit_key(text) in _SCALES["knots"] | _SCALES["degrees"]
+    bracketed = text.startswith(("(", "["))
+    return bracketed or is_unit(text) or unit_key(text) in _SCALES["knots"] | _SCALES["degrees"]
 
 
 def _headings(header: list[str], width: int, delimiter: str) -> list[Heading]:

@@ -220,6 +220,11 @@ def test_a_doubtful_table_is_refused(parse, rows, options, message):
         parse(rows, "stream", **options)
 
 
+def test_a_rearranged_fix_list_is_not_taken_for_a_northern_track(parse):
+    with pytest.raises(FileError, match="line 2: this is not a whole fix"):
+        parse(["LAT\tLONG\tFIX TIME", "36 25.705\t136 28.114\t66.339.232000"], year=1986)
+
+
 def test_the_fixes_of_table_5_load(parse, reference):
     text = (reference / "sources/1987-39-rig-seismic-processing.txt").read_text()
     rows = re.findall(r"(?m)^(?:FIX\tFIX|\d+\t66\.\d{3}\.).*", text)
