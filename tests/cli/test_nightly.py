@@ -161,10 +161,10 @@ def test_files_being_copied_wait_and_a_fresh_whole_one_loads(db, inbox, monkeypa
     def grow(path):
         path.write_text(path.read_text() + "\n")
 
-    def open_and_grow(path, options):
+    def open_and_grow(path, *rest):
         if path.name == "late.csv":
             grow(path)
-        return open_source(path, options)
+        return open_source(path, *rest)
 
     with monkeypatch.context() as patch, paths[2].open("a"):
         patch.setattr(arriving.time, "sleep", lambda _: grow(paths[3]))

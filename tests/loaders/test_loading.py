@@ -68,8 +68,8 @@ def test_a_bad_file_stores_nothing_and_does_not_stop_the_others(db, tmp_path):
 def test_a_fault_after_rows_were_written_takes_them_back(db, tmp_path, monkeypatch):
     real = loading.open_source
 
-    def failing(path, options):
-        source = real(path, options)
+    def failing(*arguments):
+        source = real(*arguments)
 
         def batches(good=source.batches):
             yield from good

@@ -126,5 +126,6 @@ def test_errors_combine_as_in_dooley_s_table_3(gravity, height, place, terrain, 
     # At 17° S, a Bouguer anomaly changes by 0.1967 mGal a metre up, and 0.455 a km north.
     settings = Reduction(height_error_m=height / 0.1967, position_error_m=place / 0.000455)
     site = Sites(*(np.array([v]) for v in (146.0, -17.0, 0.0, 0.0, "land", None)))
-    found = uncertainty(site, np.array([gravity]), np.array([terrain]), np.array([True]), settings)
+    errors = np.array([gravity]), np.nan, np.array([terrain])
+    found = uncertainty(site, *errors, np.array([True]), settings)
     assert found[0] == pytest.approx(printed, abs=0.05)
