@@ -63,8 +63,8 @@ def plot(
     name: Annotated[
         str,
         typer.Argument(
-            help="A grid, a survey, tracks, misties[.CHANNEL], residuals[.CHANNEL] or "
-            "corrections.SURVEY."
+            help="A grid, a survey, tracks, misties[.CHANNEL], residuals[.CHANNEL], "
+            "corrections.SURVEY or steps.SURVEY[.CHANNEL]."
         ),
     ],
     file: Annotated[Path, typer.Argument(help="The picture: .png, .pdf, .svg or .jpg.")],

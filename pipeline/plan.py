@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
+from typing import Any
 
 from ..core.channels import ANOMALIES, CHANNELS, CROSSED
 from ..core.errors import MistieError, suggestion
 from ..core.progress import say
 from ..db.connection import Database
 from ..db.grid_names import check_grid_name
+from .cruises.planning import CruisePlan, plan_cruises
 from .edits.settings import Planned
 from .edits.stage import edits_of, plan_edits
 from .fingerprint import digest
@@ -20,10 +22,9 @@ from .recipe import Recipe
 from .reduction import ReductionPlan
 from .tracks.settings import Track
 
-DELIVERIES = """
-select id, name, readings from mistie_store.delivery
-where current and kind = 'tracks' order by name collate "C"
-"""
+DELIVERIES = "select id, name, readings from mistie_store.surveys()"
+# See mistie_store.surveys. It lasts until the transaction ends.
+PLANNED = "select set_config('mistie.planned', %s::integer[]::text, true)"
 LOADED_GRIDS = "select name, fingerprint from mistie_store.grid where file_id is not null"
 
 
@@ -59,8 +60,17 @@ class Plan:
     reductions: dict[str, ReductionPlan]  # by name, each after those that it reads
 
 
-def make_plan(db: Database, recipe: Recipe) -> Plan:
-    deliveries = db.rows(DELIVERIES)
+def make_plan(db: Database, recipe: Recipe, cruises: dict[str, CruisePlan] | None = None) -> Plan:
+    """A cruise that is still to be processed is planned from the channels that it should have."""
+    cruises = plan_cruises(db, recipe) if cruises is None else cruises
+    with db.transaction():
+        db.execute(PLANNED, [[cruise.id for cruise in cruises.values() if cruise.id]])
+        by_name = {row.name: row for row in db.rows(DELIVERIES)}
+        by_name |= {name: cruise for name, cruise in cruises.items() if not cruise.id}
+        return _plan(db, recipe, [by_name[name] for name in sorted(by_name)])
+
+
+def _plan(db: Database, recipe: Recipe, deliveries: list[Any]) -> Plan:
     for delivery in deliveries:
         if recipe.tracks.of(delivery.name).free_air_formula != "observed":
             continue

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from os import PathLike
 
 from ..core.errors import MistieError, UsageError, suggestion
@@ -11,11 +11,12 @@ from ..core.progress import say
 from ..core.workers import each
 from ..db.connection import Database, opened
 from .crossovers.stage import missing_partners, store_crossovers
+from .cruises.planning import CruisePlan, plan_cruises
 from .edits.stage import record
 from .fingerprint import VERSION
 from .plan import LOADED_GRIDS, Plan, make_plan
 from .publishing import Result, publish, stale, stored, sweep, unwanted_grids
-from .recipe import read_recipe
+from .recipe import Recipe, read_recipe
 from .reduction import store_reduction
 
 STAGES = ("tracks", "crossovers", "level", "reduce", "grids")
@@ -57,7 +58,7 @@ def run(
     stages, parsed = STAGES[: STAGES.index(until) + 1], read_recipe(recipe)
     with opened(db) as database, only_run(database):
         loaded_grids = set(database.rows(LOADED_GRIDS))
-        plan = make_plan(database, parsed)
+        plan = make_plan(database, parsed, _processed(database, parsed))
         if not any(work for stage, work in stale(database, plan).items() if stage in stages):
             database.execute(RESTATE_EDITS, {"edits": record(plan.recipe_edits)})
             sweep(database)
@@ -80,6 +81,22 @@ def run(
         sweep(database)
         database.execute("select mistie_store.analyze_results()")
         return job.summary
+
+
+def _processed(db: Database, recipe: Recipe) -> dict[str, CruisePlan]:
+    """Takes cruises through their steps. This comes first, since edits select from the result."""
+    cruises = plan_cruises(db, recipe)
+    if waiting := [cruise for cruise in cruises.values() if not cruise.id]:
+        from .cruises.stage import store_cruise
+
+        say(f"Processing {len(waiting):,} of {len(cruises):,} cruises.")
+
+        def work(cruise: CruisePlan) -> tuple[str, CruisePlan]:
+            return cruise.name, replace(cruise, id=store_cruise(db.url, recipe, cruise))
+
+        cruises.update(each(work, waiting, "Cruises"))
+        db.execute("select mistie_store.index_samples()")
+    return cruises
 
 
 def _check_unchanged(db: Database, loaded_grids: set[tuple[str, str]]) -> None:

@@ -94,7 +94,9 @@ def _export(db: Database, name: str, path: Path, format: str, survey: str | None
     if kind == "grid":
         return _export_grid(db, name, path)
     if kind == "survey":
-        layer = layers["levelled" if format in LINE_FORMATS else "sample"].of_survey(name)
+        loaded = db.rows("select seq from mistie.sample where survey = %s limit 1", [name])
+        samples = "sample" if loaded else "processed"
+        layer = layers["levelled" if format in LINE_FORMATS else samples].of_survey(name)
     else:
         layer = layers[name] if survey is None else layers[name].of_survey(survey)
     if format in LAYER_FORMATS:

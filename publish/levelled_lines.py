@@ -88,6 +88,7 @@ def records(db: Database, survey: Survey, channels: Sequence[str]) -> Generator[
     are null where `flagged_n` is not, and where the survey is not levelled in that channel.
     """
     name = literal(survey.name)
+    delivery = db.value("select id from mistie_store.surveys() where name = %s", [survey.name])
     schema, cells, joins = RECORD, [], []
     for n, channel in enumerate(channels):
         for column in ("value", "levelled"):
@@ -105,7 +106,8 @@ def records(db: Database, survey: Survey, channels: Sequence[str]) -> Generator[
     query = f"""
         select seq, time, ST_X(geom), ST_Y(geom), line, depth, height, {", ".join(cells)}
         from (
-            select seq, time, geom, line, depth, height from mistie.sample where survey = {name}
+            select seq, time, geom, line, depth, height from mistie_store.sample
+            where delivery_id = {delivery}
         ) as sample {" ".join(joins)}
         -- Not "is not null", from which the planner would make left joins again.
         where coalesce(ST_X(geom), 999) <> 999 order by seq

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from ..core.arrays import Floats
 from ..core.errors import MistieError, suggestion
 from ..db.connection import Database, read_grid
-from . import maps
+from . import maps, strips
 
 CROSSOVER_MAPS = {"misties": ("mistie", "Mis-ties"), "residuals": ("residual", "Residuals")}
 
@@ -41,12 +41,14 @@ def draw(db: Database, name: str, with_tracks: bool = False) -> Figure:
         return maps.track_map(tracks, "Tracks")
     if (survey := name.removeprefix("corrections.")) in tracks:
         return corrections(db, survey)
+    if name in (charts := strips.names(db)):
+        return strips.strip_charts(db, *charts[name])
     units = dict(db.rows(LEVELLED))
     kind, _, channel = name.partition(".")
     channel = channel or next(iter(units), "")
     if kind in CROSSOVER_MAPS and channel in units:
         return crossover_map(db, kind, channel, units[channel], tracks)
-    known = [*grids, *tracks, "tracks"]
+    known = [*grids, *tracks, "tracks", *charts]
     known += [f"corrections.{survey}" for survey in tracks]
     known += [f"{kind}.{channel}" for kind in CROSSOVER_MAPS for channel in units]
     raise MistieError(f"There is nothing named {name!r} to plot. {suggestion(name, known)}")

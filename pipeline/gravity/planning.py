@@ -9,8 +9,10 @@ from ..reduction import ReductionPlan
 from .settings import Reduction
 
 DELIVERIES = """
-select id, name, kind, readings from mistie_store.delivery
-where current and kind in ('stations', 'tracks') order by name collate "C"
+select * from (
+    select id, name, kind, readings from mistie_store.delivery where current and kind = 'stations'
+    union all select id, name, 'tracks', readings from mistie_store.surveys()
+) as used order by name collate "C"
 """
 GRAVITY = {"gravity", "free_air", "bouguer"}
 FEWEST_STATIONS_GRIDDED = 10

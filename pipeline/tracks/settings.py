@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Discriminator, Field, Tag
 
 from ...core.settings import Settings
+from ..cruises.settings import Steps
 
 
 class Despike(Settings):
@@ -55,13 +56,28 @@ class Track(Settings):
         return None if self.smooth is True else int(self.smooth)
 
 
+class Survey(Track, Steps):
+    """One survey's own table, which may also give the steps that make it."""
+
+    def steps(self) -> Steps | None:
+        given = {key: getattr(self, key) for key in self.model_fields_set & {*Steps.model_fields}}
+        return Steps(**given) if given else None
+
+
 class Tracks(Track):
-    surveys: dict[str, Track] = {}  # noqa: RUF012
+    surveys: dict[str, Survey] = {}  # noqa: RUF012
 
     def of(self, survey: str) -> Track:
         """The settings for every survey, overlaid key by key with those for this one."""
         merged = self.model_dump(exclude={"surveys"}, exclude_unset=True)
-        given = self.surveys.get(survey, Track()).model_dump(exclude_unset=True)
+        table = self.surveys.get(survey, Survey())
+        given = table.model_dump(include=set(Track.model_fields), exclude_unset=True)
+        if table.gravity:
+            # The formula of the loaded anomaly says nothing about the one computed anew.
+            merged["free_air_formula"] = table.gravity.normal_gravity
+            if table.gravity.normal_gravity == "WGS84":
+                merged["free_air_formula"] = None
+            given.pop("free_air_formula", None)
         # The gap has two spellings, and the survey's own wins under either.
         if "max_gap_km" in given and isinstance(merged.get("split"), dict):
             merged["split"].pop("max_gap_km", None)

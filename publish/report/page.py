@@ -30,7 +30,8 @@ where source <> 'recipe'
 """
 # A replaced delivery stays in the results until the next run.
 DELIVERIES = """
-select delivery.*, track.id is not null as in_run
+select delivery.*, track.id is not null as in_run,
+    delivery.id in (select id from mistie_store.surveys()) as in_use
 from mistie.delivery
 left join mistie_store.track on track.delivery_id = delivery.id and track.published
 where delivery.current or track.id is not null
@@ -45,7 +46,7 @@ where track.published and geom is not null
 
 def render(db: Database) -> str:
     deliveries = db.rows(DELIVERIES)
-    surveys = [row for row in deliveries if row.kind == "tracks" and row.current]
+    surveys = [row for row in deliveries if row.in_use]
     channels = _channels(db)
     curves = sum(len(channel.surveys) for channel in channels if channel.adjustment)
     detail = min(max(DETAIL // max(curves, 1), DETAIL_RANGE[0]), DETAIL_RANGE[1])

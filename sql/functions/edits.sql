@@ -108,8 +108,8 @@ declare
     matched integer[] := '{}';
 begin
     for survey in
-        select * from mistie_store.delivery
-        where current and kind = 'tracks' and name = coalesce(edit ->> 'survey', name)
+        select * from mistie_store.surveys()
+        where name = coalesce(edit ->> 'survey', name)
           and (wanted is null or readings ? wanted)
         order by id
     loop
@@ -156,7 +156,7 @@ language sql stable as $$
         else format('it selects no reading of %s.', name)
     end
     from (select) as always
-    left join mistie_store.delivery on current and kind = 'tracks' and name = edit ->> 'survey'
+    left join mistie_store.surveys() on name = edit ->> 'survey'
 $$;
 
 -- Line numbers change with the [tracks] settings, so a stored edit keeps the line's samples.
@@ -207,6 +207,7 @@ begin
     if deliveries = '{}' then
         raise '%', mistie_store.edit_miss(given);
     end if;
+    delivery := mistie_store.numbering(delivery);
     lock table mistie_store.edit in share row exclusive mode;
     select id into earlier from mistie_store.edit
     where edit = given and delivery_id is not distinct from delivery and undone_at is null;
@@ -268,7 +269,7 @@ begin
     if found then
         return earlier;
     end if;
-    select shown.*, delivery.current into fault
+    select shown.*, mistie_store.is_current(delivery.id) as current into fault
     from mistie.finding as shown
     join mistie_store.finding on finding.id = shown.id
     join mistie_store.track on track.id = finding.track_id

@@ -45,7 +45,7 @@ begin
             select stored.id, stored.edit, stored.reason from mistie_store.edit as stored
             where made_at <= run.started_at and (undone_at is null or undone_at > run.started_at)
               and coalesce(stored.edit ->> 'survey', delivery.name) = delivery.name
-              and (stored.delivery_id = delivery.id or portable and (
+              and (stored.delivery_id = mistie_store.numbering(delivery.id) or portable and (
                   not stored.edit ? 'line' or stored.edit ->> 'line' = sample.line
               ))
         ) as entry
@@ -116,7 +116,7 @@ begin
             else numbers[array_position(given.number_names, trace.channel)]
         end,
         shown.value, shown.correction, shown.levelled, source.unit, shown.flag,
-        given.id, given.current, origin.path, origin.sha256, origin.loaded_at,
+        given.id, mistie_store.is_current(given.id), origin.path, origin.sha256, origin.loaded_at,
         mistie_store.edits_at(source.track_id, trace.channel, trace.seq),
         made.id, made.version, made.recipe
     from mistie_store.sample

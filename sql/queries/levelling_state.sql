@@ -1,7 +1,9 @@
 -- For each levelled channel, every survey that has it now or had it when it was levelled.
 with adjusted as (
     select
-        adjustment.channel, adjustment.run_id, delivery.name, delivery.current, track.published,
+        adjustment.channel, adjustment.run_id, delivery.name, track.published,
+        mistie_store.is_current(delivery.id) and mistie_store.numbering(delivery.id)
+            in (select mistie_store.numbering(id) from mistie_store.surveys()) as current,
         exists (
             select from mistie_store.crossover
             join mistie_store.residual on residual.crossover_id = crossover.id
@@ -23,7 +25,7 @@ with adjusted as (
 loaded as (
     select adjustment.channel, delivery.name
     from mistie_store.adjustment
-    join mistie_store.delivery on delivery.current and delivery.readings ? adjustment.channel
+    join mistie_store.surveys() as delivery on delivery.readings ? adjustment.channel
     where adjustment.published
 )
 select

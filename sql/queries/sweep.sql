@@ -17,3 +17,17 @@ pieces as (delete from mistie_store.piece where track_id = any(array(select id f
 blocks as (delete from mistie_store.block where track_id = any(array(select id from gone)))
 delete from mistie_store.crossover
 where track_a = any(array(select id from gone)) or track_b = any(array(select id from gone));
+
+with gone as (
+    delete from mistie_store.cruise
+    where delivery_id not in (select delivery_id from mistie_store.track)
+    returning delivery_id
+)
+delete from mistie_store.sample where delivery_id = any(array(select delivery_id from gone));
+
+-- The first delivery of a name gives the survey its id, and an edit remembers its own.
+delete from mistie_store.delivery as made
+where kind = 'processed'
+  and not exists (select from mistie_store.cruise where delivery_id = made.id)
+  and not exists (select from mistie_store.edit where delivery_id = made.id)
+  and id > (select min(id) from mistie_store.delivery where name = made.name);

@@ -5,7 +5,8 @@ with entry as (
         undone_at, finding_id,
         case
             when undone_at is not null then 'undone'
-            when edit.delivery_id is null or edit.delivery_id = latest.id then 'active'
+            when edit.delivery_id is null or edit.delivery_id = mistie_store.numbering(latest.id)
+                then 'active'
             when portable and (not edit ? 'line' or exists (
                 select from mistie_store.sample
                 where sample.delivery_id = latest.id and line = edit ->> 'line'
@@ -13,8 +14,7 @@ with entry as (
             else 'set aside'
         end as status
     from mistie_store.edit
-    left join mistie_store.delivery as latest
-        on latest.current and latest.kind = 'tracks' and latest.name = edit ->> 'survey'
+    left join mistie_store.surveys() as latest on latest.name = edit ->> 'survey'
     union all
     select
         -number::integer, item -> 'edit', item ->> 'reason', 'recipe', null, published_at, null,

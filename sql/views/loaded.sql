@@ -52,11 +52,10 @@ select
     file.sha256,
     file.loaded_at,
     delivery.geom
-from mistie_store.delivery
-join mistie_store.file on file.id = delivery.file_id
-where delivery.current and delivery.kind = 'tracks';
+from mistie_store.surveys() as delivery
+join mistie_store.file on file.id = delivery.file_id;
 
-call mistie_store.describe('survey', 'Each survey of tracks, in its current version', $$
+call mistie_store.describe('survey', 'Each survey of tracks, current or as processed', $$
     id: Key of the survey, which outlasts a replacement
     name: Name of the survey
     samples: Records loaded [count]
