@@ -121,8 +121,8 @@ def _check_names(recipe: Recipe, surveys: set[str], present: set[str]) -> None:
     known = present | set(CHANNELS)
     named: list[tuple[str, ...]] = [("level", channel) for channel in recipe.level]
     tables: dict[tuple[str, ...], Track] = {("tracks",): recipe.tracks}
-    for survey, settings in recipe.tracks.surveys.items():
-        tables["tracks", "surveys", survey] = settings
+    for survey, own in recipe.tracks.surveys.items():
+        tables["tracks", "surveys", survey] = own
     for table, settings in tables.items():
         if isinstance(settings.smooth, dict):
             named += [(*table, "smooth", channel) for channel in settings.smooth]

@@ -79,7 +79,7 @@ def _write_samples(db: Database, delivery: int, samples: Samples, header: dict[s
             fields["numbers"] = copy.array_of([values[name] for name in others], "f8")
         copy.write(db, "sample", fields)
     start, end = (
-        datetime.fromtimestamp(extreme(samples.seconds[timed]), UTC) if timed.any() else None
+        datetime.fromtimestamp(float(extreme(samples.seconds[timed])), UTC)
         for extreme in (np.min, np.max)
     )
     summary = {

@@ -10,6 +10,9 @@ from mistie.core.errors import MistieError
 from mistie.db import connect
 from mistie.loaders import load
 from mistie.pipeline import run
+from mistie.pipeline.cruises.merging import Log, chained, merge
+from mistie.pipeline.cruises.record import Account
+from mistie.pipeline.cruises.settings import Steps
 from mistie.pipeline.plan import make_plan
 from mistie.pipeline.publishing import stale
 from mistie.pipeline.recipe import read_recipe
@@ -156,3 +159,24 @@ def test_eotvos_is_never_applied_twice_and_the_sun_is_taken_out(db, tmp_path):
     assert np.abs(kept.magnetic - again.magnetic - sun).max() < 0.5
     follow(db, tmp_path, "")
     assert db.value("select count(*) from mistie_store.sample") == len(table)
+
+
+def test_logs_at_different_rates_merge_on_time_across_the_date_line():
+    fast, slow = np.arange(3600.0), np.arange(3.0, 3600, 10)
+    lon = (179.95 + fast / 36_000 + 180) % 360 - 180
+    days = [Log("gps", fast[p], {"lon": lon[p], "lat": 0 * lon[p]}) for p in np.s_[:900, 900:]]
+    gyros = [Log(name, slow, {"heading": (350 + slow / 100) % 360}) for name in "ab"]
+    depth = 1000 + slow / 10
+    depth[100:130] = 4000
+    logs = [*chained([*days, *gyros]), Log("sounder", slow, {"depth": depth})]
+    assert [log.name for log in logs] == ["gps", "a", "b", "sounder"]
+    ties = [{"time": 0, "depth": 1000}, {"time": 3600, "depth": 1360}]
+    cleaning = {"channels": {"depth": {"salvage": {"threshold_m": 20, "ties": ties}}}}
+    steps, account = Steps.model_validate({"clean": cleaning, "navigation": {}}), Account()
+    log = merge(logs, None, steps, account)
+    seconds, got = log.seconds[1:], {name: v[1:] for name, v in log.channels.items()}
+    assert (np.diff(seconds) == 10).all()
+    assert got["lon"] % 360 == pytest.approx(179.95 + seconds / 36_000, abs=1e-6)
+    assert got["depth"] == pytest.approx(1000 + seconds / 10, abs=0.01)
+    assert np.cos(np.radians(got["heading_2"] - 350 - seconds / 100)) == pytest.approx(1)
+    assert "salvage" in [step.name for step in account.steps]
