@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..core.errors import FileError
+from ..core.mgd77t import HEADER_FIELDS
 from .lines import Lines, contents, read_lines
 from .mgd77_fields import FIELDS, TEXT_FIELDS, to_batch
 from .numerals import find_spelling
@@ -16,16 +17,6 @@ from .raw import Column
 from .rows import split_rows
 from .source import ReadOptions, Source
 
-HEADER_FIELDS = re.findall(
-    r"\w+",
-    """SURVEY_ID FORMAT_77 CENTER_ID PARAMS_CO DATE_CREAT INST_SRC COUNTRY PLATFORM PLAT_TYPCO
-    PLAT_TYP CHIEF PROJECT FUNDING DATE_DEP PORT_DEP DATE_ARR PORT_ARR NAV_INSTR POS_INFO BATH_INSTR
-    BATH_ADD MAG_INSTR MAG_ADD GRAV_INSTR GRAV_ADD SEIS_INSTR SEIS_FRMTS LAT_TOP LAT_BOTTOM LON_LEFT
-    LON_RIGHT BATH_DRATE BATH_SRATE SOUND_VEL VDATUM_CO BATH_INTRP MAG_DRATE MAG_SRATE MAG_TOWDST
-    MAG_SNSDEP MAG_SNSSEP M_REFFL_CO MAG_REFFLD MAG_RF_MTH GRAV_DRATE GRAV_SRATE G_FORMU_CO
-    GRAV_FORMU G_RFSYS_CO GRAV_RFSYS GRAV_CORR G_ST_DEP_G G_ST_DEP G_ST_ARR_G G_ST_ARR IDS_10_NUM
-    IDS_10DEG ADD_DOC""",
-)
 _BLANK = r"^[\s,;-]*$|^#"
 # Fields that spaces separate are refused later, with their own cause.
 _ONE_CELL = r"^[^\t,;|]*[\t,;|][\s,;|]*$|^[^\s,;|]+\s*$"

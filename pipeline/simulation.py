@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from ..core.arrays import Floats, runs
+from ..core.mgd77t import FIELDS
 from ..core.sphere import KM_PER_DEGREE
 
 WEST, SOUTH = 110.0, -33.0
@@ -23,12 +24,6 @@ LINE_SPACING_KM, RECORD_SECONDS = 38, 60
 
 # Lines stop short of the edge by a distance in this range, so that ships do not share a route.
 SEA_ROOM_KM = 1, 14
-
-MGD77T_COLUMNS = (  # noqa: SIM905
-    "SURVEY_ID TIMEZONE DATE TIME LAT LON POS_TYPE NAV_QUALCO BAT_TTIME CORR_DEPTH BAT_CPCO "
-    "BAT_TYPCO BAT_QUALCO MAG_TOT MAG_TOT2 MAG_RES MAG_RESSEN MAG_DICORR MAG_SDEPTH MAG_QUALCO "
-    "GRA_OBS EOTVOS FREEAIR GRA_QUALCO LINEID POINTID"
-).split()
 
 
 @dataclass(frozen=True)
@@ -194,8 +189,8 @@ def _write_mgd77t(path: Path, time: NDArray[np.datetime64], columns: dict[str, F
         "TIME": 100 * (minutes // 60) + minutes % 60,
         **columns,
     }
-    table = pa.table({name: filled.get(name, pa.nulls(len(time))) for name in MGD77T_COLUMNS})
+    table = pa.table({name: filled.get(name, pa.nulls(len(time))) for name in FIELDS})
     options = pyarrow.csv.WriteOptions(include_header=False, delimiter="\t", quoting_style="none")
     with path.open("wb") as file:
-        file.write("\t".join(MGD77T_COLUMNS).encode() + b"\n")
+        file.write("\t".join(FIELDS).encode() + b"\n")
         pyarrow.csv.write_csv(table, file, options)

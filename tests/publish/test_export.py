@@ -14,7 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from mistie.core.errors import MistieError, UsageError
 from mistie.db import connect
-from mistie.loaders import load, mgd77_fields, mgd77t
+from mistie.loaders import load, mgd77_fields
 from mistie.pipeline import run
 from mistie.publish import export, queries
 from mistie.publish import mgd77t as mgd77t_out
@@ -246,7 +246,6 @@ def test_a_real_cruise_keeps_its_header(reference, db, tmp_path):
 
 def test_the_writers_and_readers_agree_on_columns():
     assert list(mgd77_fields.FIELDS) == mgd77t_out.FIELDS
-    assert mgd77t.HEADER_FIELDS == mgd77t_out.HEADER_FIELDS
 
 
 @given(st.lists(st.text("ab_2 \t\n\u2028/*=é", min_size=1, max_size=3), unique=True))
