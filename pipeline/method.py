@@ -1,6 +1,7 @@
 """What every `[grids.NAME]` entry has in common."""
 
-from typing import TYPE_CHECKING, Any, ClassVar
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from pydantic import Field
 
@@ -8,6 +9,7 @@ from ..core.settings import Settings
 
 if TYPE_CHECKING:
     from ..db.connection import Database
+    from .recipe import Recipe
 
 TRACK_SOURCES = ("levelled", "unlevelled")
 REDUCED_SOURCES = ("stations", "reduced")
@@ -32,6 +34,18 @@ class Method(Settings):
     def companions(self) -> list[str]:
         """Other grids that the entry makes, each stored as NAME_SUFFIX, by their suffixes."""
         return []
+
+    def within(self, recipe: "Recipe") -> Self:
+        """These settings, with any defaults that come from the rest of the recipe."""
+        return self
+
+    def assumes(self) -> dict[str, str]:
+        """The quantity, such as "free_air", that it takes each grid that it reads to hold."""
+        return {}
+
+    def holds(self, known: Mapping[str, str]) -> str | None:
+        """The quantity that it makes. Raises `MistieError` if those `known` by grid do not suit."""
+        return None
 
     def state(self, db: "Database", name: str) -> Any:
         """Anything else in the database that the result depends on, as JSON would hold it."""

@@ -1,5 +1,7 @@
 """Works out which results a recipe calls for, and a fingerprint of all that each depends on."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
@@ -151,7 +153,10 @@ def _check_datum(
 def _plan_grids(
     db: Database, recipe: Recipe, defaults: dict[str, str], available: dict[str, str]
 ) -> dict[str, GridPlan]:
-    entries = dict(recipe.grids)
+    entries = {}
+    for name, entry in recipe.grids.items():
+        with _blaming(recipe, name):
+            entries[name] = entry.within(recipe)
     read = {source for entry in entries.values() for source in entry.reads()}
     for name, source in defaults.items():
         if name not in (*entries, *available) and (not recipe.grids or name in read):
@@ -174,8 +179,12 @@ def _plan_grids(
         ) from None
 
     grids = {}
+    held = {grid: what for entry in entries.values() for grid, what in entry.assumes().items()}
     for name in (name for name in order if name in entries):
         entry = entries[name]
+        with _blaming(recipe, name):
+            if quantity := entry.holds(held):
+                held[name] = quantity
         inputs = [available[source] for source in entry.reads()]
         available[name] = digest(inputs, entry.model_dump(), entry.state(db, name))
         grids[name] = GridPlan(available[name], entry)
@@ -185,15 +194,22 @@ def _plan_grids(
     return grids
 
 
+@contextmanager
+def _blaming(recipe: Recipe, name: str) -> Iterator[None]:
+    """Gives an error the name and line of its entry."""
+    try:
+        yield
+    except MistieError as error:
+        raise recipe.error(("grids", name), str(error)) from None
+
+
 def _makers(recipe: Recipe, entries: dict[str, Method], loaded: dict[str, str]) -> dict[str, str]:
     """The entry that makes each grid, once its name is known to be sound and free."""
     makers: dict[str, str] = {}
     for name, entry in entries.items():
         for made in (name, *(f"{name}_{suffix}" for suffix in entry.companions())):
-            try:
+            with _blaming(recipe, name):
                 check_grid_name(made)
-            except MistieError as error:
-                raise recipe.error(("grids", name), str(error)) from None
             if made in loaded or made in makers or track_source(made):
                 holder = f"the entry {makers[made]!r}" if made in makers else "loaded data"
                 cause = f"the name {made!r} is taken by {holder}. Choose another."

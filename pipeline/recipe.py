@@ -15,7 +15,7 @@ from ..core.settings import Settings
 from .edits.settings import Edit
 from .gravity.isostasy.settings import AiryMoho
 from .gravity.settings import Reduce
-from .gridding.settings import MinimumCurvature
+from .gridding.settings import Bouguer, MinimumCurvature
 from .levelling.settings import Level
 from .method import Method
 from .networks.settings import Network
@@ -24,7 +24,11 @@ from .tracks.settings import Tracks
 DEFAULT_PATH = Path("mistie.toml")
 DEFAULT_REDUCE = Reduce.model_validate({})
 DEFAULT_TRACKS = Tracks.model_validate({})
-METHODS: dict[str, type[Method]] = {"minimum_curvature": MinimumCurvature, "airy_moho": AiryMoho}
+METHODS: dict[str, type[Method]] = {
+    "minimum_curvature": MinimumCurvature,
+    "airy_moho": AiryMoho,
+    "bouguer": Bouguer,
+}
 
 S = TypeVar("S", bound=Settings)
 
