@@ -124,3 +124,13 @@ def test_a_satellite_grid_is_reduced_with_the_densities_of_the_tracks(follow):
 def test_unlike_things_are_not_joined(follow, text, message):
     with pytest.raises(MistieError, match=message):
         follow(ENTRY + text)
+
+
+def test_one_source_has_a_distance_grid_when_asked(follow):
+    db = follow(ENTRY + 'from = "stations.free_air"\ndistance = true')
+    assert profile(db, "g_distance")[20] == pytest.approx(16.68, abs=0.01)
+
+
+def test_a_loaded_grid_can_be_declared_reduced(follow):
+    db = follow(ENTRY + 'from = "stations.bouguer"\nfill = "satellite"\nfill_holds = "bouguer"')
+    assert profile(db, "g")[[0, 35]] == pytest.approx([14, 10], abs=0.05)
