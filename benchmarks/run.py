@@ -17,6 +17,7 @@ JOBS = (
     "loading",
     "navigation",
     "nightly",
+    "sources",
     "streams",
     "terrain",
 )

@@ -19,6 +19,7 @@ from .gridding.settings import Bouguer, MinimumCurvature
 from .levelling.settings import Level
 from .method import Method
 from .networks.settings import Network
+from .sources.settings import METHODS as SOURCE_METHODS
 from .tracks.settings import Tracks
 
 DEFAULT_PATH = Path("mistie.toml")
@@ -29,6 +30,8 @@ METHODS: dict[str, type[Method]] = {
     "airy_moho": AiryMoho,
     "bouguer": Bouguer,
 }
+
+METHODS |= SOURCE_METHODS
 
 S = TypeVar("S", bound=Settings)
 

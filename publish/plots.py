@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from ..core.arrays import Floats
 from ..core.errors import MistieError, suggestion
 from ..db.connection import Database, read_grid
-from . import maps, strips
+from . import maps, misfits, strips
 
 CROSSOVER_MAPS = {"misties": ("mistie", "Mis-ties"), "residuals": ("residual", "Residuals")}
 
@@ -43,12 +43,14 @@ def draw(db: Database, name: str, with_tracks: bool = False) -> Figure:
         return corrections(db, survey)
     if name in (charts := strips.names(db)):
         return strips.strip_charts(db, *charts[name])
+    if name in (fitted := misfits.names(db)):
+        return misfits.misfit_charts(db, name.removeprefix("misfits."))
     units = dict(db.rows(LEVELLED))
     kind, _, channel = name.partition(".")
     channel = channel or next(iter(units), "")
     if kind in CROSSOVER_MAPS and channel in units:
         return crossover_map(db, kind, channel, units[channel], tracks)
-    known = [*grids, *tracks, "tracks", *charts]
+    known = [*grids, *tracks, "tracks", *charts, *fitted]
     known += [f"corrections.{survey}" for survey in tracks]
     known += [f"{kind}.{channel}" for kind in CROSSOVER_MAPS for channel in units]
     raise MistieError(f"There is nothing named {name!r} to plot. {suggestion(name, known)}")

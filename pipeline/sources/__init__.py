@@ -1,0 +1,1 @@
+"""Equivalent sources: one layer that explains ground and airborne readings together."""
