@@ -17,8 +17,10 @@ from .gravity.isostasy.settings import AiryMoho
 from .gravity.settings import Reduce
 from .gridding.settings import Bouguer, MinimumCurvature
 from .levelling.settings import Level
+from .merging.settings import METHODS as MERGES
 from .method import Method
 from .networks.settings import Network
+from .operations.settings import METHODS as OPERATIONS
 from .sources.settings import METHODS as SOURCE_METHODS
 from .tracks.settings import Tracks
 
@@ -32,6 +34,7 @@ METHODS: dict[str, type[Method]] = {
 }
 
 METHODS |= SOURCE_METHODS
+METHODS |= MERGES | OPERATIONS
 
 S = TypeVar("S", bound=Settings)
 
