@@ -12,6 +12,7 @@ from mistie.db.server import Server
 JOBS = (
     "accuracy",
     "gridding",
+    "filters",
     "igrf",
     "levelling",
     "loading",

@@ -13,6 +13,7 @@ from ..core.errors import FileError, MistieError, suggestion
 from ..core.passwords import redact
 from ..core.settings import Settings
 from .edits.settings import Edit
+from .filters.settings import METHODS as FILTER_METHODS
 from .gravity.isostasy.settings import AiryMoho
 from .gravity.settings import Reduce
 from .gridding.settings import Bouguer, MinimumCurvature
@@ -34,6 +35,7 @@ METHODS: dict[str, type[Method]] = {
 }
 
 METHODS |= SOURCE_METHODS
+METHODS |= FILTER_METHODS
 METHODS |= MERGES | OPERATIONS
 
 S = TypeVar("S", bound=Settings)
