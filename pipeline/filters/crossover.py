@@ -13,7 +13,7 @@ from .settings import ROLL_OFF_KM
 def cosine_low_pass(k: Floats, short_km: float, long_km: float) -> Floats:
     """1 for wavelengths over `long_km`, 0 under `short_km`, and half a cosine in k between."""
     share = np.clip((k / (2 * np.pi) - 1 / long_km) / (1 / short_km - 1 / long_km), 0, 1)
-    return (1 + np.cos(np.pi * share)) / 2
+    return np.asarray((1 + np.cos(np.pi * share)) / 2)
 
 
 def crossover_filter(

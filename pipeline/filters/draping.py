@@ -110,7 +110,8 @@ def _levels(rise_km: Floats, highest: float, gain: float) -> Iterator[tuple[Floa
 def _continuation(rise_km: float, gain: float, kx: Floats, ky: Floats) -> Floats:
     """exp(-k·rise), which going down is rolled off so as not to pass `gain`."""
     # The limits keep float32 clear of overflow, and of slow subnormal numbers.
-    exact = np.exp(np.clip(-rise_km * wavenumber(kx, ky), -30, 20))
+    exact: Floats = np.exp(np.clip(-rise_km * wavenumber(kx, ky), -30, 20))
     if rise_km >= 0:
         return exact
-    return exact / (1 + np.square(np.square((exact - 1) * (ROLL_OFF_PEAK / (gain - 1)))))
+    excess = (exact - 1) * (ROLL_OFF_PEAK / (gain - 1))
+    return np.asarray(exact / (1 + np.square(np.square(excess))))

@@ -104,7 +104,7 @@ class Spectrum:
     def _trend(self) -> Floats:
         y, x = (_centred(count) for count in self._holes.shape)
         by_row = (self._level + self._per_row * y).astype(self._real)
-        return by_row[:, None] + (self._per_column * x).astype(self._real)
+        return np.asarray(by_row[:, None] + (self._per_column * x).astype(self._real))
 
     def _kept_trend(self, response: Response) -> Floats:
         """A plane p becomes H(0)·p, plus its slope where H is a first horizontal derivative."""

@@ -37,7 +37,7 @@ def cell_km(frame: Frame) -> tuple[Floats, Floats]:
 
     def across(dx: float, dy: float) -> Floats:
         ends = (*transform(x - dx / 2, y - dy / 2), *transform(x + dx / 2, y + dy / 2))
-        return np.asarray(geod.inv(*(degrees * end for end in ends))[2]) / 1000
+        return np.asarray(geod.inv(*(degrees * end for end in ends))[2] / 1000)
 
     width, height = across(frame.dx, 0), across(0, frame.dy)
     if not np.all(width * height > 0):
