@@ -64,7 +64,7 @@ def plot(
         str,
         typer.Argument(
             help="A grid, a survey, tracks, misties[.CHANNEL], residuals[.CHANNEL], "
-            "corrections.SURVEY or steps.SURVEY[.CHANNEL]."
+            "misfits.GRID, corrections.SURVEY or steps.SURVEY[.CHANNEL]."
         ),
     ],
     file: Annotated[Path, typer.Argument(help="The picture: .png, .pdf, .svg or .jpg.")],

@@ -8,11 +8,14 @@ from mistie.core.grid import Frame, Grid
 from mistie.core.sampling import sample_xy
 from mistie.db.connection import read_grid
 from mistie.loaders import load
+from mistie.pipeline.filters.crossover import crossover_filter
+from mistie.pipeline.filters.draping import drape
 from mistie.pipeline.runner import run
 from mistie.pipeline.sources.inversion import invert
 from mistie.pipeline.sources.observations import Survey, observe
 from mistie.publish.plots import draw
 from pyproj import Proj
+from scipy.interpolate import RBFInterpolator
 
 FLIGHT_M = 655.0
 
@@ -54,21 +57,21 @@ def rms(values):
 
 def staged(ground, air):
     """Continue to flight height, cross over at 35 to 45 km, and fit both as broadband data."""
-    frame = Frame(-40e3, -40e3, 2e3, 2e3, 41, 41, "")
-    x, y = np.meshgrid(frame.x, frame.y)
-    nodes = np.array([x.ravel(), y.ravel(), np.full(x.size, FLIGHT_M)])
-    continued = invert([ground], 2000, damping=1e-3)
+    wide = Frame(-70e3, -70e3, 2e3, 2e3, 71, 71, "EPSG:32753")
+    nodes = np.stack(np.meshgrid(wide.x, wide.y), axis=-1).reshape(-1, 2)
+    # A thin-plate spline is the surface of minimum curvature.
+    spline = RBFInterpolator(ground.xyz[:2].T, np.column_stack([ground.value, ground.xyz[2]]))
+    field, terrain = (Grid(column.reshape(71, 71), wide) for column in spline(nodes).T)
+    continued = drape(field, terrain, FLIGHT_M)
+    frame = replace(wide, x0=-40e3, y0=-40e3, nx=41, ny=41)
     lines = zip(air.xyz[0].reshape(41, -1), air.value.reshape(41, -1), strict=True)
-    flown = np.array([np.interp(frame.x, *line) for line in lines])
-    gap = np.pad(continued.predict(nodes).reshape(x.shape) - flown, (0, 41), "symmetric")
-    k = np.hypot(*np.meshgrid(*[np.fft.fftfreq(82, 2.0)] * 2))
-    low = 0.5 + 0.5 * np.cos(np.pi * np.clip((k - 1 / 45) / (1 / 35 - 1 / 45), 0, 1))
-    correction = Grid(np.fft.ifft2(np.fft.fft2(gap) * low).real[:41, :41], frame)
+    flown = Grid(np.array([np.interp(frame.x, *line) for line in lines]), frame)
+    correction = flown.with_values(crossover_filter(flown, continued).values - flown.values)
     crossed = air.value + sample_xy(correction, *air.xyz[:2])
     raised = np.array([*ground.xyz[:2], np.full(len(ground.value), FLIGHT_M)])
     return invert(
         [
-            replace(ground, xyz=raised, value=continued.predict(raised)),
+            replace(ground, xyz=raised, value=sample_xy(continued, *raised[:2])),
             replace(air, value=crossed, level="fixed", filter_m=None),
         ]
     )
@@ -98,6 +101,17 @@ def test_the_filter_halves_its_own_wavelength_right_to_the_ends_of_a_line(wavele
     data = observe(line, 400)
     seen = data.response @ np.sin(2 * np.pi * data.nodes[0] / wavelength)
     assert seen == pytest.approx(gain * data.value, abs=0.02)
+
+
+def test_stations_that_disagree_beyond_their_sigma_are_refused_unless_damping_is_given():
+    xyz = np.tile(np.random.default_rng(0).uniform(0, 1e4, (3, 20)) * [[1], [1], [0]], 2)
+    stations = Survey(xyz, np.repeat([0.0, 10.0], 20), np.ones(40))
+    with pytest.raises(MistieError, match="stays at 25 times"):
+        invert([stations])
+    assert invert([stations], damping=1).predict(xyz) == pytest.approx(5, abs=1e-3)
+    assert invert([replace(stations, sigma=np.full(40, 6.0))]).predict(xyz) == pytest.approx(5)
+    with pytest.raises(MistieError, match="free level"):
+        invert([replace(stations, level="offset")])
 
 
 def test_a_recipe_predicts_on_a_surface_and_stores_its_misfits(db, tmp_path):
