@@ -16,6 +16,7 @@ JOBS = (
     "igrf",
     "levelling",
     "loading",
+    "merging",
     "navigation",
     "nightly",
     "sources",

@@ -81,9 +81,9 @@ class Polynomials:
 def adjust(
     layers: Sequence[Layer], base: int | None, order: int, damping: float
 ) -> list[Adjustment]:
-    """Minimises the Huber misfit in all overlaps, plus damping² × each surface's mean square.
+    """Minimises the Huber misfit in all overlaps, plus damping² × each surface's sum of squares.
 
-    That mean is over the whole grid, so a shape that the overlaps hardly see stays small. In each
+    That sum is over the whole grid, so a shape that the overlaps hardly see stays small. In each
     connected group the base, or else the first layer, has no shift. The base has no surface.
     """
     overlaps = _overlaps(layers)
@@ -139,6 +139,10 @@ def _solve(
         o.nodes / len(o.rows) / max(layers[o.first].cell_km, layers[o.second].cell_km) ** 2
         for o in overlaps
     ]
+    # A surface is charged for at every node of its grid, and not only at those in overlaps.
+    shared = [sum(o.nodes for o in overlaps if i in (o.first, o.second)) for i in range(len(terms))]
+    penalties = damping**2 * np.array([np.isfinite(a.values).sum() for a in layers])
+    penalties /= np.maximum(shared, 1)
     residuals = [o.difference - np.median(o.difference) for o in overlaps]
     floor = 1e-6 * max(float(np.median(np.abs(o.difference))) for o in overlaps) or 1e-12
     for _ in range(MOST_ROUNDS):
@@ -148,8 +152,8 @@ def _solve(
             weighted = design.T * (share * limit / np.maximum(np.abs(r), limit))
             normal[np.ix_(at, at)] += weighted @ design
             right[at] -= weighted @ o.difference
-        for own in terms:
-            normal[own[1:], own[1:]] += damping**2 * normal[own[0], own[0]]
+        for own, penalty in zip(terms, penalties, strict=True):
+            normal[own[1:], own[1:]] += penalty * normal[own[0], own[0]]
         previous = solution.copy()
         solution[free] = np.linalg.solve(normal[np.ix_(free, free)], right[free])
         residuals = [

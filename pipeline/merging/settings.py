@@ -11,7 +11,7 @@ class Merge(OnSeveralGrids):
 
     base: str | None = None
     order: int = Field(default=0, ge=0, le=3)
-    damping: FiniteFloat = Field(default=0.2, ge=0.001)
+    damping: FiniteFloat = Field(default=0.1, ge=0.001)
     feather_km: FiniteFloat | None = Field(default=None, ge=0)
     cell: FiniteFloat | None = Field(default=None, gt=0)
     crs: str | None = None
