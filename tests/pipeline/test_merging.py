@@ -6,6 +6,7 @@ from mistie.core.grid import Frame, Grid
 from mistie.db.connection import read_grid
 from mistie.pipeline.merging.settings import Merge
 from mistie.pipeline.merging.stage import merge
+from mistie.pipeline.operations.resampling import onto
 from pyproj import Transformer
 
 UTM = "EPSG:32750"
@@ -65,7 +66,12 @@ def test_the_shifts_of_table_12_are_recovered_without_a_seam():
     grid, found = merged(pieces())
     assert [a.shift for a in found] == pytest.approx(list(SHIFTS.values()), abs=0.5)
     assert (grid.frame.dx, grid.unit) == (0.005, "nT")
-    assert seam(grid) < 0.01
+    # The joins must add nothing to the error of interpolating the coarsest piece by itself.
+    alone = onto(pieces()["marine"], Frame(113.99, -29.81, 0.005, 0.005, 201, 285))
+    true = field(grid.frame)
+    added = vertical_derivative((grid.values - true)[3:-3, 3:-3])
+    unjoined = vertical_derivative((alone.values - true[:, :201])[3:-3, 3:-3])
+    assert np.abs(added).max() <= 1.01 * np.abs(unjoined).max()
 
 
 def test_feathering_hides_a_join_that_no_shift_can_close():
