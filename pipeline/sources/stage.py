@@ -46,7 +46,7 @@ def equivalent_sources(inputs: Inputs, settings: EquivalentSources) -> Product:
     xyz = np.array([*plane(lon, lat), _surface(inputs, settings, lon, lat)])
     widest = max(2 * fit.layer.spacing, *(survey.spacing() for survey in surveys))
     reach = settings.blank_km * 1e3 if settings.blank_km else 2 * widest
-    near = np.isfinite(xyz).all(axis=0)
+    near = np.isfinite(xyz.sum(axis=0))
     tree = KDTree(np.hstack([part.xyz[:2] for part in fit.data]).T)
     near[near] = np.isfinite(tree.query(xyz[:2, near].T, distance_upper_bound=reach)[0])
     if not near.any():
