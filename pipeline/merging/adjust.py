@@ -143,7 +143,7 @@ def _solve(
     shared = [sum(o.nodes for o in overlaps if i in (o.first, o.second)) for i in range(len(terms))]
     penalties = damping**2 * np.array([np.isfinite(a.values).sum() for a in layers])
     penalties /= np.maximum(shared, 1)
-    residuals = [o.difference - np.median(o.difference) for o in overlaps]
+    residuals: list[Floats] = [o.difference - np.median(o.difference) for o in overlaps]
     floor = 1e-6 * max(float(np.median(np.abs(o.difference))) for o in overlaps) or 1e-12
     for _ in range(MOST_ROUNDS):
         normal, right = np.zeros((size, size)), np.zeros(size)

@@ -136,7 +136,7 @@ def _sides(frame: Frame, source: Frame, place: Mapping, x: Floats, y: Floats) ->
     sides = np.array([np.subtract(place(x + u, y + v), place(x - u, y - v)) for u, v in halves])
     if source.geographic:
         sides[:, 0] = wrap(sides[:, 0] * source.dx) / source.dx
-    return np.nan_to_num(2 * sides)
+    return np.asarray(np.nan_to_num(2 * sides))
 
 
 def _points_across(frame: Frame, source: Frame, place: Mapping) -> tuple[int, int]:
