@@ -12,6 +12,7 @@ from pydantic import ValidationError
 from ..core.errors import FileError, MistieError, suggestion
 from ..core.passwords import redact
 from ..core.settings import Settings
+from .edges.settings import METHODS as EDGE_METHODS
 from .edits.settings import Edit
 from .filters.settings import METHODS as FILTER_METHODS
 from .gravity.isostasy.settings import AiryMoho
@@ -34,6 +35,7 @@ METHODS: dict[str, type[Method]] = {
     "bouguer": Bouguer,
 }
 
+METHODS |= EDGE_METHODS
 METHODS |= SOURCE_METHODS
 METHODS |= FILTER_METHODS
 METHODS |= MERGES | OPERATIONS
