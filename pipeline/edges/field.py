@@ -1,0 +1,40 @@
+"""A grid's derivatives at any height, from one forward transform."""
+
+import numpy as np
+
+from ...core.arrays import Floats
+from ...core.grid import Grid
+from ..filters.fourier import Spectrum, wavenumber
+from ..filters.spacing import cell_km
+
+
+class Field:
+    """Derivatives are in the grid's unit per km, along the grid's own axes."""
+
+    def __init__(self, grid: Grid) -> None:
+        # Far above the grid, single precision is too coarse to tell neighbouring cells apart.
+        values = grid.values.astype(float)
+        self._spectrum = Spectrum(grid.with_values(values))
+        self.frame, self.known = grid.frame, np.isfinite(values)
+        self.width_km, self.height_km = cell_km(grid.frame)
+        self.cell_km = float(np.sqrt(self.width_km * self.height_km).mean())
+        self._rounding = float(np.finfo(np.float32).eps * np.abs(values[self.known]).max())
+
+    def horizontal(self, height_km: float) -> tuple[Floats, Floats]:
+        def up(kx: Floats, ky: Floats) -> Floats:
+            return np.exp(-height_km * wavenumber(kx, ky))
+
+        east = self._spectrum.filtered(lambda kx, ky: 1j * kx * up(kx, ky))
+        north = self._spectrum.filtered(lambda kx, ky: 1j * ky * up(kx, ky))
+        return east.values, north.values
+
+    def downward(self, height_km: float) -> Floats:
+        def response(kx: Floats, ky: Floats) -> Floats:
+            k = wavenumber(kx, ky)
+            return k * np.exp(-height_km * k)
+
+        return self._spectrum.filtered(response).values
+
+    def noise(self, height_km: float, order: int) -> float:
+        """The size of a derivative that could come from storing the grid in single precision."""
+        return self._rounding * (3 / (self.cell_km + height_km)) ** order
