@@ -11,6 +11,7 @@ from mistie.db.server import Server
 
 JOBS = (
     "accuracy",
+    "edges",
     "gridding",
     "filters",
     "igrf",

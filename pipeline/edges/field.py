@@ -6,6 +6,7 @@ from ...core.arrays import Floats
 from ...core.grid import Grid
 from ..filters.fourier import Spectrum, wavenumber
 from ..filters.spacing import cell_km
+from ..filters.transforms import slopes, upward
 
 
 class Field:
@@ -21,17 +22,11 @@ class Field:
         self._rounding = float(np.finfo(np.float32).eps * np.abs(values[self.known]).max())
 
     def horizontal(self, height_km: float) -> tuple[Floats, Floats]:
-        def up(kx: Floats, ky: Floats) -> Floats:
-            return np.exp(-height_km * wavenumber(kx, ky))
-
-        east = self._spectrum.filtered(lambda kx, ky: 1j * kx * up(kx, ky))
-        north = self._spectrum.filtered(lambda kx, ky: 1j * ky * up(kx, ky))
-        return east.values, north.values
+        return slopes(self._spectrum, height_km)
 
     def downward(self, height_km: float) -> Floats:
         def response(kx: Floats, ky: Floats) -> Floats:
-            k = wavenumber(kx, ky)
-            return k * np.exp(-height_km * k)
+            return wavenumber(kx, ky) * upward(kx, ky, height_km)
 
         return self._spectrum.filtered(response).values
 

@@ -7,6 +7,7 @@ import numpy as np
 from ...core.grid import Grid
 from ...core.progress import progress, say
 from ...db import copy
+from ..filters.transforms import per_km
 from ..products import Inputs, Product
 from .field import Field
 from .lineaments import fit_lineaments
@@ -44,7 +45,7 @@ def multiscale_edges(grid: Grid, settings: Worms) -> tuple[Grid, dict[str, Rows]
     for height in progress(heights, "Tracing worms", len(heights)):
         size, level = tracer.trace(height)
         if height == heights[0]:
-            lowest = Grid(size, grid.frame, f"{grid.unit}/km" if grid.unit else "")
+            lowest = Grid(size, grid.frame, per_km(grid.unit))
         if level is None:
             bare.append(f"{height:g}")
             continue

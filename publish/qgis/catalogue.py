@@ -37,6 +37,8 @@ VECTORS = (
         signed="residual",
         scale_of="mistie",
     ),
+    Vector("lineament", "Lineaments", "Edges", "line", 0.4, "#b2182b", visible=False),
+    Vector("worm", "Worms", "Edges", "line", 0.2, "#542788", visible=False),
     Vector("line", "Lines", "Surveys", "line", 0.3, "#1f5fa8", visible=False, name="survey"),
     Vector("survey", "Tracks", "Surveys", "line", 0.1, "#9930343b", name="name"),
 )

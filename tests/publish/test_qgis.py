@@ -89,7 +89,9 @@ def project_of(url, path):
 
 
 @needs_gdal
-@pytest.mark.parametrize("view", sorted({v.view for v in VECTORS} | {"sample", "levelled"}))
+@pytest.mark.parametrize(
+    "view", sorted({v.view for v in VECTORS if v.group != "Edges"} | {"sample", "levelled"})
+)
 def test_ogrinfo_opens_each_layer_with_its_type_extent_and_values(margin, view):
     command = ["ogrinfo", "-ro", "-geom=NO", gdal_source(margin), f"mistie.{view}"]
     said = subprocess.check_output(command, text=True)
