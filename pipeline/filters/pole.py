@@ -111,7 +111,8 @@ def _parts(frame: Frame, directions: Floats, gain: float) -> Iterator[tuple[Floa
 
 
 def _hat(place: int, places: int, nodes: int) -> Floats:
-    return np.maximum(1 - np.abs(np.linspace(0, places - 1, nodes, dtype=np.float32) - place), 0)
+    away = np.abs(np.linspace(0, places - 1, nodes, dtype=np.float32) - place)
+    return np.asarray(np.maximum(1 - away, 0))
 
 
 def _response(direction: list[float], gain: float, kx: Floats, ky: Floats) -> NDArray[Any]:

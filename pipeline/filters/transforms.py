@@ -14,10 +14,13 @@ from .fourier import Spectrum, wavenumber
 from .settings import HIGHEST_ORDER, ROLL_OFF
 from .spacing import cell_km
 
+# Horizontal derivatives fade out between these wavelengths, in cells.
+FADE_CELLS = (2, 3)
+
 
 def upward(kx: Floats, ky: Floats, height_km: float) -> Floats:
     """The response exp(-k·height), kept clear of float32's slow subnormal numbers."""
-    return np.exp(np.maximum(-height_km * wavenumber(kx, ky), -30))
+    return np.asarray(np.exp(np.maximum(-height_km * wavenumber(kx, ky), -30)))
 
 
 def upward_continuation(grid: Grid, height_km: float) -> Grid:
@@ -71,9 +74,18 @@ def vertical_derivative(grid: Grid, order: float = 1, height_km: float = 0) -> G
 
 
 def slopes(spectrum: Spectrum, height_km: float = 0) -> tuple[Floats, Floats]:
-    """The derivatives per km to grid east and grid north, after continuing up by `height_km`."""
-    east = spectrum.filtered(lambda kx, ky: 1j * kx * upward(kx, ky, height_km))
-    north = spectrum.filtered(lambda kx, ky: 1j * ky * upward(kx, ky, height_km))
+    """The derivatives per km to grid east and grid north, after continuing up by `height_km`.
+
+    The response ik jumps at the Nyquist wavenumber, which would ring along the whole row and
+    column of a sharp anomaly. So it is faded out there.
+    """
+    width, height = (float(size.max()) for size in cell_km(spectrum.grid.frame))
+
+    def along(k: Floats, cell: float) -> Floats:
+        return k * cosine_low_pass(np.abs(k) * cell, *FADE_CELLS)
+
+    east = spectrum.filtered(lambda kx, ky: 1j * along(kx, width) * upward(kx, ky, height_km))
+    north = spectrum.filtered(lambda kx, ky: 1j * along(ky, height) * upward(kx, ky, height_km))
     return east.values, north.values
 
 

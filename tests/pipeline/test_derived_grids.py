@@ -257,3 +257,12 @@ def test_what_cannot_be_filtered_is_refused_with_the_reason(capsys):
         reduce_to_pole(Grid(np.zeros((17, 36)), Frame(-175, -80, 10, 10, 36, 17)), date=DAY)
     transforms.upward_continuation(grid, 5000)
     assert "Is it in km?" in capsys.readouterr().err
+
+
+def test_a_spike_does_not_ring_along_its_row_and_column():
+    spike = np.zeros((UTM.ny, UTM.nx))
+    spike[90, 60] = 1
+    found = transforms.horizontal_gradient(Grid(spike, UTM)).values
+    peak = found.max()
+    found[80:101, 50:71] = 0
+    assert found.max() < 0.02 * peak
