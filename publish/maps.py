@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from io import BytesIO
 from pathlib import Path
 
@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
-from matplotlib.colors import Normalize
+from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from PIL import Image
@@ -26,16 +26,21 @@ from ..core.sphere import longitude_span, wrap
 FORMATS = ("jpeg", "jpg", "pdf", "png", "svg", "tif", "tiff", "webp")
 DOTS_PER_INCH = 130
 INK, PAPER = "#30343b", "#f1f2f4"
+GREYS = LinearSegmentedColormap.from_list("greys", ["#a0a0a0", "#ffffff"])
+STRIKE_COLOURS = "hsv"  # its ends meet, as strikes of 0° and 180° do
 MOST_PIXELS = 2000  # along one side; a larger grid is thinned before it is shaded
 MOST_NAMES_IN_LEGEND = 20
 
 Extent = tuple[float, float, float, float]  # west, south, east, north
 
 
-def grid_map(grid: Grid, title: str, tracks: Iterable[Floats] = ()) -> Figure:
-    """A grid lit from the north-west, under `tracks` (n × 2 arrays of longitude and latitude)."""
-    figure = _grid_panels({title: grid}, inches=7)
-    lines = _in_frame(tracks, grid.frame)
+def grid_map(grid: Grid, title: str, tracks: Iterable[Floats] = (), grey: bool = False) -> Figure:
+    """A grid lit from the north-west, under `tracks` (n × 2 arrays of longitude and latitude).
+
+    `grey` leaves colour free for what is drawn on top.
+    """
+    figure = _grid_panels({title: grid}, inches=7, grey=grey)
+    lines = in_frame(tracks, grid.frame)
     figure.axes[0].add_collection(LineCollection(lines, colors=INK, linewidths=0.3, alpha=0.5))
     return figure
 
@@ -153,15 +158,15 @@ def _with_palette(png: BytesIO) -> BytesIO:
     return packed
 
 
-def _grid_panels(grids: dict[str, Grid], inches: float) -> Figure:
+def _grid_panels(grids: dict[str, Grid], inches: float, grey: bool = False) -> Figure:
     places = {title: (grid.frame.edges, grid.frame.crs) for title, grid in grids.items()}
     figure, panels = _panels(places, inches)
     shown = list(grids.values())
-    _colour_bar(panels[-1], _shade(panels, shown), shown[0].unit)
+    _colour_bar(panels[-1], _shade(panels, shown, grey), shown[0].unit)
     return figure
 
 
-def _shade(panels: Sequence[Axes], grids: Sequence[Grid]) -> ScalarMappable:
+def _shade(panels: Sequence[Axes], grids: Sequence[Grid], grey: bool = False) -> ScalarMappable:
     """Draw each grid on its panel, and return the colour scale that they share."""
     shown = [_thinned(grid) for grid in grids]
     slopes = [_slope_away_from_light(grid) for grid in shown]
@@ -170,7 +175,9 @@ def _shade(panels: Sequence[Axes], grids: Sequence[Grid]) -> ScalarMappable:
     if low == high:
         low, high = low - 1, high + 1
     unit = shown[0].unit
-    if unit != "m" and min(-low, high) > 0.25 * max(-low, high):
+    if grey:
+        scale = ScalarMappable(Normalize(low, high), GREYS)
+    elif unit != "m" and min(-low, high) > 0.25 * max(-low, high):
         # An anomaly of both signs: zero takes the palest colour.
         scale = ScalarMappable(Normalize(-max(-low, high), max(-low, high)), "RdYlBu_r")
     else:
@@ -238,11 +245,21 @@ def _near(lines: Iterable[Floats], extent: Extent) -> list[Floats]:
     return placed
 
 
-def _in_frame(lines: Iterable[Floats], frame: Frame) -> list[Floats]:
+def in_frame(lines: Iterable[Floats], frame: Frame) -> list[Floats]:
+    """Lines of longitude and latitude in a map's coordinates. One may appear twice, or never."""
     if frame.geographic:
         return _near(lines, frame.edges)
-    project = Transformer.from_crs(WGS84, frame.crs, always_xy=True).transform
+    if not (lines := list(lines)):
+        return []
+    if not frame.crs:
+        raise MistieError("The grid has no coordinate system. Load it again with --crs.")
+    project = _projection(frame.crs).transform
     return [np.column_stack(project(line[:, 0], line[:, 1])) for line in lines]
+
+
+@cache
+def _projection(crs: str) -> Transformer:
+    return Transformer.from_crs(WGS84, crs, always_xy=True)
 
 
 def _panels(places: dict[str, tuple[Extent, str]], inches: float) -> tuple[Figure, list[Axes]]:
@@ -253,12 +270,13 @@ def _panels(places: dict[str, tuple[Extent, str]], inches: float) -> tuple[Figur
     for axes, (title, (extent, crs)) in zip(panels, places.items(), strict=True):
         west, south, east, north = extent
         stretch = 1.0
-        if CRS(crs).is_geographic:
+        system = CRS(crs) if crs else None
+        if system and system.is_geographic:
             stretch = 1 / max(np.cos(np.radians((south + north) / 2)), 0.02)
         axes.set(xlim=(west, east), ylim=(south, north), aspect=stretch, facecolor=PAPER)
         axes.set_title(title, loc="left", color=INK, fontsize=12, parse_math=False)
         shape = stretch * (north - south) / (east - west)
-        _label(axes, CRS(crs), shape)
+        _label(axes, system, shape)
         tallness = max(tallness, shape)
     if len(set(places.values())) == 1:
         for axes in panels[1:]:
@@ -269,19 +287,20 @@ def _panels(places: dict[str, tuple[Extent, str]], inches: float) -> tuple[Figur
     return figure, panels
 
 
-def _label(axes: Axes, crs: CRS, tallness: float) -> None:
+def _label(axes: Axes, crs: CRS | None, tallness: float) -> None:
+    geographic = crs is not None and crs.is_geographic
     axes.tick_params(colors=INK, labelsize=9, length=3, width=0.6)
     axes.spines[:].set(color=INK, linewidth=0.6)
     sides = (axes.xaxis, "EW", "Easting", 1 / tallness), (axes.yaxis, "NS", "Northing", tallness)
     for axis, hemispheres, name, length in sides:
         most = max(round(6 * min(length, 1)), 1)
         steps = [1, 3, 6, 9] if np.ptp(axis.get_view_interval()) > 100 else [1, 2, 5]
-        axis.set_major_locator(MaxNLocator(most, steps=steps if crs.is_geographic else [1, 2, 5]))
-        if crs.is_geographic:
+        axis.set_major_locator(MaxNLocator(most, steps=steps if geographic else [1, 2, 5]))
+        if geographic:
             axis.set_major_formatter(FuncFormatter(partial(_degrees, hemispheres)))
         else:
             axis.set_major_formatter("{x:,.10g}")
-            unit = crs.axis_info[0].unit_name
+            unit = crs.axis_info[0].unit_name if crs else "unknown unit"
             axis.set_label_text(f"{name} ({unit})", color=INK, fontsize=9, parse_math=False)
 
 

@@ -1,13 +1,16 @@
 """Pictures of what is in the database, by name."""
 
+import re
+from collections.abc import Sequence
+
 import numpy as np
 import shapely
 from matplotlib.figure import Figure
 
 from ..core.arrays import Floats
-from ..core.errors import MistieError, suggestion
+from ..core.errors import MistieError, UsageError, suggestion
 from ..db.connection import Database, read_grid
-from . import maps, misfits, strips
+from . import edge_pictures, maps, misfits, places, profiles, strips
 
 CROSSOVER_MAPS = {"misties": ("mistie", "Mis-ties"), "residuals": ("residual", "Residuals")}
 
@@ -29,12 +32,29 @@ order by adjustment.channel
 """
 
 
-def draw(db: Database, name: str, with_tracks: bool = False) -> Figure:
+def draw(
+    db: Database,
+    name: str,
+    with_tracks: bool = False,
+    over: Sequence[str] = (),
+    along: str | None = None,
+    area: str | None = None,
+) -> Figure:
     grids = [row.name for row in db.rows("select name from mistie.grid")]
-    tracks = outlines(db)
+    if area is not None and (along is not None or not name.startswith("rose.")):
+        raise UsageError("--area is only for a rose diagram, such as rose.ENTRY.")
+    if along is not None:
+        if with_tracks or over:
+            raise UsageError("--tracks and --over are for maps, and --along draws profiles.")
+        return grid_profiles(db, name, grids, places.parse_line(along))
     if name in grids:
-        lines = [line for survey in tracks.values() for line in survey] if with_tracks else []
-        return maps.grid_map(read_grid(db, name), name, lines)
+        return grid_picture(db, name, with_tracks, over)
+    if over:
+        raise MistieError(f"--over needs a grid, and {name!r} is none. {suggestion(name, grids)}")
+    if name in (roses := edge_pictures.rose_names(db)):
+        within = None if area is None else places.parse_area(area)
+        return edge_pictures.rose(db, name.removeprefix("rose."), within)
+    tracks = outlines(db)
     if name in tracks:
         return maps.track_map({name: tracks[name]}, name)
     if name == "tracks":
@@ -50,10 +70,32 @@ def draw(db: Database, name: str, with_tracks: bool = False) -> Figure:
     channel = channel or next(iter(units), "")
     if kind in CROSSOVER_MAPS and channel in units:
         return crossover_map(db, kind, channel, units[channel], tracks)
-    known = [*grids, *tracks, "tracks", *charts, *fitted]
+    if re.split("[,+]", name)[0] in grids:
+        raise UsageError(f"{name!r} lists several grids. For profiles through them, add --along.")
+    known = [*grids, *tracks, "tracks", *charts, *fitted, *roses]
     known += [f"corrections.{survey}" for survey in tracks]
     known += [f"{kind}.{channel}" for kind in CROSSOVER_MAPS for channel in units]
     raise MistieError(f"There is nothing named {name!r} to plot. {suggestion(name, known)}")
+
+
+def grid_picture(db: Database, name: str, with_tracks: bool, over: Sequence[str]) -> Figure:
+    grid = read_grid(db, name)
+    lines = [line for survey in outlines(db).values() for line in survey] if with_tracks else []
+    coloured_lines = any(layer.startswith(("worms.", "lineaments.")) for layer in over)
+    figure = maps.grid_map(grid, name, lines, grey=coloured_lines)
+    for layer in dict.fromkeys(over):
+        edge_pictures.overlay(db, figure.axes[0], grid.frame, layer)
+    return figure
+
+
+def grid_profiles(db: Database, names: str, grids: list[str], corners: Floats) -> Figure:
+    """In `names`, a comma starts a new panel and + adds a grid to the last."""
+    panels = [[name.strip() for name in panel.split("+")] for panel in names.split(",")]
+    for name in (name for panel in panels for name in panel):
+        if name not in grids:
+            raise MistieError(f"There is no grid named {name!r}. {suggestion(name, grids)}")
+    read = [{name: read_grid(db, name) for name in panel} for panel in panels]
+    return profiles.stacked_profiles(read, corners)
 
 
 def outlines(db: Database, query: str = OUTLINES) -> dict[str, list[Floats]]:
