@@ -29,7 +29,8 @@ def fit_lineaments(level: Level, straightness: float, min_length_km: float) -> L
     A part is straight if it strays from its chord by at most `straightness` times that chord.
     """
     transform = Transformer.from_pipeline(GEOCENTRIC).transform
-    xyz = np.column_stack(transform(*level.points.T, np.zeros(len(level.points)))) / 1000
+    lon, lat = level.points.T
+    xyz = np.column_stack(transform(lon, lat, np.zeros_like(lon))) / 1000
     first, last = _straight_parts(xyz, level.bounds, straightness, min_length_km)
     if not len(first):
         return None
@@ -41,12 +42,10 @@ def fit_lineaments(level: Level, straightness: float, min_length_km: float) -> L
     # Each end moves sideways onto the line, and keeps its distance from the Earth's centre.
     side = np.cross(axis, centre)
     side /= np.linalg.norm(side, axis=1, keepdims=True)
-    start, end = (
-        transform(*(1000 * (p - side * _dot(p - centre, side)[:, None])).T, direction="INVERSE")[:2]
-        for p in (xyz[first], xyz[last])
-    )
-    azimuth, _, metres = GEOD.inv(*start, *end)
-    strike = (GEOD.fwd(*start, azimuth, metres / 2)[2] + 360) % 180
+    ends = (1000 * (p - side * _dot(p - centre, side)[:, None]).T for p in (xyz[first], xyz[last]))
+    start, end = (transform(x, y, z, direction="INVERSE") for x, y, z in ends)
+    azimuth, _, metres = GEOD.inv(start[0], start[1], end[0], end[1])
+    strike = (GEOD.fwd(start[0], start[1], azimuth, metres / 2)[2] + 360) % 180
 
     steps = np.ceil(metres / 1000 / VERTEX_KM).astype(np.int64)
     step, line, _ = _members(np.zeros_like(steps), steps)
