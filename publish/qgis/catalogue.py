@@ -10,7 +10,7 @@ class Vector:
     view: str
     title: str
     group: str
-    symbol: str  # "line", or the name of a QGIS marker
+    symbol: str  # "line", "fill", or the name of a QGIS marker
     size_mm: float
     colour: str = "#30343b"
     visible: bool = True
@@ -39,6 +39,7 @@ VECTORS = (
     ),
     Vector("lineament", "Lineaments", "Edges", "line", 0.4, "#b2182b", visible=False),
     Vector("worm", "Worms", "Edges", "line", 0.2, "#542788", visible=False),
+    Vector("source_polygon", "Source polygons", "Edges", "fill", 0.2, "#66e08214", visible=False),
     Vector("line", "Lines", "Surveys", "line", 0.3, "#1f5fa8", visible=False, name="survey"),
     Vector("survey", "Tracks", "Surveys", "line", 0.1, "#9930343b", name="name"),
 )

@@ -115,6 +115,9 @@ def _symbol(symbols: Element, number: int, vector: Vector, colour: str, marker: 
     if vector.symbol == "line":
         kind, drawer = "line", "SimpleLine"
         options = {"line_color": colour, "line_width": vector.size_mm}
+    elif vector.symbol == "fill":
+        kind, drawer = "fill", "SimpleFill"
+        options = {"color": colour, "outline_color": OUTLINE, "outline_width": vector.size_mm}
     else:
         kind, drawer = "marker", "SimpleMarker"
         options = {

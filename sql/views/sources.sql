@@ -23,5 +23,5 @@ call mistie_store.describe('misfit', 'Each datum of an equivalent-source grid, a
     predicted: The field of the sources, filtered like the survey, plus shift [unit of the grid]
     shift: The free level and trend of the survey at this place [unit of the grid]
     sigma: Uncertainty of the datum [unit of the grid]
-    misfit: Observed minus predicted, divided by sigma [1]
+    misfit: Observed minus predicted, divided by sigma [ratio]
 ');
