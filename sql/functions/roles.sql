@@ -149,6 +149,6 @@ $$;
 create or replace function mistie_store.analyze_points() returns void
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
-    analyze mistie_store.station, mistie_store.well;
+    analyze mistie_store.station, mistie_store.well, mistie_store.core, mistie_store.horizon_pick;
 end
 $$;

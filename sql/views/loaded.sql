@@ -21,7 +21,7 @@ join mistie_store.file on file.id = delivery.file_id;
 call mistie_store.describe('delivery', 'Each version of a survey or grid that was ever loaded', $$
     id: Key of the delivery
     name: Name of the survey or grid
-    kind: tracks, stations, wells, readings, stream or grid
+    kind: tracks, stations, wells, cores, horizons, readings, stream or grid
     current: Whether this is the version in use
     records: Records loaded [count]
     options: The options that it was loaded with
@@ -179,13 +179,56 @@ select
     well.depth,
     mistie_store.flag(well.flags) as flag,
     mistie_store.extra(delivery.number_names, well.numbers, delivery.text_names, well.texts)
-        as extra
+        as extra,
+    well.datum,
+    datum.height as datum_height,
+    case when basement.reached then well.basement_depth - datum.height end
+        as basement_below_sea_level,
+    basement.reached as reached_basement,
+    case
+        when not basement.reached then 'basement was not reached'
+        when well.basement_depth is null then 'no depth to basement'
+        when well.datum is null then 'the datum is unknown'
+        when datum.height is not null then null
+        when well.datum = 'ground' and well.depth > 0
+            then 'the datum is the ground, but there is a water depth'
+        else 'the height of the ' || replace(well.datum, '_', ' ') || ' is unknown'
+    end as reason,
+    well.total_depth,
+    well.total_depth - datum.height as bottom_below_sea_level
 from mistie_store.well
 join mistie_store.delivery on delivery.id = well.delivery_id
+cross join lateral (
+    select case well.datum
+        when 'sea_level' then 0
+        when 'rotary_table' then well.datum_height
+        when 'ground' then coalesce(
+            well.datum_height,
+            case when well.height < 0 or coalesce(well.depth, 0) <= 0 then well.height end
+        )
+        when 'sea_floor' then coalesce(
+            well.datum_height,
+            case when well.depth >= 0 then -well.depth when well.height < 0 then well.height end
+        )
+    end as height
+) as datum
+cross join lateral (
+    select coalesce(well.reached_basement, nullif(well.basement_depth is not null, false))
+        as reached
+) as basement
 where delivery.current;
 
-call mistie_store.describe('well', 'Each well, as loaded',
+call mistie_store.describe('well', 'Each well, with its basement on one datum',
     mistie_store.record_comments() || $$
     name: Name of the well
-    basement_depth: Depth to basement, positive down [m]
+    basement_depth: Depth to basement below the datum, as loaded [m]
+    height: Height of the ground above sea level [m]
+    depth: Depth of water [m]
+    datum: What depths are measured from: sea_level, rotary_table, ground or sea_floor
+    datum_height: Height of the datum above sea level [m]
+    basement_below_sea_level: Depth to basement below sea level, or NULL with a reason [m]
+    reached_basement: Whether the well reached basement; NULL if the file does not tell
+    reason: Why basement_below_sea_level is NULL
+    total_depth: Depth of the bottom of the well below the datum [m]
+    bottom_below_sea_level: Depth of the bottom of the well below sea level [m]
 $$);
