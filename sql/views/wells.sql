@@ -15,8 +15,13 @@ from mistie_store.horizon_pick as pick
 join mistie_store.delivery on delivery.id = pick.delivery_id
 where delivery.current;
 
-call mistie_store.describe('horizon_pick', 'Each pick of a seismic horizon',
-    mistie_store.record_comments() || $$
+call mistie_store.describe('horizon_pick', 'Each pick of a seismic horizon', $$
+    id: Key of the pick, which changes when its survey is replaced
+    survey: Name of the survey
+    seq: Number of the pick in its survey, from 1 in file order
+    geom: Longitude and latitude, EPSG:4326 [degrees]
+    flag: no_position or no_reading; NULL for a sound record
+    extra: The other columns of the file, by name and in the units of the file
     horizon: Name of the horizon in lower case, such as basement; else the name of the survey
     line: Name of the seismic line; NULL for a separate point
     depth: Depth below sea level [m]
