@@ -13,6 +13,7 @@ from . import (
     exporting,
     loading,
     looking,
+    modelling,
     nightly,
     removing,
     reporting,
@@ -40,6 +41,8 @@ for command in (
     exporting.export,
     looking.plot,
     reporting.report,
+    modelling.model,
+    modelling.step,
 ):
     app.command()(command)
 app.add_typer(editing.app, name="edit")

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from ..core.arrays import Floats
 from ..core.errors import MistieError, UsageError, suggestion
 from ..db.connection import Database, read_grid
-from . import edge_pictures, maps, misfits, places, profiles, strips
+from . import edge_pictures, maps, misfits, places, profiles, sections, strips
 
 CROSSOVER_MAPS = {"misties": ("mistie", "Mis-ties"), "residuals": ("residual", "Residuals")}
 
@@ -65,6 +65,8 @@ def draw(
         return strips.strip_charts(db, *charts[name])
     if name in (fitted := misfits.names(db)):
         return misfits.misfit_charts(db, name.removeprefix("misfits."))
+    if name in (modelled := sections.names(db)):
+        return sections.sections(db, modelled[name])
     units = dict(db.rows(LEVELLED))
     kind, _, channel = name.partition(".")
     channel = channel or next(iter(units), "")
@@ -72,7 +74,7 @@ def draw(
         return crossover_map(db, kind, channel, units[channel], tracks)
     if re.split("[,+]", name)[0] in grids:
         raise UsageError(f"{name!r} lists several grids. For profiles through them, add --along.")
-    known = [*grids, *tracks, "tracks", *charts, *fitted, *roses]
+    known = [*grids, *tracks, "tracks", *charts, *fitted, *modelled, *roses]
     known += [f"corrections.{survey}" for survey in tracks]
     known += [f"{kind}.{channel}" for kind in CROSSOVER_MAPS for channel in units]
     raise MistieError(f"There is nothing named {name!r} to plot. {suggestion(name, known)}")
