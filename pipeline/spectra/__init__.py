@@ -1,0 +1,1 @@
+"""Depth to magnetic sources from radially averaged power spectra."""
