@@ -11,6 +11,7 @@ from mistie.db.server import Server
 
 JOBS = (
     "accuracy",
+    "basement",
     "edges",
     "gridding",
     "filters",
@@ -18,9 +19,11 @@ JOBS = (
     "levelling",
     "loading",
     "merging",
+    "models",
     "navigation",
     "nightly",
     "sources",
+    "spectra",
     "streams",
     "terrain",
 )
