@@ -12,6 +12,7 @@ from pydantic import ValidationError
 from ..core.errors import FileError, MistieError, suggestion
 from ..core.passwords import redact
 from ..core.settings import Settings
+from .basement.settings import METHODS as BASEMENT_METHODS
 from .edges.settings import METHODS as EDGE_METHODS
 from .edits.settings import Edit
 from .filters.settings import METHODS as FILTER_METHODS
@@ -24,6 +25,7 @@ from .method import Method
 from .networks.settings import Network
 from .operations.settings import METHODS as OPERATIONS
 from .sources.settings import METHODS as SOURCE_METHODS
+from .spectra.settings import METHODS as SPECTRAL_METHODS
 from .tracks.settings import Tracks
 
 DEFAULT_PATH = Path("mistie.toml")
@@ -35,8 +37,10 @@ METHODS: dict[str, type[Method]] = {
     "bouguer": Bouguer,
 }
 
+METHODS |= BASEMENT_METHODS
 METHODS |= EDGE_METHODS
 METHODS |= SOURCE_METHODS
+METHODS |= SPECTRAL_METHODS
 METHODS |= FILTER_METHODS
 METHODS |= MERGES | OPERATIONS
 

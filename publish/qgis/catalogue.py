@@ -25,6 +25,10 @@ class Vector:
 # From the top of the map down. A view's first entry is its default style.
 VECTORS = (
     Vector("well", "Wells", "Points", "diamond", 3.4, "#ffffff", name="name", labelled=True),
+    Vector("spectral_pick", "Spectral depths", "Points", "square", 1.8, "#d9730d", visible=False),
+    Vector(
+        "basement_well", "Basement misfits", "Points", "circle", 2.4, visible=False, name="well"
+    ),
     Vector("station", "Stations", "Points", "triangle", 2.0, "#30343b", name="name"),
     Vector("crossover", "Mis-tie", "Crossovers", "circle", 1.5, signed="mistie"),
     Vector(
@@ -40,6 +44,8 @@ VECTORS = (
     Vector("lineament", "Lineaments", "Edges", "line", 0.4, "#b2182b", visible=False),
     Vector("worm", "Worms", "Edges", "line", 0.2, "#542788", visible=False),
     Vector("source_polygon", "Source polygons", "Edges", "fill", 0.2, "#66e08214", visible=False),
+    Vector("horizon_pick", "Horizon picks", "Horizons", "circle", 1.0, "#1b7837", visible=False),
+    Vector("horizon", "Horizons", "Horizons", "line", 0.4, "#1b7837", visible=False, name="line"),
     Vector("line", "Lines", "Surveys", "line", 0.3, "#1f5fa8", visible=False, name="survey"),
     Vector("survey", "Tracks", "Surveys", "line", 0.1, "#9930343b", name="name"),
 )

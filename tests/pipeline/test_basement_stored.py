@@ -1,0 +1,164 @@
+"""From a magnetic grid, wells and picks in files to a basement grid and its views."""
+
+import numpy as np
+import pytest
+import rasterio
+from mistie.core.errors import MistieError
+from mistie.core.grid import Frame
+from mistie.core.sampling import from_frame, sample_xy
+from mistie.db import connect
+from mistie.db.connection import read_grid
+from mistie.loaders import load
+from mistie.pipeline import run
+
+FRAME = Frame(380e3, 6600e3, 1e3, 1e3, 240, 240, "EPSG:32750")
+HEIGHT_M, SEA_M = 800, 1700
+RECIPE = f"""
+[grids.spectral]
+method = "spectral_depth"
+from = "magnetic"
+[grids.basement]
+method = "basement"
+from = "spectral"
+survey_height_m = {HEIGHT_M}
+topography = "topography"
+calibrate_km = [30, 60]
+"""
+
+
+def truth(x, y):
+    x, y = (x - FRAME.x0) / 1e3, (y - FRAME.y0) / 1e3
+    basin = 4000 * np.exp(-(((x - 120) / 70) ** 2) - ((y - 120) / 100) ** 2)
+    return 1000 + basin - 1500 * np.exp(-(((x - 100 - 0.2 * y) / 14) ** 2))
+
+
+def write_basin(folder, seed=0):
+    rng, (x, y) = np.random.default_rng(seed), np.meshgrid(FRAME.x, FRAME.y)
+    # Each node takes the field of one random layer, placed at the depth of basement there.
+    k = 2 * np.pi * np.hypot(*np.meshgrid(*[np.fft.fftfreq(240, 1e3)] * 2))
+    sources, levels = np.fft.fft2(rng.normal(0, 1000, x.shape)), np.arange(0, 7000, 200)
+    field = rng.normal(0, 0.3, x.shape)
+    for level in levels:
+        share = np.maximum(1 - np.abs(truth(x, y) + HEIGHT_M - level) / 200, 0)
+        field += share * np.fft.ifft2(sources * np.exp(-k * level)).real
+    place = rasterio.Affine(1e3, 0, FRAME.edges[0], 0, -1e3, FRAME.edges[3])
+    for name, values, unit in (("magnetic", field, "nT"), ("topography", 0 * x - SEA_M, "m")):
+        path = folder / f"{name}.tif"
+        with rasterio.open(path, "w", "GTiff", 240, 240, 1, FRAME.crs, place, "float32") as file:
+            file.write(values[::-1], 1)
+            file.units = [unit]
+
+    def rows(east_km, north_km):
+        x, y = FRAME.x0 + 1e3 * east_km, FRAME.y0 + 1e3 * north_km
+        return zip(*from_frame(FRAME, x, y), truth(x, y), strict=True)
+
+    wells = enumerate(rows(*rng.uniform(60, 180, (2, 12))))
+    (folder / "wells.csv").write_text(
+        "name,lon,lat,basement_depth,datum,datum_height\n"
+        + "".join(f"W{i},{a},{b},{z + 150},rotary_table,150\n" for i, (a, b, z) in wells)
+    )
+    picks = rows(np.linspace(40, 200, 2000), np.linspace(100, 140, 2000))
+    (folder / "picks.csv").write_text(
+        "horizon,line,lon,lat,depth\n" + "".join(f"basement,A,{a},{b},{z}\n" for a, b, z in picks)
+    )
+    (folder / "mistie.toml").write_text(RECIPE)
+
+
+@pytest.fixture(scope="module")
+def basin(new_database, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("basin")
+    write_basin(folder)
+    with connect(new_database()) as db:
+        load([folder / "magnetic.tif", folder / "topography.tif"], db=db)
+        load(folder / "wells.csv", db=db, kind="wells")
+        load(folder / "picks.csv", db=db, kind="horizons")
+        run(folder / "mistie.toml", db=db)
+        yield db, folder
+
+
+def test_basement_is_closer_to_the_truth_than_the_spectral_depths(basin):
+    spectral, depth, sigma = (
+        read_grid(basin[0], name) for name in ("spectral", "basement", "basement_sigma")
+    )
+    x, y = np.meshgrid(depth.frame.x, depth.frame.y)
+    true = np.maximum(truth(x, y), SEA_M)
+    error, alone = depth.values - true, sample_xy(spectral, x, y) - HEIGHT_M - true
+    size, other, ratio = (np.sqrt(np.nanmean(v**2)) for v in (error, alone, error / sigma.values))
+    print(size, other, ratio)
+    assert size < 0.8 * other
+    assert 0.5 < ratio < 2
+
+
+def test_thickness_is_measured_from_the_sea_floor_and_is_never_negative(basin):
+    depth, thickness = (read_grid(basin[0], n).values for n in ("basement", "basement_thickness"))
+    assert np.nanmin(thickness) == 0
+    assert thickness == pytest.approx(depth - SEA_M, abs=0.01, nan_ok=True)
+
+
+def test_the_misfits_agree_with_the_wells_they_summarise(basin):
+    db = basin[0]
+    rows = {row.input: row for row in db.rows("select * from mistie.basement_misfit")}
+    assert (rows["wells"].n, rows["seismic"].n) == (12, 2000)
+    assert rows["wells"].rmse < 50 < rows["wells_left_out"].rmse
+    summed = db.rows(
+        "select avg(m) as mean, avg(abs(m)) as mad, sqrt(avg(m * m)) as rmse, stddev(m) as sd "
+        "from (select left_out_misfit as m from mistie.basement_well) as well"
+    )
+    assert tuple(rows["wells_left_out"][3:]) == pytest.approx(tuple(summed[0]))
+
+
+def test_windows_at_the_wells_find_basement_and_one_size_is_recommended(basin):
+    rows = basin[0].rows("select * from mistie.window_calibration order by window_km")
+    assert [row.window_km for row in rows] == [30, 60]
+    (best,) = (row for row in rows if row.recommended)
+    assert best.mean_absolute_percent < 20
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("calibrate_km = [30, 60]", 'horizon = "basment"', "no seismic picks"),
+        ('"topography"', '"magnetic"', "where metres are needed"),
+        ('from = "spectral"', 'from = "magnetic"', "not a spectral_depth entry"),
+        ("calibrate_km = [30, 60]", "window_km = 40", "differs"),
+        ("calibrate_km = [30, 60]", "cell = 100", "too many"),
+    ],
+)
+def test_a_mistaken_entry_is_refused(basin, old, new, message):
+    db, folder = basin
+    (folder / "other.toml").write_text(RECIPE.replace(old, new))
+    with pytest.raises(MistieError, match=message):
+        run(folder / "other.toml", db=db)
+
+
+def test_only_new_data_make_the_entry_stale(basin):
+    db, folder = basin
+    assert not run(folder / "mistie.toml", db=db).grids
+    (folder / "far.csv").write_text("name,lon,lat,basement_depth,datum\nFar,10,50,900,sea_level\n")
+    load(folder / "far.csv", db=db, kind="wells")
+    assert run(folder / "mistie.toml", db=db).grids == ["basement"]
+    assert db.value("select count(*) from mistie.basement_well") == 12
+
+
+def test_a_loaded_grid_of_depths_will_do_without_wells_or_picks(basin):
+    db, folder = basin
+    (folder / "plain.toml").write_text("""
+        [grids.flat]
+        method = "arithmetic"
+        from = ["topography"]
+        expression = "-topography"
+        [grids.coarse]
+        method = "reproject"
+        from = "flat"
+        crs = "EPSG:4326"
+        cell = 0.3
+        [grids.plain]
+        method = "basement"
+        from = "coarse"
+        window_km = 60
+        survey_height_m = 200
+        wells = false
+        horizon = ""
+    """)
+    run(folder / "plain.toml", db=db)
+    assert np.nanmax(np.abs(read_grid(db, "plain").values - (SEA_M - 200))) < 1
