@@ -64,6 +64,7 @@ def plot(
         str,
         typer.Argument(
             help="A grid, a survey, tracks, misties[.CHANNEL], residuals[.CHANNEL], "
+            "spectrum.ENTRY.NUMBER, "
             "misfits.GRID, corrections.SURVEY, steps.SURVEY[.CHANNEL] or rose.ENTRY. "
             "A 2.5D model is section.PROFILE[.MODEL]. "
             "With --along, grids: a comma starts a new panel, and + shares one."

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from ..core.arrays import Floats
 from ..core.errors import MistieError, UsageError, suggestion
 from ..db.connection import Database, read_grid
-from . import edge_pictures, maps, misfits, places, profiles, sections, strips
+from . import edge_pictures, maps, misfits, places, profiles, sections, spectra, strips
 
 CROSSOVER_MAPS = {"misties": ("mistie", "Mis-ties"), "residuals": ("residual", "Residuals")}
 
@@ -67,6 +67,8 @@ def draw(
         return misfits.misfit_charts(db, name.removeprefix("misfits."))
     if name in (modelled := sections.names(db)):
         return sections.sections(db, modelled[name])
+    if name.startswith("spectrum."):
+        return spectra.spectrum(db, name.removeprefix("spectrum."))
     units = dict(db.rows(LEVELLED))
     kind, _, channel = name.partition(".")
     channel = channel or next(iter(units), "")

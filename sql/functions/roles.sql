@@ -68,6 +68,10 @@ begin
             -- Edits are written only through the functions that check them.
             if item.schema = 'mistie_store' and item.relname not in ('migration', 'edit') then
                 execute format('grant insert, update, delete on %s to %I', item.name, loader);
+            elsif item.relname = 'spectral_pick' then
+                execute format('grant update on %s to %I', item.name, loader);
+            elsif item.relname = 'spectral_overrule' then
+                execute format('grant delete on %s to %I', item.name, loader);
             end if;
         end if;
         execute format('grant select on %s to %I', item.name, reader);
