@@ -13,7 +13,9 @@ from .tables import print_table
 if TYPE_CHECKING:
     from ..loaders import LoadReport
 
-Kind = StrEnum("Kind", ["tracks", "stations", "wells", "readings", "stream", "grid"])
+Kind = StrEnum(
+    "Kind", ["tracks", "stations", "wells", "cores", "horizons", "readings", "stream", "grid"]
+)
 
 
 def _option(metavar: str, text: str) -> Any:
@@ -65,6 +67,17 @@ def load(
     date: Annotated[
         str | None, _option("YYYY-MM-DD", "Of an NMEA log's first sentence, if none gives it.")
     ] = None,
+    datum: Annotated[
+        str | None,
+        _option(
+            "NAME",
+            "What depths of wells or horizons are measured from, where no column says: sea-level, "
+            "rotary-table, kelly-bushing, ground or sea-floor.",
+        ),
+    ] = None,
+    horizon: Annotated[
+        str | None, _option("NAME", "Of picks that no column names, such as basement.")
+    ] = None,
     max_file_gb: Annotated[
         float | None, _option("GB", "Refuse a file that unpacks to more.")
     ] = None,
@@ -85,7 +98,7 @@ def load(
     ] = False,
     db: Db = None,
 ) -> None:
-    """Load tracks, stations, wells, raw streams and grids. The format of each file is detected.
+    """Load tracks, stations, wells, cores, horizons, raw streams and grids, in any known format.
 
     Each file is stored whole or not at all, and a bad one does not stop the others. A file that is
     already loaded is passed over. A changed one replaces its survey or grid.
@@ -116,6 +129,8 @@ def print_loaded(report: "LoadReport") -> None:
     rows = []
     for loaded in report.loaded:
         channels = [name for name in (*CHANNELS, "basement_depth") if name in loaded.readings]
+        if loaded.kind == "cores":
+            channels = ["susceptibility"]
         if loaded.kind == "stream":
             placed = ["lon", "lat"] * loaded.positioned
             channels = [*placed, *loaded.readings]

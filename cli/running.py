@@ -18,7 +18,8 @@ from mistie.survey order by name
 POINTS = """
 select name, kind, records,
     array_to_string(array(select c from unnest(%s::text[]) as c where readings ? c), ', ')
-from mistie.delivery where current and kind in ('stations', 'wells') order by kind, name
+from mistie.delivery where current and kind in ('stations', 'wells', 'cores', 'horizons')
+order by kind, name
 """
 LAST_RECIPE = "select recipe from mistie.run order by id desc limit 1"
 ANY_MISTIES = """
@@ -73,7 +74,7 @@ def status(recipe: RecipePath = None, db: Db = None) -> None:
     parsed = read_recipe(recipe)
     with connect(db) as database:
         surveys = database.rows(SURVEYS, [list(CHANNELS)])
-        points = database.rows(POINTS, [[*CHANNELS, "basement_depth"]])
+        points = database.rows(POINTS, [[*CHANNELS, "basement_depth", "susceptibility"]])
         grids = database.rows("select name, unit, method from mistie.grid order by name")
         if surveys:
             print_table(["Survey", "Records", "From", "To", "Channels"], surveys)

@@ -6,7 +6,7 @@ Readers are imported when first used, so that listing files loads no array libra
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from importlib import import_module
 from itertools import chain
 from pathlib import Path
@@ -16,7 +16,7 @@ from ..core.errors import FileError
 from .compression import SUFFIXES, plain_name, read_chunks
 from .decoding import opening_text
 from .grids.files import sidecars
-from .source import ReadOptions, Source
+from .source import KindOptions, ReadOptions, Source
 
 T = TypeVar("T")
 Reader = Callable[[Path, ReadOptions, list[Path]], Source]
@@ -116,8 +116,16 @@ def open_source(path: Path, options: ReadOptions, kind: str | None = None) -> So
         raise FileError(path, "--scale and --offset are for streams. Give --as stream.")
     if chosen is GRAVIMETER and kind not in (None, "readings"):
         raise FileError(path, f"it holds a gravimeter's readings, not {kind}. Leave out --as.")
+    if kind in ("cores", "horizons") and chosen.module.startswith("mgd77"):
+        raise FileError(path, f"it holds a ship's track, not {kind}. Leave out --as.")
     read: Reader = import_module(f".{chosen.module}", __package__).read
+    if kind:
+        options = KindOptions(**asdict(options) | {"kind": kind})
     source = read(path, options, companions(path) if chosen is _named_format(path) else [])
+    if kind in (None, "cores"):
+        from .geology import one_reading_a_row
+
+        source.batches = map(one_reading_a_row, source.batches)
     source.batches = _at_least_one(path, source.batches)
     fixed = chosen.module.startswith("mgd77") or chosen in STREAMS
     if fixed and (options.columns or options.units or options.crs):

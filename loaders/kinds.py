@@ -1,4 +1,4 @@
-"""What a file holds: tracks, stations, wells or a grid."""
+"""What a file holds: tracks, stations, wells, cores, horizons or a grid."""
 
 from collections.abc import Iterator
 from itertools import chain
@@ -48,9 +48,14 @@ def choose_kind(source: Source) -> str:
     parts = [part.select([n for n in telling if n in part.column_names]) for part in held]
     first = pa.concat_tables(parts, promote_options="permissive").slice(0, RECORDS_JUDGED)
     columns = {name for part in held for name in part.column_names}
+    headed = (held[0].schema.metadata or {}).get(b"kind")
     source.batches = chain(_released(held), source.batches)
 
-    if "basement_depth" in columns:
+    if headed == b"cores":
+        kind, reason = "cores", "it has depths and susceptibility, but no positions"
+    elif headed == b"horizons":
+        kind, reason = "horizons", "a column names the horizon"
+    elif "basement_depth" in columns:
         kind, reason = "wells", "it has basement_depth"
     elif source.format.upper().startswith("MGD77"):
         return "tracks"

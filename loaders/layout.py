@@ -8,13 +8,14 @@ from itertools import takewhile
 
 from ..core.errors import FileError, UsageError
 from . import gadds
+from .geology_names import spelt_as
 from .lines import Lines
 from .names import Heading, is_unit, read_heading, unit_key
 from .numerals import NULL_WORDS
 from .positions import ANGLE
 from .roles import is_named, parse_columns
 from .rows import SPACE
-from .source import ReadOptions
+from .source import KindOptions, ReadOptions
 
 # #N/A and its kin are spreadsheet values. Each of these lines holds no record.
 COMMENT = r"^\s*(#($|[^NVDR])|#(N[^/AU]|V[^A]|D[^I]|R[^E])|#[A-Z]+[\s:=_]|[%!/>])"
@@ -64,6 +65,8 @@ def find_layout(lines: Lines, options: ReadOptions, notes: list[str]) -> Layout:
             raise _too_wide(lines, n, options)
     columns = parse_columns(options)
     header, body = _find_header(rows, columns.mapped)
+    if header is None and isinstance(options, KindOptions) and options.kind == "cores":
+        header, body = _find_core_header(rows, columns.mapped.get("depth"))
     if header is None:
         header, body = _skip_titles(rows, notes)
     if not columns.listed and header is None:
@@ -182,6 +185,15 @@ def _find_header(rows: list[_Row], mapped: dict[str, str]) -> tuple[_Row | None,
         if len(row.cells) == len(header.cells) and sum(map(is_unit, row.cells)) >= 2:
             return header, [row, *body] if _is_unit_row(row) else body
     return header, body
+
+
+def _find_core_header(rows: list[_Row], depth: str | None) -> tuple[_Row | None, list[_Row]]:
+    """Cores have no positions, and their repeated readings may be headed by numbers."""
+    for n, row in enumerate(rows):
+        headings = map(read_heading, row.cells if len(row.cells) > 1 else [])
+        if any(is_named(h, depth) if depth else spelt_as(h, "cores", "depth") for h in headings):
+            return row, [below for below in rows[n + 1 :] if not below.comment]
+    return None, rows
 
 
 def _skip_titles(rows: list[_Row], notes: list[str]) -> tuple[_Row | None, list[_Row]]:

@@ -18,10 +18,11 @@ from ..core.workers import each
 from ..db.connection import Database, opened
 from .archives import Unpacked, unpacked
 from .formats import companions, find_files, open_source
+from .geology_names import given_datum
 from .source import ReadOptions
 
 PathArgument = str | PathLike[str]
-KINDS = ("tracks", "stations", "wells", "readings", "stream", "grid")
+KINDS = ("tracks", "stations", "wells", "cores", "horizons", "readings", "stream", "grid")
 NAMING_LOCK = 0x6D69_7374_0002
 
 INSERT_FILE = """
@@ -93,7 +94,7 @@ def load(
 ) -> LoadReport:
     """Load files, and the files in folders and archives. `options` are those of `mistie load`.
 
-    `kind` is tracks, stations, wells, readings, stream or grid. Without it, the content decides.
+    `kind` is one of those of `--as`, such as tracks or wells. Without it, the content decides.
     If any file is refused, the rest are still loaded, and then `LoadError` is raised.
     """
     reading = ReadOptions(**options)
@@ -109,7 +110,7 @@ def load(
 def index_loaded(db: Database, kinds: set[str]) -> None:
     if "tracks" in kinds:
         db.execute("select mistie_store.index_samples()")
-    if kinds & {"stations", "wells"}:
+    if kinds & {"stations", "wells", "cores", "horizons"}:
         db.execute("select mistie_store.analyze_points()")
 
 
@@ -129,6 +130,7 @@ def files_to_load(
     """The data files among `paths`, once the arguments are known to suit them."""
     if kind is not None and kind not in KINDS:
         raise UsageError(f"{kind!r} is not a kind of data. {suggestion(kind, KINDS)}")
+    given_datum(options.datum)
     files = find_files(map(Path, [paths] if isinstance(paths, str | PathLike) else paths))
     if not files:
         raise MistieError("There are no data files there.")

@@ -12,6 +12,8 @@ from ..core.errors import FileError, suggestion
 from ..core.gadds import UNITS_PER_MGAL
 from . import gadds, positions
 from .angle_parts import find_parts, joined
+from .geology import Geology, geological_kind
+from .geology_names import OWN
 from .gravity_units import infer_units
 from .instants import HOUR, to_timestamps
 from .lines import flags
@@ -27,7 +29,7 @@ from .numerals import (
     without_null_words,
 )
 from .raw import Column, RawTable
-from .roles import SKIPPED, assign_roles, parse_columns, parse_units
+from .roles import ROLES, SKIPPED, assign_roles, parse_columns, parse_units
 from .source import ReadOptions
 from .times import TIME_ROLES, TimeReader
 
@@ -56,18 +58,30 @@ class Meaning:
         headings = gadds.described(headings)
         self.line, self.headings, self.options, self.notes = heading_line, headings, options, notes
         self.mapped = parse_columns(options).mapped
-        self.roles = assign_roles(self.path, heading_line, headings, self.mapped, notes)
+        self.kind, self.geology, left = geological_kind(headings, options), None, headings
+        if self.kind:
+            self.geology = Geology(self.kind, headings, heading_line, first, options, notes)
+            self.mapped, left = self.geology.mapped, self.geology.headings
+        if foreign := sorted(self.mapped.keys() - ROLES):
+            kinds = " or ".join(kind for kind in OWN if foreign[0] in OWN[kind])
+            raise FileError(self.path, f"only {kinds} have {foreign[0]}. Give --as.", self.line)
+        self.roles = assign_roles(self.path, heading_line, left, self.mapped, notes)
+        self.placed = self.kind != "cores" or {"lon", "lat"} <= self.roles.keys()
         self.transformer = positions.transformer_from(options.crs) if options.crs else None
         crs = self.transformer.source_crs if self.transformer else None
         self.projected = bool(crs and crs.is_projected)
         self.axis_metres = crs.axis_info[0].unit_conversion_factor if crs else 1.0
-        self._choose_positions()
+        if self.placed:
+            self._choose_positions()
         self._choose_sigma()
-        self.spelling = find_spelling(options, [first[self.roles[r]] for r in ("lon", "lat")])
+        telling = [self.roles[role] for role in ("lon", "lat") if self.placed]
+        if self.geology and not self.placed:
+            telling = [*self.geology.own["depth"], *self.geology.own["susceptibility"]]
+        self.spelling = find_spelling(options, [first[n] for n in telling])
         first = self._without_declared_nulls(first)
         self.parts = {
             role: find_parts(role, self.roles[role], headings, first, self.spelling)
-            for role in (() if self.projected else ("lon", "lat"))
+            for role in (() if self.projected or not self.placed else ("lon", "lat"))
         }
         self._choose_field(first)
         self.units = {role: headings[n].unit for role, n in self.roles.items()}
@@ -81,6 +95,10 @@ class Meaning:
         self.depth_up = sounded and np.nansum(self._values("depth", first)) < 0
         self.extras = self._name_extras()
         self.textual: dict[int, bool] = {}
+        if self.geology:
+            self.geology.check_units({r: self.units[r] for r in self.units if r in self.roles})
+        if self.kind in ("cores", "horizons"):
+            return
         for role in sorted((self.units.keys() & MEASURED) - self.roles.keys()):
             self._note(f"--units names {role}, but no column was read as that.")
         if not self.roles.keys() & MEASURED:
@@ -100,7 +118,9 @@ class Meaning:
         columns = {role: raw[n] for role, n in self.roles.items()}
         for role, parts in self.parts.items():
             columns[role] = joined(columns[role], [raw[n] for n in parts], self.spelling)
-        lon, lat = self._positions(columns["lon"], columns["lat"])
+        lon = lat = np.full(len(raw[0].cells), np.nan)
+        if self.placed:
+            lon, lat = self._positions(columns["lon"], columns["lat"])
         batch = {"lon": to_arrow(lon), "lat": to_arrow(lat)}
         if timing := {role: columns[role] for role in TIME_ROLES if role in columns}:
             batch["time"] = to_timestamps(self._instants(timing, raw))
@@ -112,7 +132,9 @@ class Meaning:
                 batch[role] = to_arrow(self._channel(role, columns[role]))
         for position in self.extras:
             batch |= self._extra(position, raw[position])
-        return pa.table(batch)
+        if self.geology:
+            batch |= self.geology.read(raw, self.spelling, self.roles)
+        return pa.table(batch, metadata={"kind": self.kind} if self.kind else None)
 
     def _note(self, note: str) -> None:
         if note not in self.notes:
@@ -202,11 +224,12 @@ class Meaning:
     def _name_extras(self) -> dict[int, str]:
         extras: dict[int, str] = {}
         used = {*self.roles.values(), *(n for parts in self.parts.values() for n in parts)}
+        used |= self.geology.claimed if self.geology else set()
         for position, heading in enumerate(self.headings):
             if position in used or (self.line is None and heading.text in SKIPPED):
                 continue
             name = stem = heading.plain or f"column_{position + 1}"
-            if name in RESERVED:
+            if name in RESERVED or name in OWN.get(self.kind or "", ()):
                 name = stem = f"file_{name}"
             repeat = 1
             while name in extras.values():

@@ -23,7 +23,8 @@ STORED_UNITS = {
     **STREAM_UNITS,
     "time": "UTC",
     "sigma": "mGal",
-    "basement_depth": "m",
+    **dict.fromkeys(("basement_depth", "datum_height", "total_depth", "bottom_depth"), "m"),
+    "susceptibility": "SI",
 }
 
 
@@ -35,9 +36,12 @@ class Column:
     values: int = 0
     least: Any = None
     most: Any = None
+    kind: str = ""
 
     @property
     def unit(self) -> str:
+        if (self.kind, self.name) == ("horizons", "sigma"):
+            return "m"
         return STORED_UNITS.get(self.name, "")
 
     def add(self, values: pa.ChunkedArray) -> None:
@@ -99,7 +103,8 @@ def _preview_records(
         found.surveys.setdefault(survey, Tally(survey, found.kind)).add(records)
         for key in records.column_names:
             values = records[key].cast(pa.timestamp("us")) if key == "time" else records[key]
-            found.columns.setdefault(key, Column(key, key in own or streamed)).add(values)
+            column = Column(key, key in own or streamed, kind=found.kind)
+            found.columns.setdefault(key, column).add(values)
         found.first_rows += records.slice(0, ROWS_SHOWN - len(found.first_rows)).to_pylist()
         lon, lat = positions(records)
         places = np.stack([lon, lon % 360, lat])

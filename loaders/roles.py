@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..core.errors import FileError, UsageError, suggestion
+from .geology_names import OWN_ROLES
 from .names import MEASURED, SPELLINGS, Heading, read_heading, scales_of, unit_key
 from .source import ReadOptions
 
@@ -41,8 +42,10 @@ def _pairs(text: str, flag: str, example: str) -> dict[str, str]:
         role = role.lower()
         if not value:
             raise UsageError(f"{flag} has {item!r} where it needs pairs such as {example}.")
-        if role not in ROLES:
-            raise UsageError(f"{flag}: {role!r} has no meaning. {suggestion(role, ROLES)}")
+        if role not in (*ROLES, *OWN_ROLES):
+            raise UsageError(
+                f"{flag}: {role!r} has no meaning. {suggestion(role, {*ROLES, *OWN_ROLES})}"
+            )
         if role in pairs:
             raise UsageError(f"{flag} names {role} twice.")
         pairs[role] = value

@@ -42,6 +42,10 @@ class ReadOptions:
     year: int | None = None
     # For NMEA logs that give no date: that of the first sentence, such as "2014-08-01".
     date: str | None = None
+    # For wells and horizons: what depths are measured from, where no column says.
+    datum: str | None = None
+    # For horizons: the horizon's name, where no column gives it.
+    horizon: str | None = None
     # Limits. A file's size is measured after decompression.
     max_file_gb: float = 100.0
     max_line_bytes: int = 1_000_000
@@ -50,6 +54,13 @@ class ReadOptions:
     max_archive_members: int = 100_000
     max_workbook_gb: float = 5.0
     max_grid_cells: int = 500_000_000
+
+
+@dataclass(frozen=True)
+class KindOptions(ReadOptions):
+    """The options of a file whose kind the user gave, since that changes what headings mean."""
+
+    kind: str = ""
 
 
 @dataclass

@@ -23,6 +23,8 @@ TABLES = {
     "tracks": "sample",
     "stations": "station",
     "wells": "well",
+    "cores": "core",
+    "horizons": "horizon_pick",
     "readings": "reading",
     "stream": "stream",
 }
@@ -149,6 +151,8 @@ class Delivery:
 def _field(name: str, column: pa.Array) -> copy.Field:
     if name == "time":
         return copy.times(column)
-    if name in ("line", "name", "meter"):
+    if name == "reached_basement":
+        return copy.texts(pc.if_else(column, pa.scalar(b"\1"), pa.scalar(b"\0")))
+    if name in ("line", "name", "meter", "datum", "rock_unit", "horizon"):
         return copy.texts(column.cast(pa.large_string()))
     return copy.numbers(floats(column), "f8")

@@ -23,7 +23,12 @@ MOST_SAMPLES = 2**28 - 1
 COLUMNS = {
     "tracks": ("time", "line", *CHANNELS),
     "stations": ("name", "time", *CHANNELS, "sigma"),
-    "wells": ("name", "basement_depth", "depth", "height"),
+    "wells": (
+        *("name", "basement_depth", "depth", "height", "datum", "datum_height", "total_depth"),
+        "reached_basement",
+    ),
+    "cores": ("name", "depth", "bottom_depth", "rock_unit", "susceptibility"),
+    "horizons": ("horizon", "line", "depth", "sigma"),
     "readings": (
         *("name", "line", "meter", "time", "reading", "sigma", "height", "instrument_height"),
         *("gradient", "meter_tide", "tide_lon", "tide_lat", "pressure", "base_pressure"),
@@ -35,7 +40,9 @@ COLUMNS = {
 READINGS = {
     "tracks": CHANNELS,
     "stations": tuple(name for name in CHANNELS if name not in ("depth", "height")),
-    "wells": ("basement_depth",),
+    "wells": ("basement_depth", "total_depth"),
+    "cores": ("susceptibility",),
+    "horizons": ("depth",),
     "readings": ("reading", "pressure"),
     "stream": (),
 }
@@ -103,6 +110,8 @@ class Tally:
         self.positioned |= not found["no_position"].all()
         if self.kind == "stream":  # It need have no position, or nothing but one.
             found["no_reading"] &= found.pop("no_position")
+        elif self.kind == "cores":  # Its well has the position.
+            del found["no_position"]
         self.flagged += Counter({name: int(mask.sum()) for name, mask in found.items()})
         return np.asarray(sum(FLAGS[name] * mask for name, mask in found.items()))
 
