@@ -70,10 +70,10 @@ call mistie_store.describe('spectral_pick', 'The depth of each window. Update it
     reason: Why it was overruled; can be set
     automatic_depth_m: The depth that was picked automatically [m]
     segments: Straight segments in the spectrum [count]
-    coverage: Share of the window that has data, from 0 to 1
+    coverage: Share of the window that has data [0 to 1]
     gravity: Residual gravity at the centre [unit of that grid]
     ln_floor: The noise floor, if the spectrum reaches it [ln(nT² km²), for a grid in nT]
-    misfit: χ² of the fit over its expected value, near 1 where layers explain the spectrum
+    misfit: χ² of the fit over its expected value, near 1 where layers explain the spectrum [ratio]
     geom: Centre of the window, EPSG:4326 [degrees]
 ');
 
