@@ -57,7 +57,7 @@ def pick(rings: Rings, ln_power: Floats, area: Floats, most: int) -> Picks:
         np.take_along_axis(np.where(good, column, np.nan), order, axis=1)
         for column in (depth, sigma, models[:, 1::2], first, last)
     )
-    floor = np.where((leader == 0).any(axis=1), models[:, 0], np.nan)
+    floor = np.where((leader == 0).sum(axis=1) >= FEWEST_RINGS, models[:, 0], np.nan)
     return Picks(depth, sigma, amplitude, first, last, floor, misfit, fitted)
 
 
