@@ -10,7 +10,8 @@ from .options import Db
 from .tables import print_table
 
 SOURCES = """
-select kind, source, count(distinct km), min(km), max(km), avg(height), max(abs(offset_km)), shift
+select kind, source, count(distinct km), min(km), max(km), avg(height),
+    max(abs(offset_km)) as farthest, shift
 from mistie.model_response where profile = %s group by kind, source, shift order by min(id)
 """
 MISFITS = """

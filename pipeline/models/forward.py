@@ -135,9 +135,12 @@ def _sides(placed: _Placed) -> tuple[Floats, Floats, Floats, Floats]:
 
 
 def _terms(t: Floats, v: Floats, d: Floats) -> tuple[Floats, Floats, Floats]:
-    # arcsinh stands for ln(v + r), which loses its digits where v is large and negative.
-    r = np.sqrt(t * t + v * v + d * d)
-    return np.arcsinh(v / np.hypot(t, d)), np.arcsinh(t / np.hypot(v, d)), np.arctan(t * v / d / r)
+    # Each is an arcsinh, in place of ln(v + r), which loses its digits where v is very negative.
+    tt, vv, dd = t * t, v * v, d * d
+    r = np.sqrt(tt + dd + vv)
+    by_v = np.sign(v) * np.log((np.abs(v) + r) / np.sqrt(tt + dd))
+    by_t = np.sign(t) * np.log((np.abs(t) + r) / np.sqrt(vv + dd))
+    return by_v, by_t, np.arctan(t / d * v / r)
 
 
 def _over_corners(term: Floats) -> Floats:

@@ -58,36 +58,47 @@ def fit(bodies: Sequence[Body], data: Sequence[Observed], invert: bool = True) -
     def compare(bodies: Sequence[Body]) -> tuple[list[Floats], list[Floats], list[float]]:
         responses = [one.response(bodies) for one in data]
         trends = [one.trend(one.values - r) for one, r in zip(data, responses, strict=True)]
-        sums = [r + trend for r, trend in zip(responses, trends, strict=True)]
+        sums: list[Floats] = [r + trend for r, trend in zip(responses, trends, strict=True)]
         errors = [one.values - total for one, total in zip(data, sums, strict=True)]
         return sums, trends, [float(np.sqrt(np.mean(error**2))) for error in errors]
 
     starting_rms = compare(bodies)[2]
-    fitted, converged = _invert(bodies, data) if invert else (list(bodies), True)
+    fitted, converged = list(bodies), True
+    if invert:
+        # Loose vertices tangle on a long way to the anomaly, so they first travel together.
+        together = [_Unknowns(body, body, rigid=True) for body in bodies]
+        fitted, converged = _invert(together, data)
+        loose = [_Unknowns(*pair) for pair in zip(bodies, fitted, strict=True)]
+        if any(a.moves != b.moves for a, b in zip(together, loose, strict=True)):
+            fitted, converged = _invert(loose, data)
     return Fit(fitted, *compare(fitted), starting_rms, converged)
 
 
 class _Unknowns:
-    """One body's free values, each scaled to run from 0 to 1 between its bounds."""
+    """One body's free values, each scaled to run from 0 to 1 between its bounds.
 
-    def __init__(self, body: Body) -> None:
+    The bounds are those of `body` as written, and the search starts from `now`.
+    """
+
+    def __init__(self, body: Body, now: Body, rigid: bool = False) -> None:
         self.body, free = body, body.free
         self.keys = [key for key in PROPERTIES if free and getattr(free, key)]
-        rows = [(body.amount(key), *getattr(free, key)) for key in self.keys]
+        rows = [(now.amount(key), *getattr(free, key)) for key in self.keys]
         self.moves: list[tuple[list[int], int]] = []
         if free:
-            for group in [body.movable] if free.rigid else [[n] for n in body.movable]:
+            for group in [body.movable] if rigid or free.rigid else [[n] for n in body.movable]:
+                moved = np.subtract(now.vertices[group[0]], body.vertices[group[0]])
                 if free.along_km:
                     self.moves.append((group, 0))
-                    rows.append((0, -free.along_km, free.along_km))
+                    rows.append((moved[0], -free.along_km, free.along_km))
                 if free.depth_km:
                     depths = [body.vertices[n][1] for n in group]
                     up, down = free.depth_km[0] - min(depths), free.depth_km[1] - max(depths)
                     if up < down:
                         self.moves.append((group, 1))
-                        rows.append((0, up, down))
+                        rows.append((moved[1], up, down))
         start, self.low, self.high = np.array(rows, float).reshape(-1, 3).T
-        self.start = (start - self.low) / (self.high - self.low)
+        self.start = np.clip((start - self.low) / (self.high - self.low), 0, 1)
 
     def at(self, scaled: Floats) -> Body:
         values = (self.low + scaled * (self.high - self.low)).tolist()
@@ -102,19 +113,26 @@ class _Unknowns:
 
     def advance(self, scaled: Floats, step: Floats, data: Sequence[Observed]) -> Floats:
         """As much of the step as leaves a simple polygon, clear of the magnetometer."""
-        step = step.copy()
-        for _ in range(12):
-            body = self.at(trial := np.clip(scaled + step, 0, 1))
+
+        def allowed(trial: Floats) -> bool:
+            body = self.at(trial)
             magnetised = body.susceptibility or body.remanence
-            if body.polygon.is_valid and not any(
+            return bool(body.polygon.is_valid) and not any(
                 magnetised and one.field and holds_a_station(body, one.stations) for one in data
-            ):
-                return trial
-            step[len(self.keys) :] /= 2
+            )
+
+        if allowed(whole := np.clip(scaled + step, 0, 1)):
+            return whole
+        # One value at a time, so that a blocked vertex does not hold back the others.
+        for n, change in enumerate(whole - scaled):
+            for share in (1, 0.5, 0.25):
+                if allowed(trial := scaled + share * change * (np.arange(len(step)) == n)):
+                    scaled = trial
+                    break
         return scaled
 
 
-def _invert(bodies: Sequence[Body], data: Sequence[Observed]) -> tuple[list[Body], bool]:
+def _invert(every: Sequence[_Unknowns], data: Sequence[Observed]) -> tuple[list[Body], bool]:
     def weighted(parts: Sequence[Floats]) -> Floats:
         return np.concatenate(
             [(p - o.trend(p)) / o.sigma for o, p in zip(data, parts, strict=True)]
@@ -128,14 +146,13 @@ def _invert(bodies: Sequence[Body], data: Sequence[Observed]) -> tuple[list[Body
             ]
         )
 
-    every = [_Unknowns(body) for body in bodies]
     if not (free := [one for one in every if len(one.start)]):
-        return list(bodies), True
+        return [one.body for one in every], True
     fixed = [one.body for one in every if not len(one.start)]
     target = weighted([one.values for one in data]) - effect(*fixed)
     cuts = np.cumsum([len(one.start) for one in free])[:-1]
     state, damping, converged = [one.start for one in free], 1e-2, False
-    residual = target - effect(*(one.body for one in free))
+    residual = target - effect(*(one.at(one.start) for one in free))
     for _ in progress(range(MOST_STEPS), "Inverting", MOST_STEPS):
         columns = []
         for one, scaled in zip(free, state, strict=True):

@@ -21,7 +21,7 @@ class Section:
         heading, _, metres = ELLIPSOID.inv(*corners[0], *corners[-1])
         if metres < 1:
             raise MistieError("the profile ends where it starts.")
-        self.lon, self.lat, back = ELLIPSOID.fwd(*corners[0], heading, metres / 2)
+        self.lon, self.lat, back = ELLIPSOID.fwd(corners[0, 0], corners[0, 1], heading, metres / 2)
         self.azimuth, self.length_km = float(back + 180) % 360, float(metres) / 1000
 
     def project(self, lon: Floats, lat: Floats) -> tuple[Floats, Floats]:

@@ -46,6 +46,7 @@ VECTORS = (
     Vector("source_polygon", "Source polygons", "Edges", "fill", 0.2, "#66e08214", visible=False),
     Vector("horizon_pick", "Horizon picks", "Horizons", "circle", 1.0, "#1b7837", visible=False),
     Vector("horizon", "Horizons", "Horizons", "line", 0.4, "#1b7837", visible=False, name="line"),
+    Vector("model", "2.5D models", "Models", "line", 0.6, "#b2182b", visible=False, name="profile"),
     Vector("line", "Lines", "Surveys", "line", 0.3, "#1f5fa8", visible=False, name="survey"),
     Vector("survey", "Tracks", "Surveys", "line", 0.1, "#9930343b", name="name"),
 )

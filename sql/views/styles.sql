@@ -20,6 +20,8 @@ call mistie_store.offer_style('horizon_pick', $qml$<qgis version="3.22.0" styleC
 
 call mistie_store.offer_style('horizon', $qml$<qgis version="3.22.0" styleCategories="Symbology|Labeling"><renderer-v2 type="singleSymbol"><symbols><symbol name="0" type="line" alpha="1"><layer class="SimpleLine"><Option type="Map"><Option name="line_color" type="QString" value="#1b7837" /><Option name="line_width" type="QString" value="0.4" /></Option></layer></symbol></symbols></renderer-v2></qgis>$qml$);
 
+call mistie_store.offer_style('model', $qml$<qgis version="3.22.0" styleCategories="Symbology|Labeling"><renderer-v2 type="singleSymbol"><symbols><symbol name="0" type="line" alpha="1"><layer class="SimpleLine"><Option type="Map"><Option name="line_color" type="QString" value="#b2182b" /><Option name="line_width" type="QString" value="0.6" /></Option></layer></symbol></symbols></renderer-v2></qgis>$qml$);
+
 call mistie_store.offer_style('line', $qml$<qgis version="3.22.0" styleCategories="Symbology|Labeling"><renderer-v2 type="singleSymbol"><symbols><symbol name="0" type="line" alpha="1"><layer class="SimpleLine"><Option type="Map"><Option name="line_color" type="QString" value="#1f5fa8" /><Option name="line_width" type="QString" value="0.3" /></Option></layer></symbol></symbols></renderer-v2></qgis>$qml$);
 
 call mistie_store.offer_style('survey', $qml$<qgis version="3.22.0" styleCategories="Symbology|Labeling"><renderer-v2 type="singleSymbol"><symbols><symbol name="0" type="line" alpha="1"><layer class="SimpleLine"><Option type="Map"><Option name="line_color" type="QString" value="#9930343b" /><Option name="line_width" type="QString" value="0.1" /></Option></layer></symbol></symbols></renderer-v2></qgis>$qml$);
