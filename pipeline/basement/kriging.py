@@ -203,7 +203,9 @@ def _likeliest(system: _System) -> tuple[Model, float]:
     widths = np.array([1, 1, 0.35, BIAS, 0.4, 1.5])
 
     def model(scores: Floats) -> Model:
-        return Model(*map(float, usual * np.exp(widths * scores)))
+        seen = Model(*map(float, usual * np.exp(widths * scores)))
+        # The prior is on the relief that the windows see, or it would pull on the gain.
+        return replace(seen, relief_m=seen.relief_m / seen.gain)
 
     def cost(scores: Floats) -> float:
         tried = model(scores)
@@ -212,9 +214,11 @@ def _likeliest(system: _System) -> tuple[Model, float]:
         white = solve_triangular(lower, system.departures(tried), lower=True, check_finite=False)
         return float(np.log(lower.diagonal()).sum() + (white @ white + scores @ scores) / 2)
 
+    # Only wells and picks can show the gain.
+    controlled = system.picks.stop > 0
+    bounds = [(-4, 4)] * 3 + [(-4, 4) if controlled else (0, 0)] + [(-4, 4)] * 2
     options = {"eps": 1e-4, "ftol": 1e-5, "maxiter": 25}
-    best = minimize(cost, np.zeros(6), method="L-BFGS-B", bounds=[(-4, 4)] * 6, options=options).x
-    # The gain is moved with the relief, so that the windows alone cannot tell the difference.
-    step = np.array([-BIAS / widths[0], 0, 0, 1, 0, 0])
+    best = minimize(cost, np.zeros(6), method="L-BFGS-B", bounds=bounds, options=options).x
+    step = np.eye(6)[3]
     curvature = cost(best + step) + cost(best - step) - 2 * cost(best)
     return model(best), BIAS / float(np.sqrt(max(curvature, 1)))

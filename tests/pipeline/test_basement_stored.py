@@ -71,7 +71,7 @@ def basin(new_database, tmp_path_factory):
     with connect(new_database()) as db:
         load([folder / "magnetic.tif", folder / "topography.tif"], db=db)
         load(folder / "wells.csv", db=db, kind="wells")
-        load(folder / "picks.csv", db=db, kind="horizons")
+        load(folder / "picks.csv", db=db, kind="horizons", datum="sea-level")
         run(folder / "mistie.toml", db=db)
         yield db, folder
 
