@@ -120,7 +120,7 @@ def open_source(path: Path, options: ReadOptions, kind: str | None = None) -> So
         raise FileError(path, f"it holds a ship's track, not {kind}. Leave out --as.")
     read: Reader = import_module(f".{chosen.module}", __package__).read
     if kind:
-        options = KindOptions(**asdict(options) | {"kind": kind})
+        options = KindOptions(**asdict(options), kind=kind)
     source = read(path, options, companions(path) if chosen is _named_format(path) else [])
     if kind in (None, "cores"):
         from .geology import one_reading_a_row
