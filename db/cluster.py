@@ -20,6 +20,7 @@ timezone = 'UTC'
 log_timezone = 'UTC'
 jit = off                       # compiling costs more than it saves around PostGIS calls
 shared_buffers = 512MB
+shared_preload_libraries = 'postgis-3'  # or each connection and parallel worker loads it
 work_mem = 64MB
 maintenance_work_mem = 256MB
 temp_buffers = 64MB

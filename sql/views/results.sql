@@ -127,12 +127,13 @@ select
 from mistie_store.adjustment
 join mistie_store.adjusted_track on adjusted_track.adjustment_id = adjustment.id
 join mistie_store.track on track.id = adjusted_track.track_id
-join mistie_store.delivery on delivery.id = track.delivery_id
 join mistie_store.sample on sample.delivery_id = track.delivery_id
 join mistie_store.block
     on (block.track_id, block.channel, block.number)
         = (track.id, adjustment.channel, sample.seq / 128)
-join mistie_store.correction as span
+-- These two always match. As outer joins they leave the planner fewer orders to try.
+left join mistie_store.delivery on delivery.id = track.delivery_id
+left join mistie_store.correction as span
     on (span.adjustment_id, span.track_id, span.first_seq)
         = (adjustment.id, track.id, block.spans[width_bucket(sample.seq, block.spans)])
 where adjustment.published
