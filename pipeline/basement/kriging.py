@@ -75,7 +75,11 @@ class _System:
         total[self.picks, self.picks] += self.along
         sigma = np.hypot(model.sigma_factor * data.sigma[self.windows], model.extra_m)
         offset = (BIAS * self.size) ** 2
-        total[self.windows, self.windows] += self.overlap * np.outer(sigma, sigma) + offset
+        # Shared errors that grew with depth could explain depth itself away, and lift the surface.
+        # So windows share the typical error, and any excess is each window's own.
+        typical = float(np.median(sigma)) ** 2 if len(sigma) else 0.0
+        excess = np.diag(np.maximum(sigma**2 - typical, 0))
+        total[self.windows, self.windows] += self.overlap * typical + excess + offset
         total[np.diag_indices_from(total)] += 1e-9 * self.level_variance
         return np.asarray(total)
 

@@ -100,3 +100,16 @@ def test_the_recommended_window_is_the_largest_that_is_as_good_as_the_best():
     )
     assert recommended(sizes, percent) == 40
     assert recommended(sizes, percent[:, :2]) is None
+
+
+def test_without_wells_or_picks_the_spectral_level_is_kept_and_doubted():
+    windows = basin(0)[3]
+    depth, sigma = Surface(NONE, NONE, windows, 4).at(windows.x, windows.y)
+    assert depth.mean() == pytest.approx(windows.depth.mean(), rel=0.02)
+    assert (sigma > 0.15 * depth).all()
+
+
+def test_one_window_and_one_well_make_a_surface_through_the_well():
+    _, wells, _, windows = basin(0)
+    depth, _ = Surface(wells[:1], NONE, windows[:1], 4).at(wells.x[:1], wells.y[:1])
+    assert depth == pytest.approx(wells.depth[:1], abs=20)

@@ -84,7 +84,7 @@ def test_basement_is_closer_to_the_truth_than_the_spectral_depths(basin):
     true = np.maximum(truth(x, y), SEA_M)
     error, alone = depth.values - true, sample_xy(spectral, x, y) - HEIGHT_M - true
     size, other, ratio = (np.sqrt(np.nanmean(v**2)) for v in (error, alone, error / sigma.values))
-    print(size, other, ratio)
+    print(f"{size:.0f} {other:.0f} {ratio:.2f}")
     assert size < 0.8 * other
     assert 0.5 < ratio < 2
 
