@@ -197,7 +197,7 @@ def _fit_all(
     gradient = np.empty((models.shape[1], rings))
     for n in range(len(spectra)):
         y, w, fitted = spectra[n], weights[n], curves[n]
-        model = np.empty(1)
+        model: Floats = np.empty(1)
         model[0] = y[-1]
         chi2 = _refine(model, y, w, table, fitted, gradient)
         for layers in range(1, min(most, (rings - 3) // 2) + 1):
