@@ -142,7 +142,7 @@ def _on(section: Section, piece: Piece, table: Floats, step_km: float) -> Readin
     if len(keep) < 3:
         raise MistieError(f"{_label(piece)} has fewer than 3 values along the profile.")
     places = np.column_stack([lon, lat, offset, height])
-    return Readings(_label(piece), km[keep], places[keep], values[keep], piece.shift)
+    return Readings(_label(piece), km[keep].clip(0), places[keep], values[keep], piece.shift)
 
 
 def _main_field(data: Data, section: Section, times: Floats) -> MainField | None:
