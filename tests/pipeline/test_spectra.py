@@ -1,3 +1,6 @@
+import shutil
+import subprocess
+
 import numpy as np
 import psycopg
 import pytest
@@ -8,6 +11,7 @@ from mistie.db.connection import read_grid
 from mistie.pipeline.spectra.depths import depths_at, places
 from mistie.pipeline.spectra.settings import Analysis
 from mistie.publish.plots import draw
+from psycopg.conninfo import conninfo_to_dict
 
 UTM = Frame(3e5, 6.5e6, 1e3, 1e3, 400, 400, "EPSG:32750")
 
@@ -168,3 +172,8 @@ def test_picks_are_stored_overruled_restored_and_drawn(mistie, db, tmp_path):
         draw(db, f"spectrum.d.{number}").savefig(tmp_path / f"{number}.png")
     with pytest.raises(MistieError, match="from 1 to 15"):
         draw(db, "spectrum.d.99")
+    if shutil.which("ogrinfo"):
+        source = "PG:" + " ".join(f"{k}={v}" for k, v in conninfo_to_dict(db.url).items())
+        said = subprocess.check_output(["ogrinfo", "-ro", "-so", source, "mistie.spectral_pick"])
+        assert b"Geometry: Point" in said and b'ID["EPSG",4326]' in said
+        assert b"Feature Count: 15" in said
