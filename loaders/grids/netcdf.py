@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from threading import RLock
 from typing import Any
 
 import netCDF4
@@ -23,6 +24,8 @@ _AXES = {
     "x": {"x", "lon", "long", "longitude", "easting", "degreeseast", "projectionxcoordinate"},
     "y": {"y", "lat", "latitude", "northing", "degreesnorth", "projectionycoordinate"},
 }
+# The netCDF and HDF5 libraries crash if two threads call them, even on different files.
+_ONE_READER = RLock()
 _OLD_GMT = {"x_range", "y_range", "spacing", "dimension", "z"}
 # How far a coordinate may be from its node, as a share of a cell, for having been rounded.
 _ROUNDING = 0.01
@@ -48,6 +51,7 @@ def read(path: Path, options: ReadOptions) -> Stored:
 def _opened(path: Path, plain: Path) -> Iterator[Any]:
     try:
         with (
+            _ONE_READER,
             netCDF4.Dataset(plain) as dataset,
             warnings.catch_warnings(),
             np.errstate(all="ignore"),

@@ -164,3 +164,12 @@ def test_a_dry_run_shows_stored_values_and_starts_no_database(tmp_path):
     assert "1 no_position" in shown and "Cells 4 by 3" in shown
     assert done.returncode == 1 and "bad.csv, line 2" in done.stderr
     assert len(list(tmp_path.iterdir())) == 3
+
+
+def test_many_netcdf_grids_load_side_by_side(mistie, db, tmp_path):
+    axes = {"lat": np.arange(40.0), "lon": np.arange(50.0)}
+    for number in range(16):
+        grid = xr.DataArray(np.full((40, 50), float(number)), axes, name="z")
+        grid.to_netcdf(tmp_path / f"g{number}.nc", format="NETCDF4")
+    mistie("load", *sorted(tmp_path.glob("*.nc")))
+    assert [float(db.grid(f"g{number}").mean()) for number in range(16)] == list(range(16))

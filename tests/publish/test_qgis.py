@@ -29,6 +29,7 @@ from psycopg.conninfo import conninfo_to_dict
 SCRIPTS = Path(__file__).parents[2] / "scripts"
 QGIS_PYTHON = os.environ.get("QGIS_PYTHON", "/usr/bin/python3")
 AWKWARD = 'it\'s <a> & "b" été'
+FILLED = ["survey", "line", "crossover", "station", "well", "sample", "levelled"]
 needs_gdal = pytest.mark.skipif(not shutil.which("ogrinfo"), reason="GDAL is not installed")
 
 
@@ -89,9 +90,16 @@ def project_of(url, path):
 
 
 @needs_gdal
-@pytest.mark.parametrize(
-    "view", sorted({v.view for v in VECTORS if v.group != "Edges"} | {"sample", "levelled"})
-)
+@pytest.mark.parametrize("view", sorted({vector.view for vector in VECTORS} - set(FILLED)))
+def test_ogrinfo_knows_the_type_of_a_layer_that_is_still_empty(margin, view):
+    command = ["ogrinfo", "-ro", "-so", gdal_source(margin), f"mistie.{view}"]
+    said = subprocess.check_output(command, text=True)
+    assert re.search("Geometry: .*(Point|Line String|Polygon)", said)
+    assert 'ID["EPSG",4326]' in said and "id: Integer" in said
+
+
+@needs_gdal
+@pytest.mark.parametrize("view", FILLED)
 def test_ogrinfo_opens_each_layer_with_its_type_extent_and_values(margin, view):
     command = ["ogrinfo", "-ro", "-geom=NO", gdal_source(margin), f"mistie.{view}"]
     said = subprocess.check_output(command, text=True)
