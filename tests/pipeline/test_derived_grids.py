@@ -91,7 +91,7 @@ def single(values, frame, unit="nT"):
 
 @FRAMES
 @pytest.mark.parametrize("model", [masses, prisms, southern_dipoles])
-def test_continuation_and_derivatives_match_the_forward_model(frame, model, record_property):
+def test_continuation_and_derivatives_match_the_forward_model(frame, model):
     field, rise, step = model(frame), 0.4 * depth_km(frame), 1e-4
     grid, above = single(field, frame), model(frame, up=rise)
     east, north, up = ((model(frame, **{a: step}) - field) / step for a in ("east", "north", "up"))
@@ -104,19 +104,17 @@ def test_continuation_and_derivatives_match_the_forward_model(frame, model, reco
         ("horizontal", transforms.horizontal_gradient(grid), across, 0.02),
         ("signal", transforms.analytic_signal(grid), signal, 0.02),
     ):
-        record_property(name, error(found.values, truth))
         assert error(found.values, truth) < most, name
     wrong = transforms.tilt(grid).values - np.degrees(np.arctan2(-up, across))
     assert np.abs(wrong[signal > 0.05 * signal.max()]).max() < 2
 
 
 @FRAMES
-def test_two_half_derivatives_make_one_whole(frame, record_property):
+def test_two_half_derivatives_make_one_whole(frame):
     half = transforms.vertical_derivative(single(masses(frame), frame, "mGal"), 0.5)
     whole = transforms.vertical_derivative(half, 0.5)
     truth = (masses(frame) - masses(frame, up=1e-4)) / 1e-4
     assert (half.unit, whole.unit) == ("mGal/km^0.5", "mGal/km")
-    record_property("halves", error(whole.values, truth))
     assert error(whole.values, truth) < 0.02
 
 
@@ -144,14 +142,13 @@ def test_pass_filters_separate_waves_and_halve_the_cut_off():
 
 @pytest.mark.parametrize("frame", [UTM, MARGIN, POLAR], ids=["utm", "geographic", "polar"])
 @pytest.mark.parametrize("direction", [(-60, 10), (30, -25)])
-def test_reduction_gives_the_anomaly_at_the_pole(frame, direction, capsys, record_property):
+def test_reduction_gives_the_anomaly_at_the_pole(frame, direction, capsys):
     found = reduce_to_pole(single(dipoles(frame, *direction), frame), *direction)
-    record_property("pole", error(found.values, dipoles(frame, 90, 0)))
     assert error(found.values, dipoles(frame, 90, 0)) < 0.03
     assert "damped" not in capsys.readouterr().err
 
 
-def test_varying_reduction_leaves_under_a_third_of_the_error_of_one_direction(record_property):
+def test_varying_reduction_leaves_under_a_third_of_the_error_of_one_direction():
     lon, lat = (a[::10, ::10] for a in lon_lat(MARGIN))
     east, north, up = (a[0] for a in ppigrf.igrf(lon, lat, 0, dt.datetime(2010, 1, 1)))
     dip, azimuth = (
@@ -163,7 +160,6 @@ def test_varying_reduction_leaves_under_a_third_of_the_error_of_one_direction(re
     grid, truth = single(dipoles(MARGIN, dip, azimuth), MARGIN), dipoles(MARGIN, 90, 0)
     varying = error(reduce_to_pole(grid, date=DAY).values, truth)
     fixed = error(reduce_to_pole(grid, dip[180, 70], azimuth[180, 70]).values, truth)
-    record_property("varying and fixed", (varying, fixed))
     assert varying < min(0.03, fixed / 3)
 
 
@@ -208,14 +204,13 @@ def test_the_order_of_a_files_rows_does_not_matter(step, tmp_path):
     ],
     ids=lambda apply: apply.func.__name__,
 )
-def test_a_small_hole_stays_a_hole_and_does_not_spread(apply, record_property):
+def test_a_small_hole_stays_a_hole_and_does_not_spread(apply):
     whole, holed = (single(southern_dipoles(UTM), UTM) for _ in range(2))
     holed.values[40:44, 56:60] = np.nan
     found = apply(holed).values
     assert np.array_equal(np.isnan(found), np.isnan(holed.values))
     truth, near = apply(whole).values, np.s_[30:54, 46:70]
     found[near] = truth[near]
-    record_property("hole", error(found, truth))
     assert error(found, truth) < 0.02
 
 
