@@ -54,3 +54,9 @@ def read_samples(db: Database, delivery_id: int, channels: Sequence[str] = ()) -
             line[np.array(seqs) - 1] = names.setdefault(name, len(names))
     lon, lat, seconds, *values = table
     return Samples(lon, lat, seconds, line, list(names), dict(zip(found, values, strict=True)))
+
+
+def read_track_samples(db: Database, track_id: int, channels: Sequence[str] = ()) -> Samples:
+    """The samples that a track was prepared from, without its edits."""
+    query = "select delivery_id from mistie_store.track where id = %s"
+    return read_samples(db, db.value(query, [track_id]), channels)

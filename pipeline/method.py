@@ -1,6 +1,7 @@
 """What every `[grids.NAME]` entry has in common."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from importlib import import_module
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from pydantic import Field
@@ -50,6 +51,13 @@ class Method(Settings):
     def state(self, db: "Database", name: str) -> Any:
         """Anything else in the database that the result depends on, as JSON would hold it."""
         return None
+
+
+def named_function(name: str) -> Callable[..., Any]:
+    """The function "module:name" within this package, which is imported only now."""
+    module, function = name.split(":")
+    found: Callable[..., Any] = getattr(import_module(f".{module}", __package__), function)
+    return found
 
 
 def track_source(source: str) -> tuple[str, str] | None:

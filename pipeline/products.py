@@ -1,7 +1,6 @@
 """Builds the recipe's `[grids.NAME]` entries, from results that may not be published yet."""
 
 from dataclasses import dataclass, field
-from importlib import import_module
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from ..core.workers import each
 from ..db import copy
 from ..db.connection import Database, read_grid
 from ..db.samples import read_samples
-from .method import REDUCED_SOURCES, Method, track_source
+from .method import REDUCED_SOURCES, Method, named_function, track_source
 from .publishing import Result
 from .tracks import flags
 
@@ -84,9 +83,8 @@ class Inputs:
 
 
 def build(settings: Method, inputs: Inputs) -> Product:
-    module, function = settings.function.split(":")
     try:
-        made = getattr(import_module(f".{module}", __package__), function)(inputs, settings)
+        made = named_function(settings.function)(inputs, settings)
     except MistieError as error:
         raise MistieError(f"Grid {inputs.name!r}: {error}") from error
     return made if isinstance(made, Product) else Product(made)

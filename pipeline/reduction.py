@@ -2,13 +2,13 @@
 
 import json
 from dataclasses import dataclass
-from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from psycopg.types.json import Jsonb
 
 from ..core.errors import MistieError
 from ..core.settings import Settings
+from .method import named_function
 
 if TYPE_CHECKING:
     from .products import Inputs
@@ -35,8 +35,7 @@ class ReductionPlan:
 
 def store_reduction(plan: ReductionPlan, inputs: "Inputs") -> int:
     """Stores it, unpublished, in one transaction."""
-    module, function = plan.function.split(":")
-    work = getattr(import_module(f".{module}", __package__), function)
+    work = named_function(plan.function)
     settings = Jsonb(json.loads(plan.settings.model_dump_json(by_alias=True)))
     with inputs.db.transaction():
         described = [inputs.result.run, plan.fingerprint, inputs.name, settings]

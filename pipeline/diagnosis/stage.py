@@ -11,7 +11,7 @@ from ... import sql
 from ...core.arrays import Floats, Ints, ranges
 from ...db import copy
 from ...db.connection import Database
-from ...db.samples import Samples, read_samples
+from ...db.samples import Samples, read_track_samples
 from ..levelling.network import Network
 from ..tracks import flags
 from .duplicate import find_duplicates
@@ -33,7 +33,6 @@ where adjustment_id is null and condemns and track_id = any(%s::integer[])
   and (channel is null or channel = %s)
 order by kind, first_seq
 """
-DELIVERY = "select delivery_id from mistie_store.track where id = %s"
 LINE = """
 select coalesce(name, number::text) as name, first_seq, last_seq
 from mistie_store.line where track_id = %s and number = %s
@@ -53,7 +52,7 @@ def diagnose(db: Database, channel: str, network: Network, track_ids: Ints) -> l
         return _readings(db, int(track_ids[survey]), channel)
 
     def samples_of(survey: int) -> Samples:
-        return read_samples(db, db.value(DELIVERY, [int(track_ids[survey])]), [channel])
+        return read_track_samples(db, int(track_ids[survey]), [channel])
 
     findings = _of_tracks(db, channel, network, track_ids) + find_unconnected(network, channel)
     findings += find_duplicates(network.surveys, channel, samples_of)

@@ -10,7 +10,7 @@ from ...core.arrays import Ints
 from ...core.errors import MistieError
 from ...db import copy
 from ...db.connection import Database, read_grid
-from ...db.samples import read_samples
+from ...db.samples import read_track_samples
 from ..tracks.profile import Profile
 from ..tracks.spans import Spans
 from .network import Network, Side, Survey
@@ -27,7 +27,6 @@ from mistie_store.track join mistie_store.delivery on delivery.id = track.delive
 where track.id = any(%(tracks)s::integer[]) and channels ? %(channel)s
 order by name collate "C"
 """
-DELIVERY = "select delivery_id from mistie_store.track where id = %s"
 
 
 def read_network(
@@ -66,7 +65,7 @@ def without_wide_steps(
 ) -> Network:
     reason = network.reason.copy()
     for number, track in enumerate(track_ids.tolist()):
-        samples = read_samples(db, db.value(DELIVERY, [track]), [channel])
+        samples = read_track_samples(db, track, [channel])
         for side in (network.a, network.b):
             own = np.flatnonzero((side.survey == number) & (reason == ""))
             readings = samples.lon, samples.lat, samples.channels[channel]
