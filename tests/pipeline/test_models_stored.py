@@ -13,6 +13,7 @@ from mistie.core.errors import MistieError
 from mistie.db import connect
 from mistie.loaders import load
 from mistie.pipeline import run
+from mistie.pipeline.edits import add_edit
 from mistie.pipeline.models import run_models
 from mistie.publish.plots import draw
 from pyproj import Proj
@@ -135,3 +136,20 @@ def test_the_command_takes_its_section_from_a_line_and_its_field_from_a_date(mod
     model = db.rows("select * from mistie.model where profile = 'short'")[0]
     assert [model.length_km, model.azimuth] == pytest.approx([0.48 * 96.49, 90], abs=0.2)
     assert model.magnetic_rms == model.starting_magnetic_rms
+
+
+def test_excluded_readings_are_not_fitted(db, tmp_path):
+    lon, magnetic = np.linspace(113.5, 114.5, 300), np.full(300, 7.0)
+    magnetic[100:150] = 900
+    line = pd.DataFrame({"lon": lon, "lat": -30.0, "magnetic": magnetic})
+    line.to_csv(tmp_path / "west.csv", index=False)
+    load(tmp_path / "west.csv", db, kind="tracks")
+    add_edit("exclude", survey="west", first_seq=101, last_seq=150, reason="fouled", db=db)
+    run(db=db, until="level")
+    (path := tmp_path / "flat.toml").write_text(
+        'magnetic = { from = [{ survey = "west", line = 1 }], date = 2009-01-01 }\n'
+        "bodies = [{ vertices = [[41, 2], [49, 2], [49, 7]] }]\n"
+    )
+    run_models(path, db)
+    observed = [row.observed for row in db.rows("select observed from mistie.model_response")]
+    assert observed == pytest.approx([7] * 250)
