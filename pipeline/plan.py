@@ -109,7 +109,7 @@ def _plan(db: Database, recipe: Recipe, deliveries: list[Any]) -> Plan:
             levels[channel] = LevelPlan(digest(channel, read, level.model_dump()), level)
             available[f"levelled.{channel}"] = levels[channel].fingerprint
     reductions = plan_networks(db, recipe)
-    gravity, defaults = plan_reductions(db, recipe, available, reductions)
+    gravity, defaults = plan_reductions(db, recipe, available, reductions, [*written, *stored])
     reductions |= gravity
     for channel in levels:
         name = f"{channel}_levelled" if channel in available else channel

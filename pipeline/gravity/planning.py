@@ -1,11 +1,17 @@
 """Which reductions a recipe calls for, and the grid sources that they provide."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+
 from ...core.errors import suggestion
 from ...core.progress import say
 from ...db.connection import Database
+from ..edits.settings import Planned
+from ..edits.stage import edits_of
 from ..fingerprint import digest
 from ..recipe import Recipe
 from ..reduction import ReductionPlan
+from ..tracks.settings import Track
 from .settings import Reduction
 
 DELIVERIES = """
@@ -18,8 +24,21 @@ GRAVITY = {"gravity", "free_air", "bouguer"}
 FEWEST_STATIONS_GRIDDED = 10
 
 
+@dataclass(frozen=True)
+class Soundings:
+    """A delivery, and the edits of its depths."""
+
+    delivery: int
+    track: Track
+    edits: list[Planned]
+
+
 def plan_reductions(
-    db: Database, recipe: Recipe, available: dict[str, str], networks: dict[str, ReductionPlan]
+    db: Database,
+    recipe: Recipe,
+    available: dict[str, str],
+    networks: dict[str, ReductionPlan],
+    edits: Sequence[Planned],
 ) -> tuple[dict[str, ReductionPlan], dict[str, str]]:
     """The reductions, and the source of each default grid. Their sources join `available`."""
     asked, deliveries = recipe.reduce, db.rows(DELIVERIES)
@@ -47,12 +66,18 @@ def plan_reductions(
             for channel in counts:
                 counts[channel] += _expected(delivery.readings, own, channel)
         elif delivery.kind == "tracks" and asked.tracks and "free_air" in delivery.readings:
+            track = recipe.tracks.of(name)
+            of_depth = [e for e in edits_of(edits, delivery.id, ["depth"]) if e.edit.channel]
+            if of_depth:
+                # The track's settings decide which samples are on a numbered line.
+                key = digest(key, [planned.edit.effect for planned in of_depth], track.model_dump())
+            soundings = Soundings(delivery.id, track, of_depth)
             if topography:
                 plans[f"relief.{name}"] = ReductionPlan(
-                    key, "gravity.tracks:store_relief", own, (delivery.id,)
+                    key, "gravity.tracks:store_relief", own, (soundings,)
                 )
             plans[f"reduced.{name}"] = ReductionPlan(
-                digest(key, levelled), "gravity.tracks:reduce_track", own, (delivery.id, name)
+                digest(key, levelled), "gravity.tracks:reduce_track", own, (soundings, name)
             )
     if networks:
         own = asked.of("").model_copy(update={"platform": "land"})

@@ -8,6 +8,7 @@ from ...db import copy
 from ...db.samples import read_samples
 from ..products import Inputs, Readings, read_track
 from ..tracks import flags
+from .planning import Soundings
 from .reducing import Sites, anomalies, locate, relief_along
 from .settings import Reduction
 from .stage import keys, topography
@@ -24,29 +25,29 @@ select %s, %s, * from unnest(%s::float8[], %s::float8[], %s::boolean[])
 """
 
 
-def store_relief(inputs: Inputs, reduction: int, settings: Reduction, delivery: int) -> None:
+def store_relief(inputs: Inputs, reduction: int, settings: Reduction, soundings: Soundings) -> None:
     grid = topography(inputs, settings)
     assert grid is not None
-    terrain, isostasy = relief_along(_sites(inputs, delivery, grid, settings), grid, settings)
+    terrain, isostasy = relief_along(_sites(inputs, soundings, grid, settings), grid, settings)
     bounds = _bounds(len(terrain))
     fields = {
         "first_seq": copy.numbers(bounds[:-1] + 1, "i4"),
         "terrain": copy.arrays(terrain, "f4", bounds),
         "isostasy": copy.arrays(isostasy, "f4", bounds),
     }
-    copy.write(inputs.db, "relief_block", fields | keys(reduction, delivery))
+    copy.write(inputs.db, "relief_block", fields | keys(reduction, soundings.delivery))
 
 
 def reduce_track(
-    inputs: Inputs, reduction: int, settings: Reduction, delivery: int, survey: str
+    inputs: Inputs, reduction: int, settings: Reduction, soundings: Soundings, survey: str
 ) -> None:
-    db, result = inputs.db, inputs.result
+    db, result, delivery = inputs.db, inputs.result, soundings.delivery
     track = db.value(TRACK, [result.tracks, delivery])
     adjustment = (result.adjustments or {})["free_air"]
     seq, levelled = read_track(db.url, track, delivery, "free_air", adjustment)
     if not len(seq):
         return
-    sites = _sites(inputs, delivery, topography(inputs, settings), settings).at(seq - 1)
+    sites = _sites(inputs, soundings, topography(inputs, settings), settings).at(seq - 1)
     terrain = isostasy = missing = np.full(len(seq), np.nan)
     if settings.topography:
         stored = copy.read(db, RELIEF, [(result.reductions or {})[f"relief.{survey}"]])
@@ -106,10 +107,15 @@ def _scan(
     inputs.db.execute(SCAN, [reduction, delivery, *columns])
 
 
-def _sites(inputs: Inputs, delivery: int, grid: Grid | None, settings: Reduction) -> Sites:
-    samples = read_samples(inputs.db, delivery, ["height", "depth"])
+def _sites(inputs: Inputs, soundings: Soundings, grid: Grid | None, settings: Reduction) -> Sites:
+    samples = read_samples(inputs.db, soundings.delivery, ["height", "depth"])
     missing = np.full(len(samples.lon), np.nan)
     height, depth = (samples.channels.get(name, missing) for name in ("height", "depth"))
+    if soundings.edits:
+        from ..tracks.standard import standardise
+
+        edited = standardise(samples, ["depth"], soundings.track, soundings.edits)
+        depth = edited.kept().channels["depth"]
     return locate(samples.lon, samples.lat, height, depth, grid, settings, usual="ship")
 
 

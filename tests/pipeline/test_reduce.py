@@ -4,6 +4,7 @@ import pytest
 import xarray as xr
 from mistie.core.grid import Frame, Grid
 from mistie.loaders import load
+from mistie.pipeline.edits import add_edit
 from mistie.pipeline.gravity.reducing import anomalies, locate
 from mistie.pipeline.gravity.settings import Reduction
 from mistie.pipeline.runner import run
@@ -73,3 +74,17 @@ def test_each_survey_is_reduced_for_its_own_platform_and_stations_are_gridded(db
     floor = 50 * (-0.3087 + 2 * 0.04193 * 1.03)
     assert found["floor"] == pytest.approx([floor, floor + 50 * 0.04193 * 0.77], abs=0.03)
     assert db.grid("stations_bouguer").notnull().any()
+
+
+def test_the_bouguer_anomaly_along_a_track_follows_edits_of_its_depth(db, tmp_path):
+    ship = pd.DataFrame({"lon": np.arange(50) / 100, "lat": 0, "free_air": 5, "depth": 1000})
+    ship.to_csv(tmp_path / "ship.csv", index=False)
+    load(tmp_path / "ship.csv", db, kind="tracks")
+    (recipe := tmp_path / "r.toml").write_text('[reduce]\ntracks = true\nbouguer = "slab"\n')
+    run(recipe, db, until="reduce")
+    add_edit("scale", survey="ship", channel="depth", amount=1.8288, reason="fathoms", db=db)
+    add_edit("exclude", survey="ship", channel="depth", first_seq=41, reason="lost", db=db)
+    run(recipe, db, until="reduce")
+    rows = db.rows("select bouguer - free_air as added from mistie.reduced order by seq")
+    slab = 2 * np.pi * 6.6743e-11 * (1800 - 1030) * 1828.8 * 1e5
+    assert [row.added for row in rows] == pytest.approx([slab] * 40 + [None] * 10, abs=0.01)
