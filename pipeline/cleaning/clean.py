@@ -1,7 +1,7 @@
 """The whole cleaning of one log, with the result of every step kept."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,17 +45,13 @@ def clean(time: Floats, channels: Mapping[str, Floats], settings: CleanSettings)
     The steps are clock, delete, salvage, despike, bridge, smooth and resample. The times that
     come out increase strictly, and NaN is no reading.
     """
-    for name in [*settings.channels, *(name for bad in settings.bad for name in bad.channels)]:
-        if name not in channels:
-            raise MistieError(
-                f"There is no channel {name!r} to clean. {suggestion(name, channels)}"
-            )
+    require_channels(settings, channels)
     time = np.asarray(time, float)
     raw = {name: np.asarray(values, float) for name, values in channels.items()}
     if not np.isfinite(time).any():
         raise MistieError("The log has no record with a time, so it cannot be cleaned.")
     rules = {name: settings.channels.get(name, ChannelCleaning()) for name in raw}
-    angles = {name for name, rule in rules.items() if _is_angle(name, rule)}
+    angles = {name for name, rule in rules.items() if is_angle(name, rule)}
 
     rows = _distinct_records(time, raw)
     logged, breaks = time[rows], []
@@ -84,15 +80,21 @@ def clean(time: Floats, channels: Mapping[str, Floats], settings: CleanSettings)
             if name in angles:
                 same |= np.abs(wrap(after - values)) < 1e-9
             done.append(
-                Step(step, full, _rewrapped(name, after, name in angles), int((~same).sum()))
+                Step(step, full, rewrapped(name, after, name in angles), int((~same).sum()))
             )
             values = after
         if settings.resample_s:
             values = series.resample(full, values, final, settings.resample_s, settings.max_gap_s)
-            values = _rewrapped(name, values, name in angles)
+            values = rewrapped(name, values, name in angles)
             done.append(Step("resample", final, values, int(np.isfinite(values).sum())))
         steps[name] = done
     return Cleaned(final, {name: done[-1].values for name, done in steps.items()}, steps, breaks)
+
+
+def require_channels(settings: CleanSettings, known: Collection[str]) -> None:
+    for name in [*settings.channels, *(name for bad in settings.bad for name in bad.channels)]:
+        if name not in known:
+            raise MistieError(f"There is no channel {name!r} to clean. {suggestion(name, known)}")
 
 
 def _edits(
@@ -167,13 +169,14 @@ def _distinct_records(time: Floats, channels: Mapping[str, Floats]) -> Ints:
     return rows[np.sort(first)]
 
 
-def _is_angle(name: str, rule: ChannelCleaning) -> bool:
+def is_angle(name: str, rule: ChannelCleaning) -> bool:
     return (
         bool(LONGITUDE.search(name) or BEARING.search(name)) if rule.angle is None else rule.angle
     )
 
 
-def _rewrapped(name: str, values: Floats, angle: bool) -> Floats:
+def rewrapped(name: str, values: Floats, angle: bool) -> Floats:
+    """A longitude from -180 to 180, another angle from 0 to 360, and anything else as it is."""
     if not angle:
         return values
     return wrap(values) if LONGITUDE.search(name) else values % 360

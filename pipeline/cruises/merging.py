@@ -8,10 +8,9 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.channels import CHANNELS
-from ...core.errors import MistieError, suggestion
-from ...core.sphere import wrap
+from ...core.errors import MistieError
 from ..cleaning import series
-from ..cleaning.clean import BEARING, LONGITUDE, clean
+from ..cleaning.clean import clean, is_angle, require_channels, rewrapped
 from ..cleaning.settings import ChannelCleaning, CleanSettings
 from ..navigation.navigate import Fixes, navigate
 from ..navigation.settings import NavigationSettings
@@ -58,13 +57,14 @@ def merge(logs: Sequence[Log], fixes: Fixes | None, steps: Steps, account: Accou
     known = {name for log in logs for name in log.channels}
     untouched = dict.fromkeys(known, ChannelCleaning(despike=False))
     settings = steps.clean or CleanSettings(clock="off", channels=untouched)
-    for name in [*settings.channels, *(name for bad in settings.bad for name in bad.channels)]:
-        if name not in known:
-            raise MistieError(f"There is no channel {name!r} to clean. {suggestion(name, known)}")
+    require_channels(settings, known)
+    angles = {n for n in known if is_angle(n, settings.channels.get(n, ChannelCleaning()))}
     logs = [_cleaned(log, settings, account) for log in logs]
     gap, interval = settings.max_gap_s, settings.resample_s
     if steps.navigates:
-        track = _navigated(logs, fixes, steps.navigation or NavigationSettings(), gap, account)
+        navigation = steps.navigation or NavigationSettings()
+        track = _navigated(logs, angles, fixes, navigation, gap, account)
+        angles.add("lon")
         logs = [track, *(_without_positions(log) for log in logs)]
     intervals = [series.usual_interval(log.seconds) for log in logs]
     if interval is None and all(np.array_equal(log.seconds, logs[0].seconds) for log in logs):
@@ -76,7 +76,7 @@ def merge(logs: Sequence[Log], fixes: Fixes | None, steps: Steps, account: Accou
         )
     if len(seconds) < 2:
         raise MistieError("Fewer than two samples are left. Is clean.resample_s too long?")
-    channels = _on_times(logs, seconds, interval or min(intervals), gap, account.notes)
+    channels = _on_times(logs, angles, seconds, interval or min(intervals), gap, account.notes)
     for log in logs if interval else ():
         for name in (name for name in log.channels if name in CHARTED):
             before = Series(log.seconds, log.channels[name])
@@ -111,16 +111,20 @@ def _cleaned(log: Log, settings: CleanSettings, account: Account) -> Log:
 
 
 def _on_times(
-    logs: Sequence[Log], seconds: Floats, interval: float, gap: float, notes: list[str]
+    logs: Sequence[Log],
+    angles: set[str],
+    seconds: Floats,
+    interval: float,
+    gap: float,
+    notes: list[str],
 ) -> dict[str, Floats]:
     """Of logs that share a channel at one time, the first gives it and the next gives NAME_2."""
     channels: dict[str, Floats] = {}
     for log in logs:
         for name, given in log.channels.items():
-            bearing, longitude = BEARING.search(name), LONGITUDE.search(name)
-            values = series.unwrap(given) if bearing or longitude else given
+            values = series.unwrap(given) if name in angles else given
             values = series.resample(log.seconds, values, seconds, interval, gap)
-            values = wrap(values) if longitude else values % 360 if bearing else values
+            values = rewrapped(name, values, name in angles)
             key, number = name, 1
             while key in channels and np.isfinite(channels[key] + values).sum() > 1:
                 key = f"{name}_{(number := number + 1)}"
@@ -133,6 +137,7 @@ def _on_times(
 
 def _navigated(
     logs: Sequence[Log],
+    angles: set[str],
     fixes: Fixes | None,
     settings: NavigationSettings,
     gap: float,
@@ -145,7 +150,7 @@ def _navigated(
     seconds = moving[0]
     if len(moving) > 1:
         seconds = np.unique(np.concatenate([series.round_times(t, interval, gap) for t in moving]))
-    track = navigate(seconds, _on_times(logs, seconds, interval, gap, []), fixes, settings)
+    track = navigate(seconds, _on_times(logs, angles, seconds, interval, gap, []), fixes, settings)
     if fixes is not None:
         account.add(
             "fix", seconds=fixes.time, lon=fixes.lon, lat=fixes.lat, status=track.fix_status

@@ -180,3 +180,13 @@ def test_logs_at_different_rates_merge_on_time_across_the_date_line():
     assert got["depth"] == pytest.approx(1000 + seconds / 10, abs=0.01)
     assert np.cos(np.radians(got["heading_2"] - 350 - seconds / 100)) == pytest.approx(1)
     assert "salvage" in [step.name for step in account.steps]
+
+
+def test_the_recipe_decides_which_channels_are_merged_as_angles():
+    seconds = np.arange(5.0, 600, 10)
+    channels = {"wind": (357 + seconds / 100) % 360, "heading_rate": np.full(60, -2.0)}
+    rules = {"wind": {"angle": True}, "heading_rate": {"angle": False}}
+    steps = Steps.model_validate({"clean": {"channels": rules, "resample_s": 10}})
+    log = merge([Log("deck", seconds, channels)], None, steps, Account())
+    assert np.cos(np.radians(log.channels["wind"] - 357 - log.seconds / 100)) == pytest.approx(1)
+    assert log.channels["heading_rate"] == pytest.approx(-2)
