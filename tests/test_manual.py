@@ -1,4 +1,4 @@
-"""The manual's links lead somewhere, and the README leads to every page."""
+"""The manual's links lead somewhere, and it leaves out no page, view or function."""
 
 import re
 from pathlib import Path
@@ -16,7 +16,8 @@ def links(page):
 
 
 def anchors(page):
-    headings = re.findall(r"(?m)^#+ (.*)", page.read_text(encoding="utf-8"))
+    prose = re.sub(r"```.*?```", "", page.read_text(encoding="utf-8"), flags=re.DOTALL)
+    headings = re.findall(r"(?m)^#+ (.*)", prose)
     return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
 
 
@@ -32,3 +33,11 @@ def test_every_link_leads_to_a_page_and_heading():
 
 def test_the_readme_lists_every_page():
     assert {page.resolve() for page in PAGES} <= {target for target, _ in links(ROOT / "README.md")}
+
+
+def test_the_sql_reference_names_every_public_view_and_function():
+    source = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "sql").rglob("*.sql"))
+    public = set(re.findall(r"create or replace (?:view|function) mistie\.(\w+)", source))
+    named = re.findall(r"`(\w+)[`(]", (ROOT / "docs" / "sql.md").read_text(encoding="utf-8"))
+    assert "crossover" in public
+    assert not public - set(named)

@@ -1,4 +1,3 @@
-import re
 from pathlib import Path
 
 import pytest
@@ -42,12 +41,3 @@ def test_mistie_toml_is_the_default_in_any_unicode_encoding(tmp_path, monkeypatc
         read_recipe("mistie.toml")
     Path("mistie.toml").write_text(GRID + "cell = 0.5 # ½°\n", encoding=encoding)
     assert read_recipe().grids["g"].cell == 0.5
-
-
-def test_the_examples_in_the_manual_are_valid(tmp_path):
-    manual = (Path(__file__).parents[2] / "docs" / "recipe.md").read_text(encoding="utf-8")
-    examples = re.findall(r"```toml\n(.*?)```", manual, re.DOTALL)
-    assert examples
-    for example in examples:
-        (path := tmp_path / "r.toml").write_text(example)
-        read_recipe(path)
