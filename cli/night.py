@@ -43,7 +43,7 @@ Rows = list[dict[str, Any]]
 
 @dataclass
 class Night:
-    """What `--json` prints. docs/nightly.md describes each key."""
+    """What `--json` prints. docs/operations.md describes each key."""
 
     arrived: Rows = field(default_factory=list)
     refused: Rows = field(default_factory=list)

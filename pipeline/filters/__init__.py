@@ -1,1 +1,1 @@
-"""Filters of grids in the wavenumber domain. docs/filters.md has the equations."""
+"""Filters of grids in the wavenumber domain. docs/methods.md has the equations."""

@@ -1,4 +1,4 @@
-"""Gridding by continuous-curvature splines in tension. docs/gridding.md has the equations."""
+"""Gridding by continuous-curvature splines in tension. docs/methods.md has the equations."""
 
 from dataclasses import replace
 
