@@ -1,6 +1,5 @@
 """The `mistie` command. Each command imports its work only when it is run."""
 
-import os
 import sys
 
 import typer
@@ -12,9 +11,10 @@ from . import (
     editing,
     exporting,
     loading,
-    looking,
     modelling,
     nightly,
+    plotting,
+    querying,
     removing,
     reporting,
     roles,
@@ -37,9 +37,9 @@ for command in (
     removing.remove,
     removing.restore,
     running.status,
-    looking.sql,
+    querying.sql,
     exporting.export,
-    looking.plot,
+    plotting.plot,
     reporting.report,
     modelling.model,
     modelling.step,
@@ -81,9 +81,6 @@ def main() -> None:
     except MistieError as error:
         say(str(error))
         sys.exit(2 if isinstance(error, UsageError) else 1)
-    except BrokenPipeError:
-        # The reader has had enough, as with `| head`. Python would complain again as it exits.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except OSError as error:
         say(f"{error.filename}: {error.strerror}." if error.filename else f"{error}.")
         sys.exit(1)
