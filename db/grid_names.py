@@ -9,9 +9,6 @@ FACTORS = tuple(2**power for power in range(1, 14))
 LONGEST_NAME_BYTES = 63 - len(f"o_{FACTORS[-1]}_")
 RESERVED = re.compile(r"o_[0-9]+_")
 
-# Changing these needs an exclusive lock, but they cannot be left out: with no extent, QGIS 3.22
-# takes the coarsest overview for the grid itself.
-
 
 def check_grid_name(name: str) -> None:
     """Raise MistieError unless `name` can name a grid's table."""

@@ -30,6 +30,8 @@ SCHEMA = "grid"
 # From these, `raster_columns` and `raster_overviews` describe a grid without reading it.
 # AddRasterConstraints makes the same ones, but reads the table twice for each, rounds the cell size
 # to ten decimals, and can report an edge tile's size as the block size.
+# Changing these needs an exclusive lock, but they cannot be left out: with no extent, QGIS 3.22
+# takes the coarsest overview for the grid itself.
 CONSTRAINTS = {
     "enforce_srid_rast": SQL("st_srid(rast) = {srid}"),
     "enforce_scalex_rast": SQL("st_scalex(rast) = {dx}::float8"),
