@@ -62,12 +62,8 @@ class Definition:
 
 def numbered_lines(path: Path, options: ReadOptions) -> list[tuple[int, str]]:
     """The filled lines of a small file."""
-    every = (
-        (int(lines.numbers[row]), lines.line(row))
-        for lines in read_lines(path, replace(options, max_file_gb=min(options.max_file_gb, 0.1)))
-        for row in range(len(lines))
-    )
-    return [(number, text) for number, text in every if text.strip()]
+    blocks = read_lines(path, replace(options, max_file_gb=min(options.max_file_gb, 0.1)))
+    return [(number, text) for lines in blocks for number, text in lines.numbered() if text.strip()]
 
 
 def read_definition(path: Path, options: ReadOptions) -> Definition:

@@ -13,14 +13,14 @@ from ..core.errors import FileError
 from . import delimited
 from .aseg_definition import Definition, Field, numbered_lines, read_definition, read_map
 from .compression import plain_name
-from .lines import Lines, flags, read_lines
+from .lines import Lines, empty_as_null, flags, read_lines
 from .meaning import Meaning
 from .names import NEAR_WGS84, Heading, read_heading, unit_key
 from .numerals import find_spelling, to_arrow, to_numbers
 from .raw import Column, RawTable
 from .roles import is_named, parse_columns
 from .rows import SPACE, count_cells, split_rows
-from .source import ReadOptions, Source
+from .source import ReadOptions, Source, note_once
 from .times import TIME_ROLES
 
 FIXED = ""
@@ -98,10 +98,8 @@ def _batches(
         lines.refuse_guessed_letters()
         delimiter = _find_delimiter(lines, fields) if delimiter is None else delimiter
         cut = _fixed(lines, fields) if delimiter == FIXED else _split(lines, fields, delimiter)
-        if (bare := lines.matching(r"^[^\t,]*[\t,][\s,]*$")).any():
-            raise lines.error(
-                int(np.argmax(bare)), "this is not a record. Begin a comment with COMM."
-            )
+        bare = lines.matching(r"^[^\t,]*[\t,][\s,]*$")
+        lines.refuse(bare, "this is not a record. Begin a comment with COMM.")
         raw = [_typed(cut[n], fields[n], headings[n], options, notes) for n in kept]
         if meaning is None:
             line = None if parse_columns(options).listed else int(lines.numbers[0])
@@ -170,8 +168,7 @@ def _fixed(lines: Lines, fields: Sequence[Field]) -> RawTable:
             cells = pc.binary_slice(text.view(pa.binary()), start, stop).view(pa.string())
         else:
             cells = pc.utf8_slice_codeunits(text, start, stop)
-        cells = pc.ascii_trim_whitespace(cells)
-        cells = pc.if_else(pc.equal(cells, ""), None, cells)
+        cells = empty_as_null(pc.ascii_trim_whitespace(cells))
         columns.append(Column(lines.path, field.name, cells, lines.numbers))
         if field.numeric:
             split = flags(pc.match_substring(cells, " "))
@@ -206,9 +203,10 @@ def _typed(
     )
     values = to_numbers(column, find_spelling(options, []))
     pointless = field.decimals and not flags(pc.match_substring(column.cells, ".")).any()
-    note = f"{field.name} has no decimal points. Its numbers were read as whole ones."
-    if pointless and np.nansum(np.abs(values)) and note not in notes:
-        notes.append(note)
+    if pointless and np.nansum(np.abs(values)):
+        note_once(
+            notes, f"{field.name} has no decimal points. Its numbers were read as whole ones."
+        )
     return replace(column, cells=to_arrow(values))
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from ..core.errors import FileError, MistieError, suggestion
-from .compression import read_chunks
+from .limits import check_size, limited_chunks
 from .source import ReadOptions
 
 
@@ -33,22 +33,8 @@ def plain_copy(path: Path, copy: Path, options: ReadOptions) -> Path:
     """Copy a file, decompressed. A library that is given the copy finds no neighbours to read."""
     check_size(path, path.stat().st_size, options)
     with copy.open("xb") as target:
-        for chunk in read_chunks(path, 1 << 22):
-            check_size(path, target.tell() + len(chunk), options)
-            target.write(chunk)
+        target.writelines(limited_chunks(path, options))
     return copy
-
-
-def check_size(path: Path, size: int, options: ReadOptions) -> None:
-    if size > options.max_file_gb * 1e9:
-        cause = f"it holds over {options.max_file_gb:g} GB. Raise --max-file-gb to read it."
-        raise FileError(path, cause)
-
-
-def check_width(path: Path, columns: int, options: ReadOptions, line: int | None = None) -> None:
-    if columns > options.max_columns:
-        cause = f"there are over {options.max_columns:,} columns. Raise --max-columns."
-        raise FileError(path, cause, line)
 
 
 def choose_layer(path: Path, names: list[str], options: ReadOptions, word: str) -> str:

@@ -39,6 +39,11 @@ def read_chunks(path: Path, size: int) -> Iterator[bytes]:
         raise FileError(path, f"the compressed data are damaged or cut short ({error}).") from error
 
 
+def first_bytes(path: Path, size: int) -> bytes:
+    """Up to `size` bytes from the start of the decompressed content."""
+    return next(read_chunks(path, size), b"")
+
+
 def open_plain(path: Path) -> BufferedIOBase:
     """The file as a stream of its decompressed bytes."""
     with path.open("rb") as stream:

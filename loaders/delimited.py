@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from ..core.errors import FileError
 from .gadds import is_gadds
 from .geosoft_xyz import LineRows, is_xyz
-from .layout import COMMENT, SAMPLE_LINES, Layout, find_layout
+from .layout import SAMPLE_LINES, Layout, find_layout
 from .lines import Lines, flags, read_lines
 from .meaning import Meaning
 from .names import read_heading
@@ -78,7 +78,7 @@ def _batches(
     headings = [*layout.headings, *map(read_heading, stated)]
     below = (_below_headings(lines, layout) for lines in blocks if len(lines))
     for lines in join_quoted(filter(len, below), layout.delimiter):
-        comment = lines.opening_with(b" \t#%!/>", COMMENT)
+        comment = lines.comments()
         # GMT starts each line of a track with a row that begins with ">".
         segment = segments + np.cumsum(lines.opening_with(b">", "^>"))
         segments = int(segment[-1])
@@ -89,11 +89,8 @@ def _batches(
         if not len(rows):
             continue
         rows.refuse_guessed_letters()
-        if (summary := rows.opening_with(b'TtSsMmAa"', _SUMMARY)).any():
-            raise rows.error(
-                int(np.argmax(summary)),
-                "this row sums up the others. Remove it, or begin it with #.",
-            )
+        summary = rows.opening_with(b'TtSsMmAa"', _SUMMARY)
+        rows.refuse(summary, "this row sums up the others. Remove it, or begin it with #.")
         if layout.delimiter != SPACE:
             ragged = _check_short_rows(rows, layout, ragged, notes)
         raw = split_rows(rows, layout.delimiter, names, meaning.numeric if meaning else ())

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from ..core.errors import FileError
-from .compression import SUFFIXES, plain_name, read_chunks
+from .compression import SUFFIXES, first_bytes, plain_name
 from .decoding import opening_text
 from .grids.files import sidecars
 from .source import KindOptions, ReadOptions, Source
@@ -103,7 +103,7 @@ _NOT_DATA = re.compile(
 
 def open_source(path: Path, options: ReadOptions, kind: str | None = None) -> Source:
     """Open a file in the format that its content shows, or else its extension."""
-    start = next(read_chunks(path, 4096), b"")
+    start = first_bytes(path, 4096)
     opening = opening_text(start, options)
     by_content = chain(
         (found for found in FORMATS if found.magic and re.match(found.magic, start)),

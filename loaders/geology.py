@@ -13,12 +13,12 @@ from ..core.errors import FileError
 from . import geology_names as words
 from .geology_names import OWN, spelt_as
 from .lines import flags
-from .markers import drop_markers
+from .markers import unmarked
 from .names import NEAR_WGS84, SCALES, SPELLINGS, Heading, unit_key
 from .numerals import Spelling, to_arrow, to_labels, to_numbers
 from .raw import Column, RawTable
 from .roles import SKIPPED, assign_roles, parse_columns, parse_units
-from .source import KindOptions, ReadOptions
+from .source import KindOptions, ReadOptions, note_once
 
 # Of the usual roles, all that cores and horizons have.
 _SHARED = ("lon", "lat", "x", "y", "survey", "line", "name")
@@ -140,7 +140,7 @@ class Geology:
         self.vertical = role = "pick_height" if "pick_height" in self.own else "depth"
         found = self.own.get(role, [])
         timed = [h for h in [headings[n] for n in found] or headings if words.is_travel_time(h)]
-        if timed or any(self.units[n] in words.TIME_UNITS for n in found):
+        if timed or any(self.units[n] in words.TRAVEL_TIME_UNITS for n in found):
             text = (timed[0] if timed else headings[found[0]]).text
             raise self._error(f"{text!r} holds times, not depths. Convert them to depth first.")
         self._require(role)
@@ -295,17 +295,13 @@ class Geology:
         return values
 
     def _numbers(self, column: Column, role: str) -> Floats:
-        values = to_numbers(column, self.spelling)
-        if "none" in (self.options.null or "").lower().split(","):
-            return values
-        return drop_markers(values, column, role, self.notes, not self.options.null)
+        return unmarked(to_numbers(column, self.spelling), column, role, self.options, self.notes)
 
     def _column(self, role: str) -> Column:
         return self.raw[self.own[role][0]]
 
     def _note(self, note: str) -> None:
-        if note not in self.notes:
-            self.notes.append(note)
+        note_once(self.notes, note)
 
     def _error(self, cause: str) -> FileError:
         return FileError(self.path, cause, self.line)
@@ -324,7 +320,7 @@ def one_reading_a_row(batch: pa.Table) -> pa.Table:
 
 
 def _is(datums: pa.Array, name: str) -> Bools:
-    return flags(pc.equal(datums, name).fill_null(False))
+    return flags(pc.equal(datums, name))
 
 
 def _is_geodetic(column: Column) -> bool:

@@ -38,7 +38,7 @@ OWN = {
     },
 }
 OWN_ROLES = tuple(dict.fromkeys(role for roles in OWN.values() for role in roles))
-TIME_UNITS = ("s", "ms", "sec", "secs", "msec", "seconds", "milliseconds")
+TRAVEL_TIME_UNITS = ("s", "ms", "sec", "secs", "msec", "seconds", "milliseconds")
 
 _DATUMS = {
     "sea_level": "sealevel meansealevel msl sl ss subsea tvdss ahd",
@@ -72,7 +72,7 @@ def spelt_as(heading: Heading, kind: str, role: str) -> tuple[str, str] | None:
                 return spelling, rest
         elif rest == "s" and not heading.plain.endswith("_s"):
             continue  # "Tops" and "units" are not in seconds.
-        elif not rest or (not heading.unit and rest in (*SCALES["m"], *TIME_UNITS)):
+        elif not rest or (not heading.unit and rest in (*SCALES["m"], *TRAVEL_TIME_UNITS)):
             return spelling, heading.unit or rest
     return None
 
@@ -80,12 +80,12 @@ def spelt_as(heading: Heading, kind: str, role: str) -> tuple[str, str] | None:
 def stated_unit(heading: Heading) -> str:
     """The unit of a column that the user named, from its brackets or its last word."""
     last = heading.plain.rpartition("_")[2]
-    return heading.unit or (last if last in (*SCALES["m"], *TIME_UNITS) else "")
+    return heading.unit or (last if last in (*SCALES["m"], *TRAVEL_TIME_UNITS) else "")
 
 
 def is_travel_time(heading: Heading) -> bool:
     words = r"twt|owt|two_?way|travel_?time|(^|_)time(_|$)"
-    return bool(re.search(words, heading.plain)) or stated_unit(heading) in TIME_UNITS
+    return bool(re.search(words, heading.plain)) or stated_unit(heading) in TRAVEL_TIME_UNITS
 
 
 def susceptibility_scale(unit: str) -> float | None:

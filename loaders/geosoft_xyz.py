@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
-from .layout import COMMENT, SAMPLE_LINES
-from .lines import Lines
+from .layout import SAMPLE_LINES
+from .lines import COMMENT, Lines
 from .raw import Column
 
 _START = r"(?i)^\s*(line|tie|base|trend|test|random|special)[\s,;]+([^\s,;]+)[\s,;]*$"

@@ -35,11 +35,7 @@ def read(path: Path, options: ReadOptions, companions: list[Path]) -> Source:
     if options.columns or options.units or options.crs or options.date_order or options.null:
         cause = "--columns, --units, --crs, --date-order and --null do not apply to readings."
         raise FileError(path, cause)
-    lines = [
-        (int(block.numbers[row]), block.line(row))
-        for block in read_lines(path, options)
-        for row in range(len(block))
-    ]
+    lines = [line for block in read_lines(path, options) for line in block.numbered()]
     lines = [(n, text) for n, text in lines if text.strip() and not text.startswith("#")]
     start = "\n".join(text for _, text in lines[:3])
     format_name, parse = "Table of readings", _table
@@ -74,7 +70,8 @@ def read(path: Path, options: ReadOptions, companions: list[Path]) -> Source:
         notes.append("A CG-5 does not record instrument heights, and none is taken from notes.")
     fields = dict.fromkeys(NUMBERS, pa.float64()) | {"time": pa.timestamp("us", "UTC")}
     fields |= dict.fromkeys(("name", "line", "meter"), pa.string())
-    return Source(format_name, iter([pa.Table.from_pylist(rows, pa.schema(fields))]), notes=notes)
+    table = pa.Table.from_pylist(rows, pa.schema(fields))
+    return Source(format_name, iter([table]), notes=notes, kind="readings")
 
 
 def _checked(row: Row) -> Row:

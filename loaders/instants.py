@@ -30,9 +30,21 @@ def midnights(year: Floats, month: Floats, day: Floats, blame: Column) -> Floats
     return np.where(known, (_MONTH_STARTS[index] + day - 1) * DAY, np.nan)
 
 
-def packed_midnights(yyyymmdd: Floats, blame: Column) -> Floats:
+def from_yyyymmdd(yyyymmdd: Floats, blame: Column) -> Floats:
     year, months = np.floor(yyyymmdd / 10000), np.floor(yyyymmdd / 100)
     return midnights(year, months - year * 100, yyyymmdd - months * 100, blame)
+
+
+def ordinal_midnights(year: Floats, day: Floats, blame_year: Column, blame_day: Column) -> Floats:
+    """The start of each day of a year, where 1 January is day 1."""
+    one = np.ones(len(year))
+    first, last = (
+        midnights(year, one, one, blame_year),
+        midnights(year, 12 * one, 31 * one, blame_year),
+    )
+    found = first + (np.floor(day) - 1) * DAY
+    blame_day.refuse((found < first) | (found > last), "is not a day of its year.")
+    return np.asarray(found)
 
 
 def clock(hour: Floats, minute: Floats, second: Floats | float, blame: Column) -> Floats:
@@ -43,9 +55,18 @@ def clock(hour: Floats, minute: Floats, second: Floats | float, blame: Column) -
     return np.round(since)
 
 
-def packed_clock(hhmm: Floats, blame: Column) -> Floats:
+def from_hhmm(hhmm: Floats, blame: Column) -> Floats:
     hour = np.floor(hhmm / 100)
     return clock(hour, hhmm - hour * 100, 0, blame)
+
+
+def from_hhmmss(hhmmss: Floats, blame: Column) -> Floats:
+    return clock(hhmmss // 10000, hhmmss // 100 % 100, hhmmss % 100, blame)
+
+
+def from_unix(seconds: Floats, blame: Column) -> Floats:
+    blame.refuse(np.abs(seconds) > 8e9, "is not a number of seconds since 1970.")
+    return seconds * SECOND
 
 
 def to_timestamps(instants: Floats) -> pa.TimestampArray:

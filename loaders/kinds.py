@@ -37,8 +37,6 @@ def choose_kind(source: Source) -> str:
     """Judge by the first records, which stay in `source`. A note gives the reason."""
     if source.kind:
         return source.kind
-    if source.format.startswith(("Scintrex", "Burris")):
-        return "readings"
     held: list[pa.Table] = []
     for batch in source.batches:
         held.append(batch)

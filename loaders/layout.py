@@ -1,6 +1,5 @@
 """How delimited text is laid out: its delimiter, its headings and where its rows begin."""
 
-import csv
 import re
 from collections import Counter
 from dataclasses import dataclass, replace
@@ -9,16 +8,15 @@ from itertools import takewhile
 from ..core.errors import FileError, UsageError
 from . import gadds
 from .geology_names import spelt_as
-from .lines import Lines
+from .limits import check_width
+from .lines import COMMENT, Lines
 from .names import Heading, is_unit, read_heading, unit_key
 from .numerals import NULL_WORDS
 from .positions import ANGLE
 from .roles import is_named, parse_columns
-from .rows import SPACE
+from .rows import SPACE, split_cells
 from .source import KindOptions, ReadOptions
 
-# #N/A and its kin are spreadsheet values. Each of these lines holds no record.
-COMMENT = r"^\s*(#($|[^NVDR])|#(N[^/AU]|V[^A]|D[^I]|R[^E])|#[A-Z]+[\s:=_]|[%!/>])"
 SAMPLE_LINES = 1000
 
 _NUMBER = re.compile(rf"[-+−]?(\d[\d.,]*|[.,]\d+)([eEdD][-+]?\d+)?$|{ANGLE}")
@@ -54,15 +52,14 @@ class _Row:
 
 def find_layout(lines: Lines, options: ReadOptions, notes: list[str]) -> Layout:
     """The layout that the opening lines show, none of which is blank."""
-    sample = [(int(lines.numbers[n]), lines.line(n)) for n in range(min(len(lines), SAMPLE_LINES))]
-    for row, (_, text) in enumerate(sample):
-        if max(map(text.count, "\t,;|")) >= options.max_columns:
-            raise _too_wide(lines, row, options)
+    sample = lines.numbered(SAMPLE_LINES)
+    for number, text in sample:
+        check_width(lines.path, max(map(text.count, "\t,;|")) + 1, options, number)
     delimiter = given_delimiter(options) or _find_delimiter(sample)
     rows = [_split(number, text, delimiter) for number, text in sample]
-    for n, found in enumerate(rows):
-        if len(found.cells) > options.max_columns and not found.comment:
-            raise _too_wide(lines, n, options)
+    for found in rows:
+        if not found.comment:
+            check_width(lines.path, len(found.cells), options, found.number)
     columns = parse_columns(options)
     header, body = _find_header(rows, columns.mapped)
     if header is None and isinstance(options, KindOptions) and options.kind == "cores":
@@ -106,10 +103,6 @@ def find_layout(lines: Lines, options: ReadOptions, notes: list[str]) -> Layout:
     return Layout(delimiter, listed, None, first_line, repeats)
 
 
-def _too_wide(lines: Lines, row: int, options: ReadOptions) -> FileError:
-    return lines.error(row, f"there are over {options.max_columns:,} columns. Raise --max-columns.")
-
-
 def _trimmed(cells: list[str]) -> list[str]:
     return cells[: max((n for n, cell in enumerate(cells, 1) if cell), default=0)]
 
@@ -127,16 +120,7 @@ def given_delimiter(options: ReadOptions) -> str | None:
 def _split(number: int, text: str, delimiter: str) -> _Row:
     comment = bool(re.match(COMMENT, text))
     bare = text.lstrip("#%!/> \t") if comment else text
-    if delimiter == SPACE:
-        # A bracketed unit belongs to the heading before it.
-        found = re.findall(r'"([^"]*)"|(\S+(?:\s+[(\[][^)\]]*[)\]])?)', bare)
-        cells = [quoted or plain for quoted, plain in found]
-    else:
-        try:
-            cells = next(csv.reader([bare], delimiter=delimiter, skipinitialspace=True), [])
-        except csv.Error:
-            cells = bare.split(delimiter)
-    return _Row(number, text, [cell.strip() for cell in cells], comment)
+    return _Row(number, text, split_cells(bare, delimiter), comment)
 
 
 def _find_delimiter(sample: list[tuple[int, str]]) -> str:

@@ -14,9 +14,12 @@ from ..core.arrays import Bools, Ints
 from ..core.errors import FileError
 from .compression import read_chunks
 from .decoding import find_encoding
+from .limits import check_size
 from .source import ReadOptions
 
 BLOCK_BYTES = 1 << 22
+# #N/A and its kin are spreadsheet values. Each of these lines holds no record.
+COMMENT = r"^\s*(#($|[^NVDR])|#(N[^/AU]|V[^A]|D[^I]|R[^E])|#[A-Z]+[\s:=_]|[%!/>])"
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,10 @@ class Lines:
 
     def line(self, row: int) -> str:
         return str(self.text[row].as_py())[:-1]
+
+    def numbered(self, most: int | None = None) -> list[tuple[int, str]]:
+        """The number and text of each line, or of the first `most`."""
+        return [(int(number), self.line(row)) for row, number in enumerate(self.numbers[:most])]
 
     def error(self, row: int, cause: str) -> FileError:
         return FileError(self.path, cause, int(self.numbers[row]))
@@ -60,11 +67,19 @@ class Lines:
             found[found.copy()] = self.keep(found).matching(pattern)
         return found
 
+    def comments(self) -> Bools:
+        return self.opening_with(b" \t#%!/>", COMMENT)
+
+    def refuse(self, bad: Bools, cause: str) -> None:
+        """Raise for the first bad line, if there is one."""
+        if bad.any():
+            raise self.error(int(np.argmax(bad)), cause)
+
     def refuse_guessed_letters(self) -> None:
         """Refuse letters in an unnamed code page. A degree sign is the same in nearly all."""
-        if self.guessed and (unsure := self.matching(r"[^\x00-\x7f°\x{a0}]")).any():
-            raise self.error(
-                int(np.argmax(unsure)),
+        if self.guessed:
+            self.refuse(
+                self.matching(r"[^\x00-\x7f°\x{a0}]"),
                 "the text is not UTF-8, and its letters depend on the code page. "
                 "Name that, as in --encoding cp1252.",
             )
@@ -73,6 +88,10 @@ class Lines:
 def flags(mask: pa.BooleanArray) -> Bools:
     """An Arrow mask as a numpy one, with null as false."""
     return np.asarray(mask.fill_null(False).to_numpy(zero_copy_only=False))
+
+
+def empty_as_null(text: pa.StringArray) -> pa.StringArray:
+    return pc.if_else(pc.equal(text, ""), None, text)
 
 
 def contents(text: pa.StringArray) -> tuple[Ints, Ints]:
@@ -92,10 +111,7 @@ def read_lines(path: Path, options: ReadOptions) -> Iterator[Lines]:
         chunks = _as_utf8(chunks, encoding)
     number, size, rest = 1, 0, b""
     for chunk in _with_line_feeds(chunks):
-        size += len(chunk)
-        if size > options.max_file_gb * 1e9:
-            cause = f"it holds over {options.max_file_gb:g} GB. Raise --max-file-gb to read it."
-            raise FileError(path, cause)
+        check_size(path, size := size + len(chunk), options)
         end = chunk.rfind(b"\n") + 1
         if end:
             lines = _split(path, rest + memoryview(chunk)[:end], number, encoding, options)

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..core.arrays import Floats
 from .raw import Column
+from .source import ReadOptions, note_once
 
 
 def _nines(digits: range) -> list[float]:
@@ -15,6 +16,20 @@ _THREE = np.array([sign * n for n in (*_nines(range(3, 4)), 999.25) for sign in 
 _DOUBTFUL = np.array([*_THREE[_THREE < 0], 999.9, 999.99, -99.99, -99.999, -32767, -32768])
 # No reading of these comes near ±999.
 _NEVER_THREE = ("lon", "lat", "free_air", "gravity", "total_field")
+
+
+def unmarked(
+    values: Floats,
+    column: Column,
+    role: str | None,
+    options: ReadOptions,
+    notes: list[str],
+    strict: bool = True,
+) -> Floats:
+    """`drop_markers` as --null asks. With no --null, `strict` refuses a doubtful marker."""
+    if options.keeps_markers:
+        return values
+    return drop_markers(values, column, role, notes, strict and not options.null)
 
 
 def drop_markers(
@@ -32,8 +47,7 @@ def drop_markers(
     for marker in _present(markers, values):
         if _isolated(marker, values, 0.02):
             values = np.where(values == marker, np.nan, values)
-            if (note := f"{marker:.12g} in {column.name} was read as missing.") not in notes:
-                notes.append(note)
+            note_once(notes, f"{marker:.12g} in {column.name} was read as missing.")
     if refuse_doubtful and role not in (None, "lon", "lat"):
         for marker in _present(_DOUBTFUL, values):
             if _isolated(marker, values, 0.3):

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..core.arrays import Floats
-from ..core.errors import FileError, suggestion
+from ..core.errors import FileError
 from ..core.gadds import UNITS_PER_MGAL
 from . import gadds, positions
 from .angle_parts import find_parts, joined
@@ -17,8 +17,16 @@ from .geology_names import OWN
 from .gravity_units import infer_units
 from .instants import HOUR, to_timestamps
 from .lines import flags
-from .markers import drop_markers
-from .names import MEASURED, SCALES, TIME_UNITS, Heading, scales_of
+from .markers import drop_markers, unmarked
+from .names import (
+    MEASURED,
+    RESERVED,
+    SCALES,
+    TOTAL_FIELD_FLOOR_NT,
+    Heading,
+    known_scale,
+    scales_of,
+)
 from .numerals import (
     find_spelling,
     to_arrow,
@@ -30,12 +38,9 @@ from .numerals import (
 )
 from .raw import Column, RawTable
 from .roles import ROLES, SKIPPED, assign_roles, parse_columns, parse_units
-from .source import ReadOptions
-from .times import TIME_ROLES, TimeReader
+from .source import ReadOptions, note_once
+from .times import TIME_ROLES, TimeReader, require_utc
 
-RESERVED = ("lon", "lat", "time", "survey", "line", "name", *MEASURED)
-# The Earth's field is above 20,000 nT everywhere, and a typical anomaly is far below this.
-TOTAL_FIELD_FLOOR_NT = 15_000
 _ZONES = ("tz", "timezone", "utcoffset")
 _AXES = {"x": "lon", "y": "lat"}
 _CODE = r"^(0\d+|\d{16,})$"
@@ -137,8 +142,7 @@ class Meaning:
         return pa.table(batch, metadata={"kind": self.kind} if self.kind else None)
 
     def _note(self, note: str) -> None:
-        if note not in self.notes:
-            self.notes.append(note)
+        note_once(self.notes, note)
 
     def _without_declared_nulls(self, raw: RawTable) -> RawTable:
         pairs = zip(raw, self.headings, strict=True)
@@ -200,10 +204,8 @@ class Meaning:
     def _choose_times(self, first: RawTable, optional: bool) -> None:
         found = {role: first[n] for role, n in self.roles.items() if role in TIME_ROLES}
         usable = self.times.usable(found)
-        unit = self.times.unit
-        if "time" in usable and unit and unit not in TIME_UNITS and set(unit) - set("ymdhst"):
-            cause = f"time is in {unit!r}, not UTC. If it is UTC, give --units time=utc."
-            raise FileError(self.path, cause, self.line)
+        if "time" in usable:
+            require_utc(self.times.unit, self.path, self.line)
         if found and not usable:
             names = ", ".join(column.name for column in found.values())
             self._note(
@@ -239,16 +241,10 @@ class Meaning:
         return extras
 
     def _unmarked(self, values: Floats, column: Column, role: str | None, strict: bool) -> Floats:
-        if "none" in (self.options.null or "").lower().split(","):
-            return values
-        return drop_markers(values, column, role, self.notes, strict and not self.options.null)
+        return unmarked(values, column, role, self.options, self.notes, strict)
 
     def _scale(self, role: str, scales: dict[str, float] | None = None) -> float:
-        unit, scales = self.units[role], scales or scales_of(role)
-        if unit and unit not in scales:
-            cause = f"the unit {unit!r} of {role} is not known. Give it with --units {role}=UNIT."
-            raise FileError(self.path, f"{cause} {suggestion(unit, scales)}", self.line)
-        return scales.get(unit, 1)
+        return known_scale(self.units[role], role, scales or scales_of(role), self.path, self.line)
 
     def _instants(self, columns: dict[str, Column], raw: RawTable) -> Floats:
         for heading, column in zip(self.headings, raw, strict=True):

@@ -130,8 +130,8 @@ def _read_records(lines: Lines, notes: list[str]) -> Iterator[pa.Table]:
     if bad.any():
         row = int(np.argmax(bad))
         raise lines.error(row, f"the record has {widths[row]} characters, not MGD77's 120.")
-    if (bad := ~flags(pc.string_is_ascii(text)) | ~lines.matching("^[35]")).any():
-        raise lines.error(int(np.argmax(bad)), "an MGD77 record is ASCII and begins with 5 or 3.")
+    bad = ~flags(pc.string_is_ascii(text)) | ~lines.matching("^[35]")
+    lines.refuse(bad, "an MGD77 record is ASCII and begins with 5 or 3.")
     text = pc.ascii_rpad(text, RECORD_WIDTH)
     characters = contents(text)[0].reshape(-1, RECORD_WIDTH)
     edges = [0, *(np.flatnonzero(np.diff(characters[:, 0])) + 1), len(lines)]

@@ -7,11 +7,12 @@ import pyarrow as pa
 
 from ..core.arrays import Floats
 from ..core.channels import CHANNELS
-from .instants import HOUR, packed_clock, packed_midnights, to_timestamps
+from .instants import HOUR, from_hhmm, from_yyyymmdd, to_timestamps
 from .markers import drop_markers
 from .numerals import Spelling, to_arrow, to_numbers
 from .positions import checked
 from .raw import Column
+from .source import note_once
 
 # MGD77T's data fields in order, and their names in a batch.
 FIELDS = {
@@ -57,10 +58,10 @@ def to_batch(
     lon, lat = checked(numbers("LON"), numbers("LAT"), fields["LON"], fields["LAT"])
     zone = np.nan_to_num(numbers("TIMEZONE"))
     fields["TIMEZONE"].refuse(np.abs(zone) > 24, "is not a number of hours from UTC.")
-    local = packed_midnights(numbers("DATE"), fields["DATE"])
-    clock = packed_clock(numbers("TIME"), fields["TIME"])
-    if (np.isnan(clock) != np.isnan(local)).any() and _HALF_A_TIME not in notes:
-        notes.append(_HALF_A_TIME)
+    local = from_yyyymmdd(numbers("DATE"), fields["DATE"])
+    clock = from_hhmm(numbers("TIME"), fields["TIME"])
+    if (np.isnan(clock) != np.isnan(local)).any():
+        note_once(notes, _HALF_A_TIME)
     local += clock
     batch = {"lon": to_arrow(lon), "lat": to_arrow(lat), "time": to_timestamps(local + zone * HOUR)}
     for field, column in fields.items():

@@ -11,14 +11,14 @@ import pyarrow.compute as pc
 from scipy.io import netcdf_file
 
 from ..core.arrays import Floats
-from ..core.channels import CHANNELS
 from ..core.errors import FileError
-from .binary import check_width, plain_copy, scratch_for
-from .compression import read_chunks
-from .instants import SECOND, to_timestamps
-from .meaning import RESERVED
+from .binary import plain_copy, scratch_for
+from .compression import first_bytes
+from .instants import from_unix, to_timestamps
+from .limits import check_width
 from .mgd77_fields import FIELDS
 from .mgd77_netcdf_header import read_header
+from .names import RESERVED
 from .numerals import to_arrow
 from .positions import checked
 from .raw import Column
@@ -40,7 +40,7 @@ _FLAGS = ("MGD77_flags", "CDF_flags")
 
 
 def read(path: Path, options: ReadOptions, companions: list[Path]) -> Source:
-    if next(read_chunks(path, 4), b"") not in (b"CDF\x01", b"CDF\x02"):
+    if first_bytes(path, 4) not in (b"CDF\x01", b"CDF\x02"):
         raise FileError(
             path,
             "this is neither a grid nor a netCDF-3 cruise. If it is an MGD77+ cruise in netCDF-4, "
@@ -97,7 +97,7 @@ def _table(path: Path, file: Any, survey: str | None, notes: list[str]) -> pa.Ta
         known = _STANDARD.get(name) or name.lower()
         while group and (known in (*RESERVED, *_STANDARD.values()) or known in columns):
             known = f"file_{known}"
-        if known in (*RESERVED, *CHANNELS) or (cells.null_count < count and name != "drt"):
+        if known in RESERVED or (cells.null_count < count and name != "drt"):
             columns[known] = cells
     columns["survey"] = pc.coalesce(columns["survey"], pa.scalar(survey, pa.string()))
     return pa.table(columns | _places_and_times(path, columns, variables.get("time")))
@@ -116,9 +116,7 @@ def _places_and_times(path: Path, columns: dict[str, pa.Array], time: Any) -> di
         unit = rb"seconds since 1970-01-01( 00:00:00)?( 0| UTC)?\s*"
         if not re.fullmatch(unit, getattr(time, "units", b"")):
             raise FileError(path, "its time is not in seconds since 1970, as MGD77+ requires.")
-        seconds, cells = column("time")
-        cells.refuse(np.abs(seconds) > 8e9, "is not a number of seconds since 1970.")
-        found["time"] = to_timestamps(seconds * SECOND)
+        found["time"] = to_timestamps(from_unix(*column("time")))
     return found
 
 

@@ -64,11 +64,8 @@ def _batches(path: Path, options: ReadOptions, source: Source) -> Iterator[pa.Ta
             if len(rows) and (text := rows.matching(_ONE_CELL)).any():
                 # Only above the first record is a lone cell a title.
                 stray = text & ((spelling is not None) | (np.cumsum(~text) > 0))
-                if stray.any():
-                    cause = (
-                        "this is not an MGD77T record: it has one field. Was the file cut short?"
-                    )
-                    raise rows.error(int(np.argmax(stray)), cause)
+                cause = "this is not an MGD77T record: it has one field. Was the file cut short?"
+                rows.refuse(stray, cause)
                 rows = rows.keep(~text)
                 source.notes.append("The text above the first record was passed over as a title.")
             if not len(rows):
@@ -78,7 +75,7 @@ def _batches(path: Path, options: ReadOptions, source: Source) -> Iterator[pa.Ta
                 source.notes.append("The last line has no line end. Was the file cut short?")
             fields = _fields(rows, names, delimiter)
             spelling = spelling or find_spelling(options, [fields["LON"], fields["LAT"]])
-            yield to_batch(fields, spelling, source.notes, nines=options.null != "none")
+            yield to_batch(fields, spelling, source.notes, nines=not options.keeps_markers)
     if spelling is None and source.headers and not source.companions:
         raise FileError(
             path, "this is an MGD77T header with no data. Put its .m77t file beside it."

@@ -4,11 +4,17 @@ import re
 import unicodedata
 from collections.abc import Collection
 from dataclasses import dataclass
+from pathlib import Path
 
 from ..core.channels import UNITS
+from ..core.errors import FileError, suggestion
 
 # The channels, and what is measured only at stations and wells.
 MEASURED = UNITS | {"sigma": "mGal", "basement_depth": "m"}
+# No other column may take one of these names in a batch.
+RESERVED = ("lon", "lat", "time", "survey", "line", "name", *MEASURED)
+# The Earth's field is above 20,000 nT everywhere, and a typical anomaly is far below this.
+TOTAL_FIELD_FLOOR_NT = 15_000
 
 # Datums within about two metres of WGS84, which may be named in a position's heading.
 NEAR_WGS84 = ("wgs84", "gda94", "gda2020", "nad83", "etrs89", "nzgd2000")
@@ -147,6 +153,16 @@ def is_unit(text: str) -> bool:
 
 def scales_of(role: str) -> dict[str, float]:
     return SCALES[MEASURED.get(role, "degrees")]
+
+
+def known_scale(
+    unit: str, role: str, scales: dict[str, float], path: Path, line: int | None = None
+) -> float:
+    """The factor for a column's unit, or 1 if it states none. An unknown unit is refused."""
+    if unit and unit not in scales:
+        cause = f"the unit {unit!r} of {role} is not known. Give it with --units {role}=UNIT."
+        raise FileError(path, f"{cause} {suggestion(unit, scales)}", line)
+    return scales.get(unit, 1)
 
 
 def _units_of(role: str) -> Collection[str]:

@@ -41,8 +41,7 @@ def find_spelling(options: ReadOptions, telling: list[Column]) -> Spelling:
         texts = [column.cells for column in telling if column.textual]
         commas = any(flags(pc.match_substring_regex(t, r"\d,\d+[^.,]*$")).any() for t in texts)
         decimal = "," if commas else "."
-    words = [word.strip().lower() for word in (options.null or "").split(",") if word.strip()]
-    numbers = []
+    words, numbers = options.null_words, []
     for word in words:
         with suppress(ValueError):
             numbers.append(float(word))
@@ -112,6 +111,13 @@ def to_numbers(column: Column, spelling: Spelling) -> Floats:
     else:
         cause = "is not a number. If it marks a missing value, name it with --null."
     raise column.error(row, cause)
+
+
+def group_numbers(parts: pa.StructArray, name: str, column: Column) -> Floats:
+    """One group of a pattern matched on `column`, with either decimal mark. Left out, it is 0."""
+    cells = pc.replace_substring(pc.struct_field(parts, name), ",", ".")
+    cells = pc.if_else(pc.equal(cells, ""), "0", cells)
+    return to_numbers(replace(column, cells=cells), Spelling())
 
 
 def to_arrow(values: Floats) -> pa.DoubleArray:

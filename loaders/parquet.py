@@ -8,7 +8,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ..core.errors import FileError
-from .binary import check_size, check_width, plain_copy, scratch_for
+from .binary import plain_copy, scratch_for
+from .limits import check_size, check_width
 from .source import ReadOptions, Source
 from .typed_tables import BATCH_ROWS, Geometry, batches_from
 

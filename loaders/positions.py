@@ -1,6 +1,5 @@
 """Cells to WGS84 longitude and latitude."""
 
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,7 +9,7 @@ from ..core.arrays import Floats
 from ..core.errors import UsageError
 from ..core.sphere import wrap
 from .lines import flags
-from .numerals import Spelling, to_numbers, try_numbers
+from .numerals import Spelling, group_numbers, try_numbers
 from .raw import Column
 
 if TYPE_CHECKING:
@@ -37,12 +36,9 @@ def to_degrees(column: Column, spelling: Spelling, hemispheres: str) -> Floats:
         "is not a number or an angle. If it marks a missing value, name it with --null.",
     )
 
-    def number(name: str) -> Floats:
-        cells = pc.replace_substring(pc.struct_field(parts, name), ",", ".")
-        cells = pc.if_else(pc.equal(cells, ""), "0", cells)
-        return to_numbers(replace(column, cells=cells), Spelling())
-
-    degrees, minutes, seconds = number("degrees"), number("minutes"), number("seconds")
+    degrees, minutes, seconds = (
+        group_numbers(parts, name, column) for name in ("degrees", "minutes", "seconds")
+    )
     before, sign, after = (pc.struct_field(parts, name) for name in ("before", "sign", "after"))
     letter = pc.ascii_upper(pc.binary_join_element_wise(before, after, ""))
     forward, backward = (flags(pc.equal(letter, name)) for name in hemispheres)

@@ -29,7 +29,7 @@ STORED_UNITS = {
 
 
 @dataclass
-class Column:
+class ColumnSummary:
     name: str
     # False for one that is kept in `extra`, as the file gives it.
     own: bool
@@ -59,7 +59,7 @@ class RecordsPreview:
     kind: str
     notes: list[str]
     surveys: dict[str, Tally] = field(default_factory=dict)
-    columns: dict[str, Column] = field(default_factory=dict)
+    columns: dict[str, ColumnSummary] = field(default_factory=dict)
     first_rows: list[dict[str, Any]] = field(default_factory=list)
     # West, south, east and north. East passes 180 if the records cross it.
     extent: tuple[float, float, float, float] | None = None
@@ -103,7 +103,7 @@ def _preview_records(
         found.surveys.setdefault(survey, Tally(survey, found.kind)).add(records)
         for key in records.column_names:
             values = records[key].cast(pa.timestamp("us")) if key == "time" else records[key]
-            column = Column(key, key in own or streamed, kind=found.kind)
+            column = ColumnSummary(key, key in own or streamed, kind=found.kind)
             found.columns.setdefault(key, column).add(values)
         found.first_rows += records.slice(0, ROWS_SHOWN - len(found.first_rows)).to_pylist()
         lon, lat = positions(records)

@@ -7,7 +7,7 @@ from pathlib import Path
 from ..core.errors import FileError, UsageError, suggestion
 from .geology_names import OWN_ROLES
 from .names import MEASURED, SPELLINGS, Heading, read_heading, scales_of, unit_key
-from .source import ReadOptions
+from .source import ReadOptions, parse_pairs
 
 ROLES = tuple(role for role in SPELLINGS if role != "either_field")
 # Of several columns that could play one of these, the one with the first spelling does.
@@ -26,29 +26,20 @@ class ColumnsOption:
 def parse_columns(options: ReadOptions) -> ColumnsOption:
     text = options.columns or ""
     if "=" in text:
-        return ColumnsOption([], _pairs(text, "--columns", "magnetic=tmi,line=flight_line"))
+        return ColumnsOption([], _by_role(text, "--columns", "magnetic=tmi,line=flight_line"))
     return ColumnsOption([item.strip() for item in text.split(",")] if text else [], {})
 
 
 def parse_units(options: ReadOptions) -> dict[str, str]:
-    pairs = _pairs(options.units or "", "--units", "depth=ft,free_air=um/s2")
+    pairs = _by_role(options.units or "", "--units", "depth=ft,free_air=um/s2")
     return {role: unit_key(unit) for role, unit in pairs.items()}
 
 
-def _pairs(text: str, flag: str, example: str) -> dict[str, str]:
-    pairs: dict[str, str] = {}
-    for item in filter(str.strip, text.split(",")):
-        role, _, value = (part.strip() for part in item.partition("="))
-        role = role.lower()
-        if not value:
-            raise UsageError(f"{flag} has {item!r} where it needs pairs such as {example}.")
-        if role not in (*ROLES, *OWN_ROLES):
-            raise UsageError(
-                f"{flag}: {role!r} has no meaning. {suggestion(role, {*ROLES, *OWN_ROLES})}"
-            )
-        if role in pairs:
-            raise UsageError(f"{flag} names {role} twice.")
-        pairs[role] = value
+def _by_role(text: str, flag: str, example: str) -> dict[str, str]:
+    pairs, known = parse_pairs(text, flag, example), {*ROLES, *OWN_ROLES}
+    for role in pairs:
+        if role not in known:
+            raise UsageError(f"{flag}: {role!r} has no meaning. {suggestion(role, known)}")
     return pairs
 
 

@@ -1,5 +1,6 @@
 """Delimited lines to a raw table."""
 
+import csv
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -10,7 +11,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from ..core.errors import FileError
-from .lines import Lines, contents, flags
+from .lines import Lines, contents, empty_as_null
 from .raw import Column, RawTable
 
 # As a delimiter, this stands for any run of spaces and tabs.
@@ -47,6 +48,20 @@ def split_rows(
         Column(lines.path, name, _trimmed(cells) or nothing, lines.numbers)
         for name, cells in zip(names, table.columns, strict=True)
     ]
+
+
+def split_cells(text: str, delimiter: str) -> list[str]:
+    """The trimmed cells of one line, which may be a row of headings."""
+    if delimiter == SPACE:
+        # A bracketed unit belongs to the heading before it.
+        found = re.findall(r'"([^"]*)"|(\S+(?:\s+[(\[][^)\]]*[)\]])?)', text)
+        cells = [quoted or plain for quoted, plain in found]
+    else:
+        try:
+            cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
+        except csv.Error:
+            cells = text.split(delimiter)
+    return [cell.strip() for cell in cells]
 
 
 def count_cells(text: pa.StringArray, mark: str, quoted: bool = True) -> pa.Int32Array:
@@ -168,5 +183,4 @@ def _trimmed(chunks: pa.ChunkedArray) -> pa.Array:
     data = contents(cells)[0]
     if data.min(initial=127) > ord(" ") and data.max(initial=0) < 128:
         return cells
-    cells = pc.utf8_trim_whitespace(cells)
-    return pc.if_else(flags(pc.equal(cells, "")), None, cells)
+    return empty_as_null(pc.utf8_trim_whitespace(cells))

@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ..core.errors import UsageError
+
 if TYPE_CHECKING:
     import pyarrow as pa
 
@@ -55,6 +57,16 @@ class ReadOptions:
     max_workbook_gb: float = 5.0
     max_grid_cells: int = 500_000_000
 
+    @property
+    def null_words(self) -> list[str]:
+        """The items of `null`, in lower case."""
+        return [word.strip().lower() for word in (self.null or "").split(",") if word.strip()]
+
+    @property
+    def keeps_markers(self) -> bool:
+        """Whether numbers such as 9999 are readings, unless the file or `null` names them."""
+        return "none" in self.null_words
+
 
 @dataclass(frozen=True)
 class KindOptions(ReadOptions):
@@ -89,3 +101,22 @@ class Source:
     notes: list[str] = field(default_factory=list)
     # What the file holds, where its format leaves no doubt.
     kind: str | None = None
+
+
+def parse_pairs(text: str | None, flag: str, example: str) -> dict[str, str]:
+    """An option such as "speed=3,heading=gyro"."""
+    found: dict[str, str] = {}
+    for item in filter(str.strip, (text or "").split(",")):
+        name, _, value = (part.strip() for part in item.partition("="))
+        if not name or not value:
+            raise UsageError(f"{flag} has {item!r} where it needs pairs such as {example}.")
+        if name.lower() in found:
+            raise UsageError(f"{flag} names {name} twice.")
+        found[name.lower()] = value
+    return found
+
+
+def note_once(notes: list[str], note: str) -> None:
+    """Add a note, unless an earlier batch has."""
+    if note not in notes:
+        notes.append(note)

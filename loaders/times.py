@@ -5,17 +5,19 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..core.arrays import Floats
-from ..core.errors import UsageError
+from ..core.errors import FileError, UsageError
 from . import instants
 from .instants import DAY, HOUR, MINUTE, SECOND
 from .lines import flags
-from .numerals import Spelling, to_numbers, try_numbers, without_null_words
+from .names import TIME_UNITS
+from .numerals import Spelling, group_numbers, to_numbers, without_null_words
 from .raw import Column
 
 TIME_ROLES = (
@@ -30,6 +32,13 @@ _STAMP = (
     r"(?::(?P<second>\d\d(?:[.,]\d+)?))?\s*(?P<half>[ap]\.?m\.?)?\s*(?:Z|UTC|GMT)?"
     r"(?:(?P<sign>[+-])(?P<zone_hour>\d\d?):?(?P<zone_minute>\d\d)?)?$"
 )
+
+
+def require_utc(unit: str, path: Path, line: int | None = None) -> None:
+    """Refuse a time whose heading gives a zone, rather than a unit or a form such as hh:mm."""
+    if unit and unit not in TIME_UNITS and set(unit) - set("ymdhst"):
+        cause = f"time is in {unit!r}, not UTC. If it is UTC, give --units time=utc."
+        raise FileError(path, cause, line)
 
 
 class TimeReader:
@@ -65,9 +74,7 @@ class TimeReader:
             (column,) = columns.values()
             if self.unit != "unix":
                 return self._stamps(column)
-            seconds = self._numbers(column)
-            column.refuse(np.abs(seconds) > 8e9, "is not a number of seconds since 1970.")
-            return seconds * SECOND
+            return instants.from_unix(self._numbers(column), column)
         return self._since_midnight(columns) + self._midnights(columns)
 
     def _holds(self, column: Column, pattern: str) -> bool:
@@ -89,12 +96,8 @@ class TimeReader:
             month, day = self._numbers(columns["month"]), self._numbers(columns["day"])
             columns["month"].refuse((month < 1) | (month > 12), "is not from 1 to 12.")
             return instants.midnights(year, month, day, columns["day"])
-        day, one = self._numbers(columns["day_of_year"]), np.ones(len(year))
-        start = instants.midnights(year, one, one, columns["year"])
-        last = instants.midnights(year, 12 * one, 31 * one, columns["year"])
-        found = start + (np.floor(day) - 1) * DAY
-        columns["day_of_year"].refuse((found < start) | (found > last), "is not a day of its year.")
-        return np.asarray(found)
+        days = columns["day_of_year"]
+        return instants.ordinal_midnights(year, self._numbers(days), columns["year"], days)
 
     def _since_midnight(self, columns: Mapping[str, Column]) -> Floats:
         if "hour" in columns:
@@ -109,9 +112,9 @@ class TimeReader:
             return _clock(parts, column)
         values, unit = self._numbers(column), self.unit if "time" in columns else "s"
         if unit == "hhmm":
-            return instants.packed_clock(values, column)
+            return instants.from_hhmm(values, column)
         if unit == "hhmmss":
-            return instants.clock(values // 10000, values // 100 % 100, values % 100, column)
+            return instants.from_hhmmss(values, column)
         if unit not in ("s", "sec", "seconds", "h", "hours"):
             column.refuse(
                 ~np.isnan(values),
@@ -205,9 +208,7 @@ def _clock(parts: pa.StructArray, column: Column) -> Floats:
     """UTC time since the written date's midnight, from matches of `_STAMP`."""
 
     def number(name: str) -> Floats:
-        cells = pc.replace_substring(pc.struct_field(parts, name), ",", ".")
-        cells = pc.if_else(pc.equal(cells, ""), "0", cells)
-        return try_numbers(replace(column, cells=cells), Spelling())[0]
+        return group_numbers(parts, name, column)
 
     def starts(name: str, letter: str) -> Floats:
         return flags(pc.starts_with(pc.ascii_lower(pc.struct_field(parts, name)), letter)) * 1.0

@@ -12,13 +12,14 @@ import shapely
 from ..core.arrays import Floats, Ints
 from ..core.channels import CHANNELS
 from ..core.errors import FileError, UsageError
-from .binary import check_size, check_width
+from .limits import check_size, check_width
+from .lines import empty_as_null
 from .meaning import Meaning
 from .names import Heading, read_heading
 from .positions import transformer_from
 from .raw import Column
 from .roles import SKIPPED, parse_columns
-from .source import ReadOptions
+from .source import ReadOptions, note_once
 
 BATCH_ROWS = 65_536
 _X, _Y, _Z = "geometry x", "geometry y", "geometry z"
@@ -132,8 +133,8 @@ def _attributes(
             continue
         if (cells := _cells(values)) is not None:
             raw.append(Column(path, name, cells, numbers))
-        elif (note := f"{name} is neither numbers nor text, so it was left out.") not in notes:
-            notes.append(note)
+        else:
+            note_once(notes, f"{name} is neither numbers nor text, so it was left out.")
     if not listed:
         return raw
     if len(listed) != len(raw):
@@ -168,8 +169,7 @@ def _cells(values: pa.Array) -> pa.Array | None:
         return pc.divide(values.cast(pa.duration("us"), safe=False).cast(pa.int64()), 1e6)
     if pa.types.is_timestamp(kind):  # Arrow holds a zoned time as UTC.
         values = values.cast(pa.timestamp("us"), safe=False)
-    text = pc.utf8_trim_whitespace(values.cast(pa.string()))
-    return pc.if_else(pc.equal(text, ""), None, text)
+    return empty_as_null(pc.utf8_trim_whitespace(values.cast(pa.string())))
 
 
 def _vertices(path: Path, cells: pa.Array, numbers: Ints) -> _Vertices:

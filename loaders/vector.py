@@ -17,8 +17,9 @@ import pyarrow as pa
 import pyogrio
 
 from ..core.errors import FileError, UsageError
-from .binary import check_width, choose_layer, plain_copy, scratch_for
-from .compression import plain_name, read_chunks
+from .binary import choose_layer, plain_copy, scratch_for
+from .compression import first_bytes, plain_name
+from .limits import check_width
 from .positions import transformer_from
 from .source import ReadOptions, Source
 from .typed_tables import BATCH_ROWS, Geometry, batches_from
@@ -33,7 +34,7 @@ _BETWEEN_TEXTS = re.compile(r"[\s\x1e]*")
 
 
 def read(path: Path, options: ReadOptions, companions: list[Path]) -> Source:
-    start = next(read_chunks(path, 4096), b"")
+    start = first_bytes(path, 4096)
     kind = next((kind for kind, magic in _KINDS.items() if re.match(magic, start, re.S)), None)
     if kind is None:
         raise FileError(path, f"its content is none of {', '.join(_KINDS)}. Is it damaged?")
@@ -112,7 +113,7 @@ def _shapefile(path: Path, companions: list[Path], folder: Path, options: ReadOp
     for suffix in (".shp", ".shx", ".dbf"):
         if suffix not in copies:
             raise FileError(path, f"its {suffix} file is missing. Put that beside it.")
-        start = next(read_chunks(copies[suffix], 100), b"").ljust(100, b"\xff")
+        start = first_bytes(copies[suffix], 100).ljust(100, b"\xff")
         if suffix == ".dbf":
             records[suffix], header, width = struct.unpack_from("<IHH", start, 4)
             size = header + records[suffix] * width

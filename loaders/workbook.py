@@ -17,8 +17,9 @@ from openpyxl.styles.numbers import is_datetime
 
 from ..core.errors import FileError
 from . import delimited
-from .binary import check_size, check_width, choose_layer, plain_copy, scratch_for
-from .compression import read_chunks
+from .binary import choose_layer, plain_copy, scratch_for
+from .compression import first_bytes
+from .limits import check_size, check_width
 from .source import ReadOptions, Source
 
 SHEET_ROWS = 1_048_576
@@ -30,7 +31,7 @@ _UNCALCULATED = re.compile(
 
 
 def read(path: Path, options: ReadOptions, companions: list[Path]) -> Source:
-    if next(read_chunks(path, 4), b"") == _OLD_EXCEL:
+    if first_bytes(path, 4) == _OLD_EXCEL:
         cause = "this is an old or password-protected Excel file. Save it as plain .xlsx or CSV."
         raise FileError(path, cause)
     notes: list[str] = []

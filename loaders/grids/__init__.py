@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from ...core.errors import FileError
 from ..source import ReadOptions
-from .files import FORMAT_NAMES, reader_of, unpacked
+from .files import FORMAT_NAMES, isolated, reader_of
 
 if TYPE_CHECKING:
     from ...core.grid import Grid
@@ -34,7 +34,7 @@ def is_grid(path: Path) -> bool:
             return reader is not None
         from .netcdf import holds_grid
 
-        with unpacked(path, ReadOptions()) as plain:
+        with isolated(path, ReadOptions()) as plain:
             return holds_grid(path, plain)
     except FileError:
         return False

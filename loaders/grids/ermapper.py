@@ -11,10 +11,11 @@ import numpy as np
 
 from ...core.errors import FileError
 from ..compression import plain_name
+from ..limits import limited_chunks
 from ..names import SCALES
 from ..source import ReadOptions
-from .files import ermapper_data, limited_chunks, unpacked
-from .stored import Stored, check_size, check_unrotated, choose_layer, to_floats
+from .files import ermapper_data, isolated
+from .stored import Stored, check_cells, check_unrotated, choose_band, to_floats
 from .systems import ermapper_system, sidecar_system
 
 _CELL_TYPES = {
@@ -90,7 +91,7 @@ def read(path: Path, options: ReadOptions) -> Stored:
     if header.text("DatasetHeader.DataSetType", "ERStorage").lower() != "erstorage":
         raise header.wrong("DatasetHeader.DataSetType", "ERStorage. Load the file that it names")
     nx, ny = header.count("RasterInfo.NrOfCellsPerLine"), header.count("RasterInfo.NrOfLines")
-    check_size(path, nx, ny, options)
+    check_cells(path, nx, ny, options)
     check_unrotated(path, header.number("CoordinateSpace.Rotation", "0"))
     stored = _cells(header, nx, ny, options)
     _place(header, stored, options)
@@ -108,14 +109,14 @@ def _cells(header: _Header, nx: int, ny: int, options: ReadOptions) -> Stored:
         raise FileError(path, f"its data file, {name}, is not in the same folder.")
     skip = header.count("DatasetHeader.HeaderOffset", "0")
     needed = skip + nx * ny * bands * kind.itemsize
-    with unpacked(data, options) as plain:
+    with isolated(data, options) as plain:
         size = plain.stat().st_size
         # Some writers pad to a whole disk block. Any more, and the header is of another grid.
         if not bands or size not in (needed, needed + -needed % 512):
             raise FileError(path, f"{data.name} has {size:,} bytes, but should have {needed:,}.")
         described = header.bands + [{}] * (bands - len(header.bands))
         names = [band.get("value") or str(i) for i, band in enumerate(described[:bands], 1)]
-        band = choose_layer(path, names, options.layer)
+        band = choose_band(path, names, options.layer)
         null = header.number("RasterInfo.NullCellValue", "nan")
         cells = np.memmap(plain, kind, "r", skip, (ny, bands, nx))
         values = to_floats(np.asarray(cells[:, band]), null)

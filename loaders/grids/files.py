@@ -8,7 +8,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from ...core.errors import FileError
-from ..compression import SUFFIXES, plain_name, read_chunks
+from ..compression import SUFFIXES, first_bytes, plain_name
+from ..limits import limited_chunks
 from ..source import ReadOptions
 
 # By the module that reads each.
@@ -30,7 +31,7 @@ _OPENINGS = {
 
 
 def opening(path: Path) -> bytes:
-    return next(read_chunks(path, HEADER_BYTES), b"")
+    return first_bytes(path, HEADER_BYTES)
 
 
 def reader_of(path: Path) -> str | None:
@@ -74,19 +75,8 @@ def sidecars(path: Path) -> list[Path]:
     return [other for other in found if other.is_file()]
 
 
-def limited_chunks(path: Path, options: ReadOptions) -> Iterator[bytes]:
-    size = 0
-    for chunk in read_chunks(path, 1 << 22):
-        size += len(chunk)
-        if size > options.max_file_gb * 1e9:
-            raise FileError(
-                path, f"it holds over {options.max_file_gb:g} GB. Raise --max-file-gb to read it."
-            )
-        yield chunk
-
-
 @contextmanager
-def unpacked(path: Path, options: ReadOptions) -> Iterator[Path]:
+def isolated(path: Path, options: ReadOptions) -> Iterator[Path]:
     """The plain content, alone in a scratch folder, so that a library opens nothing else."""
     start = opening(path)
     with TemporaryDirectory(prefix="mistie-grid-") as folder:

@@ -10,8 +10,8 @@ import numpy as np
 
 from ...core.errors import FileError
 from ..source import ReadOptions
-from .files import unpacked
-from .stored import Stored, check_size, check_unrotated, to_floats
+from .files import isolated
+from .stored import Stored, check_cells, check_unrotated, to_floats
 from .systems import sidecar_system
 
 _HEADER_BYTES, _BLOCK_HEADER_BYTES, _COMPRESSED = 512, 16, 1024
@@ -29,7 +29,7 @@ _CELLS = {
 
 
 def read(path: Path, options: ReadOptions) -> Stored:
-    with unpacked(path, options) as plain, plain.open("rb") as stream:
+    with isolated(path, options) as plain, plain.open("rb") as stream:
         header, length = stream.read(_HEADER_BYTES), plain.stat().st_size
         if len(header) < _HEADER_BYTES:
             raise FileError(path, "the header is cut short.")
@@ -42,7 +42,7 @@ def read(path: Path, options: ReadOptions) -> Stored:
             raise FileError(path, f"cell size {size}, kind {kind} and order {sense} are not known.")
         if not (factor and all(map(math.isfinite, (base, factor, 1 / factor)))):
             raise FileError(path, f"the header's base {base:g} and factor {factor:g} are damaged.")
-        check_size(path, points, vectors, options)
+        check_cells(path, points, vectors, options)
         check_unrotated(path, rotation)
         needed = points * vectors * (size % _COMPRESSED)
         if size > _COMPRESSED:

@@ -14,12 +14,12 @@ from rasterio.errors import CRSError, NotGeoreferencedWarning, RasterioError
 
 from ...core.errors import FileError
 from ..source import ReadOptions
-from .files import sidecars, unpacked
-from .stored import Stored, check_size, check_unrotated, choose_layer, to_floats
+from .files import isolated, sidecars
+from .stored import Stored, check_cells, check_unrotated, choose_band, to_floats
 
 
 def read(path: Path, options: ReadOptions) -> Stored:
-    with unpacked(path, options) as plain:
+    with isolated(path, options) as plain:
         for other in sidecars(path):
             name = f"{plain.name}.aux.xml" if other.suffix == ".xml" else f"{plain.stem}.wld"
             if not plain.with_name(name).exists():
@@ -47,7 +47,7 @@ def _every_tag_read(path: Path) -> Iterator[None]:
 
 
 def _band(path: Path, dataset: Any, options: ReadOptions) -> Stored:
-    check_size(path, dataset.width, dataset.height, options)
+    check_cells(path, dataset.width, dataset.height, options)
     if dataset.colorinterp[0].name in ("red", "palette") and dataset.dtypes[0] == "uint8":
         raise FileError(path, "this is a coloured picture, not a grid of values.")
     if "complex" in dataset.dtypes[0]:
@@ -58,7 +58,7 @@ def _band(path: Path, dataset: Any, options: ReadOptions) -> Stored:
     check_unrotated(path, math.degrees(math.atan2(at.d, abs(at.a))))
     check_unrotated(path, math.degrees(math.atan2(at.b, abs(at.e))))
     names = [name or str(number) for number, name in enumerate(dataset.descriptions, 1)]
-    band = choose_layer(path, names, options.layer)
+    band = choose_band(path, names, options.layer)
     cells = dataset.read(band + 1, masked=True)
     values = to_floats(cells, dataset.nodatavals[band], dataset.scales[band], dataset.offsets[band])
     unit = dataset.units[band] or dataset.tags(band + 1).get("units", "")

@@ -14,9 +14,9 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.errors import FileError
+from ..limits import limited_chunks
 from ..source import ReadOptions
-from .files import limited_chunks
-from .stored import Stored, check_size, check_unrotated, to_floats
+from .stored import Stored, check_cells, check_unrotated, to_floats
 from .systems import gxf_system
 
 # For each #SENSE: whether a row of the file is a column of the grid, and whether the first point
@@ -78,7 +78,7 @@ def read(path: Path, options: ReadOptions) -> Stored:
         raise FileError(path, "the file is cut short: it has no #GRID.")
     header = _Header(path, start[: mark.start()])
     points, rows = int(header.number("POINTS")), int(header.number("ROWS"))
-    check_size(path, points, rows, options)
+    check_cells(path, points, rows, options)
     check_unrotated(path, header.number("ROTATION", 0))
     sense, width = int(header.number("SENSE", 1)), int(header.number("GTYPE", 0))
     if sense not in _SENSES or not 0 <= width <= 8:

@@ -16,8 +16,8 @@ from ...core.errors import FileError
 from ..names import SCALES, unit_key
 from ..source import ReadOptions
 from .classic import needed_bytes
-from .files import unpacked
-from .stored import Stored, check_size, choose_layer, to_floats
+from .files import isolated
+from .stored import Stored, check_cells, choose_band, to_floats
 
 _DEGREES = {"lon", "long", "longitude", "lat", "latitude"}
 _AXES = {
@@ -38,7 +38,7 @@ def holds_grid(path: Path, plain: Path) -> bool:
 
 
 def read(path: Path, options: ReadOptions) -> Stored:
-    with unpacked(path, options) as plain:
+    with isolated(path, options) as plain:
         size, needed = plain.stat().st_size, needed_bytes(path, plain)
         if size < needed:
             raise FileError(path, f"the file is cut short: it has {size:,} of {needed:,} bytes.")
@@ -112,9 +112,9 @@ def _cf(path: Path, dataset: Any, options: ReadOptions) -> Stored:
         if _curved(dataset):
             raise FileError(path, "the grid is rotated or curved. Resample it with north up.")
         raise FileError(path, "no variable in it has both an x and a y coordinate.")
-    variable = dataset.variables[names[choose_layer(path, names, options.layer)]]
+    variable = dataset.variables[names[choose_band(path, names, options.layer)]]
     x, y = grids[variable.name]
-    check_size(path, x.size, y.size, options)
+    check_cells(path, x.size, y.size, options)
     if variable.size != x.size * y.size:
         raise FileError(
             path,
@@ -203,7 +203,7 @@ def _crs(path: Path, dataset: Any, variable: Any, options: ReadOptions) -> str:
 def _old_gmt(path: Path, dataset: Any, options: ReadOptions) -> Stored:
     z = dataset["z"]
     nx, ny = map(int, dataset["dimension"][:].filled(0))
-    check_size(path, nx, ny, options)
+    check_cells(path, nx, ny, options)
     if z.size != nx * ny:
         raise FileError(path, f"it has {z.size:,} values for {nx:,} by {ny:,} cells.")
     (west, east), (south, north), spacing = (

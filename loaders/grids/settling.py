@@ -130,16 +130,15 @@ def _from_180_west(grid: Grid, notes: list[str]) -> Grid:
 
 def _blank_markers(values: Floats, options: ReadOptions, notes: list[str]) -> None:
     """Empty the cells that --null names, and those whose extreme value is a usual marker."""
-    words = [word.strip().lower() for word in (options.null or "").split(",")]
     with np.errstate(all="ignore"):
-        for word in words:
+        for word in options.null_words:
             if re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", word):
                 values[values == float(word)] = np.nan
-    huge = np.isinf(values) if "none" in words else np.abs(values) >= _HUGE
+    huge = np.isinf(values) if options.keeps_markers else np.abs(values) >= _HUGE
     if count := np.count_nonzero(huge):
         values[huge] = np.nan
         notes.append(f"{count:,} cells of 1e30 or more in size were taken as empty.")
-    if "none" in words:
+    if options.keeps_markers:
         return
     for extreme in (np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)):
         marked = values == extreme

@@ -30,7 +30,7 @@ class Stored:
     notes: list[str] = field(default_factory=list)
 
 
-def check_size(path: Path, nx: int, ny: int, options: ReadOptions) -> None:
+def check_cells(path: Path, nx: int, ny: int, options: ReadOptions) -> None:
     if min(nx, ny) < 1:
         raise FileError(path, f"a grid of {nx} by {ny} cells is empty.")
     if nx * ny > options.max_grid_cells:
@@ -67,7 +67,7 @@ def to_floats(
     return values
 
 
-def choose_layer(path: Path, names: list[str], layer: str | None) -> int:
+def choose_band(path: Path, names: list[str], layer: str | None) -> int:
     """The index of the band or variable that --layer names or numbers."""
     if layer in names:
         return names.index(layer)

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from ..layout import COMMENT
 from ..numerals import find_spelling, to_numbers
 from ..rows import split_rows
 from ..source import ReadOptions, Source
@@ -38,7 +37,7 @@ def _records(path: Path, options: ReadOptions) -> Iterator[Records]:
     named = _CHANNELS | _TIMES
     names = [named.get(place, f"column {place + 1}") for place in range(WIDTH)]
     for lines in filled_lines(path, options):
-        if not len(lines := lines.keep(~lines.opening_with(b" \t#%!/>", COMMENT))):
+        if not len(lines := lines.keep(~lines.comments())):
             continue
         delimiter = next((mark for mark in "\t;" if mark in lines.line(0)), ",")
         refuse_short(lines, delimiter, WIDTH)

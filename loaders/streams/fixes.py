@@ -8,11 +8,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...core.arrays import Bools, Floats
-from ..lines import Lines, flags
+from ..lines import Lines, empty_as_null, flags
 from ..numerals import Spelling, to_numbers
 from ..raw import Column
-from ..source import ReadOptions, Source
-from .records import Records, filled_lines, pairs, stream_source
+from ..source import ReadOptions, Source, parse_pairs
+from .records import Records, filled_lines, stream_source
 from .survey_time import SurveyClock
 
 # Some cells are blank, so the row is read from both ends.
@@ -33,7 +33,7 @@ def read(path: Path, options: ReadOptions, companions: list[Path]) -> Source:
 
 
 def _records(path: Path, options: ReadOptions, notes: list[str]) -> Iterator[Records]:
-    told = "lat" in pairs(options.scale, "--scale", "lat=-1")
+    told = "lat" in parse_pairs(options.scale, "--scale", "lat=-1")
     clock = SurveyClock(options.year)
     for lines in filled_lines(path, options):
         if not len(lines := lines.keep(lines.matching(_RECORD))):
@@ -55,16 +55,14 @@ class _Rows:
     def __init__(self, lines: Lines) -> None:
         text = pc.replace_substring_regex(lines.text, r"[\s,;\x22\x{a0}]+", " ")
         self.lines, self.parts = lines, pc.extract_regex(pc.ascii_trim_whitespace(text), _ROW)
-        if (bad := ~flags(self.parts.is_valid())).any():
-            raise lines.error(
-                int(np.argmax(bad)),
-                "this is not a whole fix: a number, SS.DDD.HHMMSS, degrees and decimal minutes "
-                "twice, and then either nothing or the system through to course and speed.",
-            )
+        lines.refuse(
+            ~flags(self.parts.is_valid()),
+            "this is not a whole fix: a number, SS.DDD.HHMMSS, degrees and decimal minutes "
+            "twice, and then either nothing or the system through to course and speed.",
+        )
 
     def column(self, name: str) -> Column:
-        cells = pc.struct_field(self.parts, name)
-        cells = pc.if_else(pc.equal(cells, ""), None, cells)
+        cells = empty_as_null(pc.struct_field(self.parts, name))
         return Column(self.lines.path, name.replace("_", " "), cells, self.lines.numbers)
 
     def equal(self, name: str, *words: str) -> Bools:

@@ -9,10 +9,10 @@ import numpy as np
 from ...core.arrays import Floats
 from ...core.errors import FileError
 from ..lines import Lines
-from ..meaning import TOTAL_FIELD_FLOOR_NT
+from ..names import TOTAL_FIELD_FLOOR_NT
 from ..numerals import Spelling, to_numbers
 from ..rows import SPACE, split_rows
-from ..source import ReadOptions, Source
+from ..source import ReadOptions, Source, note_once
 from ..times import TimeReader
 from .records import Records, filled_lines, stream_source
 
@@ -56,8 +56,8 @@ def _with_total_field(
             note = "F is not recorded, so total_field was computed from the components."
         else:
             note = "Warning: neither F nor whole components are recorded, so no total_field is."
-        if note and note not in notes:
-            notes.append(note)
+        if note:
+            note_once(notes, note)
         yield part
 
 

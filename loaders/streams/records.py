@@ -17,7 +17,7 @@ from ..lines import Lines, read_lines
 from ..numerals import to_arrow
 from ..raw import Column
 from ..rows import SPACE, count_cells
-from ..source import ReadOptions, Source
+from ..source import ReadOptions, Source, parse_pairs
 
 
 @dataclass
@@ -46,22 +46,9 @@ def filled_lines(path: Path, options: ReadOptions) -> Iterator[Lines]:
             yield lines
 
 
-def pairs(text: str | None, flag: str, example: str) -> dict[str, str]:
-    """An option such as "speed=3,heading=gyro"."""
-    found: dict[str, str] = {}
-    for item in filter(str.strip, (text or "").split(",")):
-        name, _, value = (part.strip() for part in item.partition("="))
-        if not name or not value:
-            raise UsageError(f"{flag} has {item!r} where it needs pairs such as {example}.")
-        if name.lower() in found:
-            raise UsageError(f"{flag} names {name} twice.")
-        found[name.lower()] = value
-    return found
-
-
 def _factors(text: str | None, flag: str) -> dict[str, float]:
     found = {}
-    for name, value in pairs(text, flag, "reading=0.01,speed=360/3920.4").items():
+    for name, value in parse_pairs(text, flag, "reading=0.01,speed=360/3920.4").items():
         above, slash, below = value.partition("/")
         try:
             found[name] = float(above) / (float(below) if slash else 1)
@@ -107,7 +94,8 @@ def _batches(
         columns = {"lon": to_arrow(lon), "lat": to_arrow(lat), "time": to_timestamps(part.instants)}
         others = {name: to_arrow(values) for name, values in channels.items()} | part.texts
         yield pa.table(columns | {n: v for n, v in others.items() if v.null_count < len(v)})
-    for name in sorted({*scales, *offsets} - counts.keys()) if counts else ():
+    if counts and (unknown := {*scales, *offsets} - counts.keys()):
+        name = min(unknown)
         raise FileError(path, f"there is no channel {name!r} to scale. {suggestion(name, counts)}")
     if counts and not counts.total():
         raise FileError(path, "every value in it is missing.")

@@ -33,26 +33,21 @@ class SurveyClock:
             to_numbers(replace(column, cells=pc.struct_field(parts, name)), Spelling())
             for name in ("day", "clock")
         )
-        return self.midnights(day, column) + hhmmss(clock, column)
+        return self.midnights(day, column) + instants.from_hhmmss(clock, column)
 
     def apart(self, date: Column, time: Column, spelling: Spelling) -> Floats:
         """From SS.DDD and .HHMMSS, rounded since they were kept as 32-bit floats."""
         day, clock = to_numbers(date, spelling) % 1 * 1000, to_numbers(time, spelling)
         date.refuse(~(np.abs(day - np.round(day)) < 0.05), "is not of the form SS.DDD.")
         time.refuse(~((clock >= 0) & (clock <= 0.24)), "is not of the form .HHMMSS.")
-        return self.midnights(np.round(day), date) + hhmmss(np.round(clock * 1e6), time)
+        return self.midnights(np.round(day), date) + instants.from_hhmmss(
+            np.round(clock * 1e6), time
+        )
 
     def midnights(self, day: Floats, blame: Column) -> Floats:
         if self.year is None:
             raise blame.error(0, "has no year. Give that of the first record, as in --year 1986.")
         step = np.diff(day, prepend=self.last_day)
         year = self.year + np.cumsum((step < -NEW_YEAR_FALL) * 1.0 - (step > NEW_YEAR_FALL))
-        self.year, self.last_day, one = int(year[-1]), day[-1], np.ones(len(day))
-        found = instants.midnights(year, one, one, blame) + (day - 1) * instants.DAY
-        last = instants.midnights(year, 12 * one, 31 * one, blame)
-        blame.refuse((day < 1) | (found > last), "does not give a day of its year.")
-        return np.asarray(found)
-
-
-def hhmmss(clock: Floats, blame: Column) -> Floats:
-    return instants.clock(clock // 10000, clock // 100 % 100, clock % 100, blame)
+        self.year, self.last_day = int(year[-1]), day[-1]
+        return instants.ordinal_midnights(year, day, blame, blame)

@@ -18,9 +18,9 @@ FULL = "AB1\t0\t19620101\t0400\t-36\t-73\t1\t\t\t4594\t\t\t\t28682\t\t-19\t\t2.5
 def read(tmp_path_factory):
     folder = tmp_path_factory.mktemp("cruises")
 
-    def read(content, name="cruise.dat"):
+    def read(content, name="cruise.dat", **options):
         (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        source = open_source(folder / name, ReadOptions())
+        source = open_source(folder / name, ReadOptions(**options))
         return pa.concat_tables(source.batches, promote_options="default").to_pylist(), source
 
     return read
@@ -58,6 +58,14 @@ def test_mgd77t_is_known_without_names_or_extension_and_with_fields_moved(read):
 def test_a_record_without_a_position_is_kept(read):
     (row,), _ = read(NAMES + "AB1\t0\t19620101\t0400\t\t\t\t\t\t12\n")
     assert (row["lon"], row["lat"], row["depth"]) == (None, None, 12)
+
+
+@pytest.mark.parametrize("null", ["none", "None", "-1,none", "-1, none"])
+def test_null_none_keeps_a_depth_of_9999_in_mgd77t_as_in_a_table(read, null):
+    cruise = NAMES + "AB1\t0\t19620101\t0400\t11\t142\t\t\t\t9999\n"
+    for text in (cruise, "lon,lat,depth\n142,11,9999\n"):
+        assert read(text)[0][0]["depth"] is None
+        assert read(text, null=null)[0][0]["depth"] == 9999
 
 
 def test_headers_come_from_the_h77t_beside_compressed_data(read):
