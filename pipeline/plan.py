@@ -19,7 +19,7 @@ from .gravity.planning import plan_reductions
 from .gridding.settings import MinimumCurvature
 from .levelling.settings import Level
 from .method import TRACK_SOURCES, Method, track_source
-from .networks.settings import plan_networks
+from .networks.planning import plan_networks
 from .recipe import Recipe
 from .reduction import ReductionPlan
 from .tracks.settings import Track

@@ -1,7 +1,6 @@
 """The recipe: one TOML file that says how a compilation is made."""
 
 import re
-import tomllib
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -20,12 +19,13 @@ from .gravity.isostasy.settings import AiryMoho
 from .gravity.settings import Reduce
 from .gridding.settings import Bouguer, MinimumCurvature
 from .levelling.settings import Level
-from .merging.settings import METHODS as MERGES
+from .merging.settings import METHODS as MERGE_METHODS
 from .method import Method
 from .networks.settings import Network
-from .operations.settings import METHODS as OPERATIONS
+from .operations.settings import METHODS as OPERATION_METHODS
 from .sources.settings import METHODS as SOURCE_METHODS
 from .spectra.settings import METHODS as SPECTRAL_METHODS
+from .toml_files import cause_of, line_of, read_toml
 from .tracks.settings import Tracks
 
 DEFAULT_PATH = Path("mistie.toml")
@@ -35,14 +35,14 @@ METHODS: dict[str, type[Method]] = {
     "minimum_curvature": MinimumCurvature,
     "airy_moho": AiryMoho,
     "bouguer": Bouguer,
+    **BASEMENT_METHODS,
+    **EDGE_METHODS,
+    **SOURCE_METHODS,
+    **SPECTRAL_METHODS,
+    **FILTER_METHODS,
+    **MERGE_METHODS,
+    **OPERATION_METHODS,
 }
-
-METHODS |= BASEMENT_METHODS
-METHODS |= EDGE_METHODS
-METHODS |= SOURCE_METHODS
-METHODS |= SPECTRAL_METHODS
-METHODS |= FILTER_METHODS
-METHODS |= MERGES | OPERATIONS
 
 S = TypeVar("S", bound=Settings)
 
@@ -78,9 +78,7 @@ class Recipe:
     def error(self, keys: tuple[str, ...], cause: str) -> FileError:
         """An error about the setting at `keys`, with its line if it can be found."""
         where = f"{'.'.join(keys)}: " if keys else ""
-        # An unknown key is named in the message, and is not yet among the keys.
-        named = (*keys, *re.findall(r"^unknown key '(.*?)'", cause))
-        return FileError(self.path, where + cause, _line_of(self.text, named))
+        return FileError(self.path, where + cause, line_of(self.text, keys, cause))
 
 
 def read_recipe(path: str | PathLike[str] | None = None) -> Recipe:
@@ -88,18 +86,7 @@ def read_recipe(path: str | PathLike[str] | None = None) -> Recipe:
     if path is None and not DEFAULT_PATH.exists():
         return Recipe()
     path = Path(path or DEFAULT_PATH)
-    try:
-        data = path.read_bytes()
-        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-        document = tomllib.loads(text)
-    except OSError as error:
-        raise FileError(path, f"{error.strerror}.") from error
-    except UnicodeDecodeError as error:
-        line = data[: error.start].count(b"\n") + 1
-        raise FileError(path, "this is not UTF-8 text. Save it as UTF-8.", line) from error
-    except tomllib.TOMLDecodeError as error:
-        raise FileError(path, f"this is not valid TOML: {error}.") from error
-
+    document, text = read_toml(path)
     text = redact(text)
     source = Recipe(path, text)
     tables = _validated(source, (), _Tables, document)
@@ -117,14 +104,7 @@ def read_recipe(path: str | PathLike[str] | None = None) -> Recipe:
         except FileError as error:
             raise MistieError(f"{source.edit_label(index)}: {error.cause}") from None
     return Recipe(
-        path,
-        text,
-        tables.tracks,
-        tables.level,
-        grids,
-        edits,
-        tables.reduce,
-        networks=tables.networks,
+        path, text, tables.tracks, tables.level, grids, edits, tables.reduce, tables.networks
     )
 
 
@@ -134,24 +114,7 @@ def _validated(recipe: Recipe, keys: tuple[str, ...], model: type[S], table: Any
     except ValidationError as error:
         first = error.errors()[0]
         inner = (key for key in first["loc"] if isinstance(key, str) and not key.startswith("("))
-        cause = first["msg"].removeprefix("Value error, ").replace("Input should", "should")
-        if first["type"] in ("model_type", "dict_type"):
-            cause = "should be a table"
-        elif first["type"] == "list_type" and first["loc"] == ("edits",):
-            cause = "write each as [[edits]], in double brackets"
-        elif first["type"] == "missing":
-            cause = "is required"
-        stop = "" if cause.endswith((".", "?")) else "."
-        raise recipe.error((*keys, *inner), cause + stop) from None
-
-
-def _line_of(text: str, keys: tuple[str, ...]) -> int | None:
-    """The line on which the last of `keys` appears, after each of the others has."""
-    position, line = 0, None
-    bare = re.sub(r"(?m)^\s*?#.*$", lambda comment: "\n" * comment[0].count("\n"), text)
-    for key in keys:
-        if found := re.compile(rf"(?<![\w-]){re.escape(key)}[\"']?\s*[=.\]]").search(
-            bare, position
-        ):
-            position, line = found.end(), bare.count("\n", 0, found.start()) + 1
-    return line
+        cause = cause_of(error)
+        if first["type"] == "list_type" and first["loc"] == ("edits",):
+            cause = "write each as [[edits]], in double brackets."
+        raise recipe.error((*keys, *inner), cause) from None

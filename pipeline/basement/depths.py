@@ -24,9 +24,6 @@ class Depths:
         return Depths(*(getattr(self, f.name)[chosen] for f in fields(self)))
 
 
-NONE = Depths(*np.empty((5, 0)))
-
-
 def joined(*parts: Depths) -> Depths:
     return Depths(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Depths)))
 

@@ -16,7 +16,7 @@ MOST_NODES = 1_000_000
 CELLS_PER_WINDOW = 16
 
 
-def frame_over(spectral: Frame, window_km: float, cell: float | None) -> Frame:
+def basement_frame(spectral: Frame, window_km: float, cell: float | None) -> Frame:
     """Nodes over the cells of the spectral grid. `cell` is in that grid's units."""
     if cell is None:
         size = window_km / CELLS_PER_WINDOW * spectral.dy / steps_km(spectral)[1]

@@ -1,18 +1,18 @@
 """What a recipe may say about a basement grid."""
 
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import Field, FiniteFloat, PrivateAttr
 
 from ...core.errors import MistieError
 from ..method import Method
 from ..operations.settings import OnGrids
+from ..setting_types import Positive
 
 if TYPE_CHECKING:
     from ...db.connection import Database
     from ..recipe import Recipe
 
-Positive = Annotated[FiniteFloat, Field(gt=0)]
 
 # Loaded records never change, and a replaced survey's records have new ids.
 STATE = """

@@ -14,10 +14,11 @@ from ...db import copy
 from ..operations.frames import cell_km
 from ..products import Inputs, Product
 from ..spectra.depths import depths_at
+from ..units import may_be_metres
 from .calibration import recommended
 from .depths import Depths
 from .kriging import Surface
-from .places import Plane, frame_over, nodes_of
+from .places import Plane, basement_frame, nodes_of
 from .settings import Basement
 
 WELLS = """
@@ -67,7 +68,7 @@ def basement(inputs: Inputs, settings: Basement) -> Product:
     window_km = settings.window_km
     assert window_km is not None
     spectral = _in_metres(inputs, settings.source)
-    frame = frame_over(spectral.frame, window_km, settings.cell)
+    frame = basement_frame(spectral.frame, window_km, settings.cell)
     windows = _windows(inputs, settings, spectral)
     plane, (lon, lat) = Plane(windows.lon, windows.lat), nodes_of(frame)
     x, y = plane(lon, lat)
@@ -133,7 +134,7 @@ def basement(inputs: Inputs, settings: Basement) -> Product:
 
 def _in_metres(inputs: Inputs, name: str) -> Grid:
     grid = inputs.grid(name)
-    if grid.unit.lower() not in ("", "m", "metre", "metres", "meter", "meters"):
+    if not may_be_metres(grid.unit):
         raise MistieError(f"{name!r} is in {grid.unit}, where metres are needed.")
     return grid
 

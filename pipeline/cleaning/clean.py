@@ -9,6 +9,7 @@ from scipy.ndimage import median_filter
 
 from ...core.arrays import Floats, Ints
 from ...core.errors import MistieError, suggestion
+from ...core.series import interpolate
 from ...core.sphere import wrap
 from ..tracks.filters import find_spikes, replace_spikes
 from . import series
@@ -125,7 +126,7 @@ def _edits(
         despike = Despike() if rule.despike is True else rule.despike
         values = _despiked(time, values, despike, angle, gap)
         yield "despike", values
-    values = series.interpolate(time, series.unwrap(values) if angle else values, time, gap)
+    values = interpolate(time, time, series.unwrap(values) if angle else values, gap)
     yield "bridge", values
     if rule.smooth:
         smooth = Smooth() if rule.smooth is True else rule.smooth

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import signal
 
 from ...core.arrays import Bools, Floats, ranges, runs
+from ...core.series import interpolate
 
 
 def usual_interval(time: Floats) -> float:
@@ -25,17 +26,6 @@ def with_missing_times(time: Floats, max_gap_s: float) -> Floats:
     return np.union1d(time, time[gap] + steps[gap] * part / parts[gap])
 
 
-def interpolate(time: Floats, values: Floats, wanted: Floats, max_gap_s: float) -> Floats:
-    """Linear between readings up to `max_gap_s` apart, and NaN elsewhere."""
-    read = np.isfinite(values)
-    time, values = time[read], values[read]
-    if not len(time):
-        return np.full(len(wanted), np.nan)
-    before = np.searchsorted(time, wanted, "right") - 1
-    known = np.r_[neighbours(time, max_gap_s), False][before] | (time[before] == wanted)
-    return np.where(known, np.interp(wanted, time, values), np.nan)
-
-
 def unwrap(degrees: Floats) -> Floats:
     """An angle without its seam, so that it can be averaged."""
     read, result = np.isfinite(degrees), degrees.copy()
@@ -43,7 +33,7 @@ def unwrap(degrees: Floats) -> Floats:
     return result
 
 
-def stretches(time: Floats, read: Bools, max_gap_s: float) -> list[slice]:
+def unbroken_runs(time: Floats, read: Bools, max_gap_s: float) -> list[slice]:
     """Each run of two or more consecutive readings with no gap."""
     starts, stops = runs(read[:-1] & read[1:] & neighbours(time, max_gap_s))
     return [slice(start, stop + 1) for start, stop in zip(starts, stops, strict=True)]
@@ -68,7 +58,7 @@ def smooth(
     result, interval = values.copy(), usual_interval(time)
     if period_s <= 2 * interval:
         return result
-    for part in stretches(time, np.isfinite(values), max_gap_s):
+    for part in unbroken_runs(time, np.isfinite(values), max_gap_s):
         t = time[part]
         count = max(round((t[-1] - t[0]) / interval), 1) + 1
         even = np.linspace(t[0], t[-1], count)
@@ -103,4 +93,4 @@ def resample(
     """Values at `wanted`, first filtered at three times the new interval against aliasing."""
     if interval_s > 1.01 * usual_interval(time):
         values = smooth(time, values, 3 * interval_s, 3, max_gap_s)
-    return interpolate(time, values, wanted, max_gap_s)
+    return interpolate(wanted, time, values, max_gap_s)

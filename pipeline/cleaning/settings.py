@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from ...core.settings import Settings
+from ..setting_types import Positive
 
 
 def _seconds(given: Any) -> Any:
@@ -17,7 +18,6 @@ def _seconds(given: Any) -> Any:
 
 # Seconds since 1970. A recipe gives a date and time, which is UTC unless it says otherwise.
 Moment = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_seconds)]
-Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 
 
 class Period(Settings):

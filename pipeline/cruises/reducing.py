@@ -8,8 +8,8 @@ import numpy as np
 
 from ...core.arrays import Floats, Ints
 from ...core.errors import MistieError
+from ...core.series import interpolate
 from ...core.sphere import distance_km, to_xyz
-from ..cleaning.series import interpolate
 from ..gravity.ship import MeterReading, ObservedGravity, reduce_ship_gravity
 from ..gravity.ship_settings import ShipGravitySettings
 from ..magnetics import anomaly
@@ -94,7 +94,7 @@ def _laid_back(
     metres = 1000 * np.r_[0, np.cumsum(distance_km(xyz[:-1], xyz[1:]))]
     reached = np.interp(metres + settings.layback_m, metres, seconds, right=np.nan)
     return {
-        name: np.r_[interpolate(seconds, v[rows], reached, settings.max_gap_s), np.nan][back]
+        name: np.r_[interpolate(reached, seconds, v[rows], settings.max_gap_s), np.nan][back]
         for name, v in channels.items()
     }
 

@@ -11,6 +11,7 @@ from ...core.progress import say
 from ...db.connection import Database
 from ...db.samples import Samples, read_samples
 from ...db.streams import read_stream
+from ..fingerprint import claim
 from ..magnetics.diurnal import Observatory
 from ..navigation.navigate import Fixes
 from ..recipe import Recipe
@@ -28,6 +29,8 @@ MEASURED = {*CHANNELS, "lon", "lat", "eotvos", "diurnal", "speed", "cross_speed"
 def store_cruise(url: str, recipe: Recipe, plan: CruisePlan) -> int:
     account = Account()
     with Database(url) as db, db.transaction():
+        if done := claim(db, "cruise", plan.fingerprint, "delivery_id"):
+            return done
         try:
             samples = _process(db, plan, account)
         except MistieError as error:
@@ -50,7 +53,8 @@ def _process(db: Database, plan: CruisePlan, account: Account) -> Samples:
     for group in plan.streams["streams"]:
         files = [Log(name, *read_stream(db, delivery)) for name, delivery in group.items()]
         zone = 3600 * (steps.timezone or 0)
-        logs += chained([_shifted(f, zone + clock_shift(steps, f.name), account) for f in files])
+        times = [file.seconds + (zone + clock_shift(steps, file.name)) for file in files]
+        logs += chained([_retimed(f, t, account) for f, t in zip(files, times, strict=True)])
     log = merge(logs, _fixes(db, plan), steps, account)
     if not {"lon", "lat"} <= set(log.channels):
         raise MistieError("it has no positions. Add a stream that has them, or fixes.")
@@ -83,11 +87,10 @@ def _loaded_log(loaded: Samples, plan: CruisePlan, account: Account) -> Log:
     if not steps.keeps_samples:
         kept = {*MEASURED, *(steps.clean.channels if steps.clean else ())}
         channels = {name: values for name, values in channels.items() if name in kept}
-    return _shifted(Log(plan.name, loaded.seconds, channels), 0, account, seconds)
+    return _retimed(Log(plan.name, loaded.seconds, channels), seconds, account)
 
 
-def _shifted(log: Log, shift: float, account: Account, seconds: Floats | None = None) -> Log:
-    seconds = log.seconds + shift if seconds is None else seconds
+def _retimed(log: Log, seconds: Floats, account: Account) -> Log:
     if not np.array_equal(seconds, log.seconds, equal_nan=True):
         for name in (name for name in log.channels if name in (*CHANNELS, "reading")):
             values = log.channels[name]

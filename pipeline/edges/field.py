@@ -4,9 +4,9 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.grid import Grid
-from ..filters.fourier import Spectrum, wavenumber
+from ..filters.fourier import Spectrum
 from ..filters.spacing import cell_km
-from ..filters.transforms import slopes, upward
+from ..filters.transforms import downward, slopes
 
 
 class Field:
@@ -25,10 +25,7 @@ class Field:
         return slopes(self._spectrum, height_km)
 
     def downward(self, height_km: float) -> Floats:
-        def response(kx: Floats, ky: Floats) -> Floats:
-            return wavenumber(kx, ky) * upward(kx, ky, height_km)
-
-        return self._spectrum.filtered(response).values
+        return downward(self._spectrum, height_km).values
 
     def noise(self, height_km: float, order: int) -> float:
         """The size of a derivative that could come from storing the grid in single precision."""

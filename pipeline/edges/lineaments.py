@@ -7,7 +7,8 @@ import shapely
 from pyproj import Transformer
 
 from ...core.arrays import Floats, Ints, ranges
-from .placing import GEOD, Shapes, cut_lines
+from ...core.ellipsoid import ELLIPSOID
+from .placing import Shapes, cut_lines
 from .worms import Level
 
 GEOCENTRIC = "+proj=cart +ellps=WGS84"
@@ -44,12 +45,12 @@ def fit_lineaments(level: Level, straightness: float, min_length_km: float) -> L
     side /= np.linalg.norm(side, axis=1, keepdims=True)
     ends = (1000 * (p - side * _dot(p - centre, side)[:, None]).T for p in (xyz[first], xyz[last]))
     start, end = (transform(x, y, z, direction="INVERSE") for x, y, z in ends)
-    azimuth, _, metres = GEOD.inv(start[0], start[1], end[0], end[1])
-    strike = (GEOD.fwd(start[0], start[1], azimuth, metres / 2)[2] + 360) % 180
+    azimuth, _, metres = ELLIPSOID.inv(start[0], start[1], end[0], end[1])
+    strike = (ELLIPSOID.fwd(start[0], start[1], azimuth, metres / 2)[2] + 360) % 180
 
     steps = np.ceil(metres / 1000 / VERTEX_KM).astype(np.int64)
     step, line, _ = _members(np.zeros_like(steps), steps)
-    lon, lat, _ = GEOD.fwd(
+    lon, lat, _ = ELLIPSOID.fwd(
         start[0][line], start[1][line], azimuth[line], step * (metres / steps)[line]
     )
     shapes = cut_lines(shapely.linestrings(lon, lat, indices=line))
@@ -86,8 +87,7 @@ def _straight_parts(
 def _members(first: Ints, last: Ints) -> tuple[Ints, Ints, Ints]:
     """Every index from each first to its last, the part that it is in, and where parts start."""
     count = last - first + 1
-    owner = np.repeat(np.arange(len(first)), count)
-    return ranges(first, last + 1)[0], owner, np.cumsum(count) - count
+    return *ranges(first, last + 1), np.cumsum(count) - count
 
 
 def _dot(a: Floats, b: Floats) -> Floats:

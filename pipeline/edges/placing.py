@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import shapely
 from numpy.typing import NDArray
-from pyproj import Geod, Proj, Transformer
+from pyproj import Proj, Transformer
 from pyproj.exceptions import ProjError
 from shapely.affinity import translate
 
@@ -15,7 +15,6 @@ from ...core.grid import WGS84, Frame
 
 Shapes = NDArray[Any]
 
-GEOD = Geod(ellps="WGS84")
 WORLD = shapely.box(-180, -90, 180, 90)
 
 

@@ -13,8 +13,9 @@ from contourpy import contour_generator
 from scipy import ndimage
 
 from ...core.arrays import Bools, Floats, Ints
+from ...core.ellipsoid import ELLIPSOID
 from .field import Field
-from .placing import GEOD, Shapes, cut_lines, lon_lat
+from .placing import Shapes, cut_lines, lon_lat
 
 # A worm keeps this many cells from any hole and from the border.
 MARGIN_CELLS = 3
@@ -43,7 +44,7 @@ class Level:
 
     def lengths_km(self) -> Floats:
         owner = self.owner
-        steps = GEOD.inv(*self.points[:-1].T, *self.points[1:].T)[2] / 1000
+        steps = ELLIPSOID.inv(*self.points[:-1].T, *self.points[1:].T)[2] / 1000
         return np.asarray(np.bincount(owner[1:], steps * (np.diff(owner) == 0)), float)
 
 

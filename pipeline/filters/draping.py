@@ -10,13 +10,14 @@ from ...core.errors import MistieError, UsageError
 from ...core.grid import Grid
 from ...core.progress import progress, say
 from ..operations.resampling import onto
+from ..units import METRES
 from .filling import filled
 from .fourier import Response, Spectrum, check_filterable, wavenumber
 from .settings import LEAST_GAIN, MAX_GAIN
 from .spacing import cell_km
 
 KM_PER_UNIT = {"": 1e-3, "km": 1.0, "ft": 0.3048e-3, "feet": 0.3048e-3} | dict.fromkeys(
-    ("m", "metre", "metres", "meter", "meters"), 1e-3
+    METRES, 1e-3
 )
 
 # Each pass of the fit can add 1 to the gain.

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from pyproj import CRS, Geod, Transformer
+from pyproj import CRS, Transformer
 
 from ...core.arrays import Floats
+from ...core.ellipsoid import ELLIPSOID
 from ...core.errors import MistieError, UsageError
 from ...core.grid import WGS84, Frame, Grid
 from ...core.progress import progress, say
@@ -75,7 +76,7 @@ def _directions(
     if CRS(frame.crs).geodetic_crs is not None:
         transform = Transformer.from_crs(frame.crs, WGS84, always_xy=True).transform
         lon, lat = transform(x, y)
-        grid_north = Geod(ellps="WGS84").inv(lon, lat, *transform(x, y + frame.dy / 100))[0]
+        grid_north = ELLIPSOID.inv(lon, lat, *transform(x, y + frame.dy / 100))[0]
         if not np.isfinite(grid_north).all():
             raise MistieError("the grid lies outside its coordinate system. Check its --crs.")
     elif isinstance(field, dt.date):

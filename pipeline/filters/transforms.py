@@ -70,7 +70,7 @@ def vertical_derivative(grid: Grid, order: float = 1, height_km: float = 0) -> G
     if not 0 < order <= HIGHEST_ORDER:
         raise UsageError(f"order must be above 0 and at most {HIGHEST_ORDER}, not {order}.")
     _check_height(grid, height_km)
-    return replace(_down(Spectrum(grid), height_km, order), unit=per_km(grid.unit, order))
+    return replace(downward(Spectrum(grid), height_km, order), unit=per_km(grid.unit, order))
 
 
 def slopes(spectrum: Spectrum, height_km: float = 0) -> tuple[Floats, Floats]:
@@ -112,14 +112,15 @@ def per_km(unit: str, order: float = 1) -> str:
     return f"{unit or 'unknown'}/km^{order:g}".removesuffix("^1")
 
 
-def _down(spectrum: Spectrum, height_km: float, order: float = 1) -> Grid:
+def downward(spectrum: Spectrum, height_km: float, order: float = 1) -> Grid:
+    """The vertical derivative after continuing up by `height_km`. The unit is left as it was."""
     return spectrum.filtered(lambda kx, ky: wavenumber(kx, ky) ** order * upward(kx, ky, height_km))
 
 
 def _down_and_across(grid: Grid, height_km: float) -> tuple[Floats, Floats]:
     _check_height(grid, height_km)
     spectrum = Spectrum(grid)
-    return _down(spectrum, height_km).values, np.hypot(*slopes(spectrum, height_km))
+    return downward(spectrum, height_km).values, np.hypot(*slopes(spectrum, height_km))
 
 
 def _check_height(grid: Grid, height_km: float) -> None:

@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...core.arrays import Floats
+from ...core.constants import G
 from ...core.sphere import RADIUS_KM
 from .normal import normal_gravity
 
 # 2πG, in mGal for each kg/m².
-SLAB = 2 * np.pi * 6.6743e-11 * 1e5
+SLAB = 2 * np.pi * G * 1e5
 ROCK_DENSITY, WATER_DENSITY = 2670.0, 1030.0
 CAP_RADIUS_KM = 166.735
 POTSDAM_SHIFT_MGAL = -14.0
@@ -60,18 +61,6 @@ def sea_floor_free_air_anomaly(
     below = np.asarray(depth, float)
     water = slab_attraction(2 * below + np.asarray(tide, float), water_density)
     return np.asarray(free_air_anomaly(gravity, latitude, -below, formula, atmosphere) + water)
-
-
-def observed_gravity(
-    free_air: ArrayLike,
-    latitude: ArrayLike,
-    height: ArrayLike = 0.0,
-    formula: str = "WGS84",
-    atmosphere: bool = False,
-) -> Floats:
-    """The inverse of `free_air_anomaly`, on whatever datum the survey was tied to."""
-    at_zero = free_air_anomaly(0.0, latitude, height, formula, atmosphere)
-    return np.asarray(np.asarray(free_air, float) - at_zero)
 
 
 def from_potsdam(gravity: ArrayLike, shift: float = POTSDAM_SHIFT_MGAL) -> Floats:

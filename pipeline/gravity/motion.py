@@ -2,16 +2,16 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pyproj import Geod
 from scipy.signal import oaconvolve
 
 from ...core.arrays import Bools, Floats
+from ...core.constants import KNOT
+from ...core.ellipsoid import ELLIPSOID
 from ...core.series import interpolate, stretches
 from ...core.sphere import RADIUS_KM
 from .ship_settings import TurnSettings
 
 EARTH_ROTATION = 7.292115e-5
-KNOT = 1852 / 3600
 # Long enough that yaw and the scatter of fixes are not taken for turns.
 TURN_FILTER_S = 240.0
 # Below this speed a course means little.
@@ -36,7 +36,7 @@ def velocity(time: Floats, lon: Floats, lat: Floats, max_gap_s: float) -> tuple[
         if len(rows) < 2:
             continue
         t, x, y = time[rows], lon[rows], lat[rows]
-        leaving, back, metres = Geod(ellps="WGS84").inv(x[:-1], y[:-1], x[1:], y[1:])
+        leaving, back, metres = ELLIPSOID.inv(x[:-1], y[:-1], x[1:], y[1:])
         # Each leg's direction is taken at the sample itself, which matters near a pole.
         after = np.r_[metres * np.exp(1j * np.radians(leaving)), 0]
         before = np.r_[0, -metres * np.exp(1j * np.radians(back))]

@@ -1,18 +1,23 @@
 """Takes meters and the ground beneath them to anomalies. What cannot be known is NaN."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...core.arrays import Floats, Ints
+from ...core.constants import FREE_AIR_GRADIENT
 from ...core.grid import Grid
 from ...core.sampling import sample
 from ...core.sphere import distance_km, to_xyz
 from .anomalies import SLAB, bouguer_correction, free_air_anomaly, sea_floor_free_air_anomaly
 from .settings import Reduction
 
-FREE_AIR_GRADIENT = 0.3086  # mGal/m
+if TYPE_CHECKING:
+    from .terrain.correction import TerrainCorrection
+
 # Normal gravity grows northward by this many mGal/m, times sin 2φ.
 NORTHWARD_GRADIENT = 8.12e-4
 HIGHEST_DECK_M = 50
@@ -100,20 +105,31 @@ def anomalies(sites: Sites, gravity: Floats, settings: Reduction) -> tuple[Float
     return free_air, np.where(np.isnan(sites.meter), np.nan, -np.where(wet, at_sea, on_land))
 
 
-def relief(sites: Sites, grid: Grid | None, settings: Reduction) -> Relief:
+def terrain_at(sites: Sites, grid: Grid, settings: Reduction) -> "TerrainCorrection":
+    from .terrain.correction import terrain_correction
+
+    dry = (sites.platform == "land") & (sites.ground < 0)
+    where = sites.lon, sites.lat, sites.meter, sites.ground
+    return terrain_correction(*where, grid, settings.terrain(), dry)
+
+
+def relief(
+    sites: Sites,
+    grid: Grid | None,
+    settings: Reduction,
+    find_terrain: Callable[[Sites, Grid, Reduction], "TerrainCorrection"] = terrain_at,
+) -> Relief:
     missing = np.full(len(sites.lon), np.nan)
     if grid is None or not len(missing):
         return Relief(missing, missing, missing, np.full(len(missing), "", object))
-    from .terrain.correction import terrain_correction
-
-    where = sites.lon, sites.lat, sites.meter
-    dry = (sites.platform == "land") & (sites.ground < 0)
-    terrain = terrain_correction(*where, sites.ground, grid, settings.terrain(), dry)
+    terrain = find_terrain(sites, grid, settings)
     isostasy, reason = missing, terrain.reason
     if settings.isostasy:
         from .isostasy.compensation import compensation_attraction
 
-        isostasy = -compensation_attraction(grid, *where, settings.isostasy)
+        isostasy = -compensation_attraction(
+            grid, sites.lon, sites.lat, sites.meter, settings.isostasy
+        )
     return Relief(terrain.correction, terrain.error, isostasy, reason)
 
 

@@ -20,17 +20,31 @@ class Survey(Settings):
     position_error_m: FiniteFloat = Field(default=30, ge=0)
 
 
-class Reduction(Survey):
-    """All that one survey's reduction depends on."""
+class BouguerModel(Settings):
+    """The masses that the Bouguer and terrain corrections allow for."""
 
-    normal_gravity: Literal["1930", "1967", "GRS80", "WGS84"] = "WGS84"
     bouguer: Literal["cap", "slab"] = "cap"
-    atmosphere: bool = False
     density: float = Field(default=2670, ge=100, le=6000)
     sediment_density: float = Field(default=1800, ge=100, le=6000)
     water_density: float = Field(default=1030, ge=100, le=6000)
-    topography: str | None = None
     rings_km: list[float] = [16.0, 32.0, 64.0]  # noqa: RUF012
+
+    def fault(self) -> str | None:
+        """Not a validator, since an entry takes the keys that it omits from `[reduce]`."""
+        if self.sediment_density <= self.water_density:
+            return "the sea floor should be denser than `water_density`."
+        rings = self.rings_km
+        if not rings or rings != sorted(set(rings)) or not 0 < rings[0] <= rings[-1] <= 167:
+            return "`rings_km` should rise from above 0 to at most 167."
+        return None
+
+
+class Reduction(Survey, BouguerModel):
+    """All that one survey's reduction depends on."""
+
+    normal_gravity: Literal["1930", "1967", "GRS80", "WGS84"] = "WGS84"
+    atmosphere: bool = False
+    topography: str | None = None
     isostasy: IsostasySettings | None = None
     density_scan: bool = False
 
@@ -60,11 +74,8 @@ class Reduce(Reduction):
             raise ValueError('isostasy and depth = "grid" need `topography`, the name of a grid.')
         if self.density_scan and not self.tracks:
             raise ValueError("`density_scan` needs tracks = true.")
-        if self.sediment_density <= self.water_density:
-            raise ValueError("the sea floor should be denser than `water_density`.")
-        rings = self.rings_km
-        if not rings or rings != sorted(set(rings)) or not 0 < rings[0] <= rings[-1] <= 167:
-            raise ValueError("`rings_km` should rise from above 0 to at most 167.")
+        if fault := self.fault():
+            raise ValueError(fault)
         return self
 
     def of(self, survey: str) -> Reduction:

@@ -2,11 +2,12 @@
 
 from datetime import UTC, datetime
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Literal, Self
 
 from pydantic import Field, FiniteFloat, field_validator, model_validator
 
 from ...core.settings import Settings
+from ..setting_types import Pair
 
 
 class PortTie(Settings):
@@ -43,7 +44,7 @@ class ShipGravitySettings(Settings):
     """`tide` and `filter_s` default to on and 240 s for a meter, and off for observed gravity."""
 
     scale: FiniteFloat = 1
-    table: list[Annotated[list[FiniteFloat], Field(min_length=2, max_length=2)]] = []  # noqa: RUF012
+    table: list[Pair] = []  # noqa: RUF012
     offset: FiniteFloat | None = None
     ties: list[PortTie] = []  # noqa: RUF012
     lag_s: float = Field(default=0, ge=0, le=3600)

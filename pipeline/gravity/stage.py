@@ -1,14 +1,19 @@
 """Reduces each survey of stations, and reads reduced values back for gridding."""
 
+from functools import partial
+from typing import Any
+
 import numpy as np
 
 from ...core.arrays import Floats
 from ...core.grid import Grid
 from ...db import copy
+from ...db.connection import Database
 from ..products import Inputs, Readings
 from ..tracks import flags
 from .reducing import anomalies, locate, relief, uncertainty
 from .settings import Reduction
+from .tiles import terrain_by_tile
 
 LOADED = ("gravity", "free_air", "bouguer", "height", "depth", "sigma")
 STATIONS = f"""
@@ -18,9 +23,12 @@ select array_agg(seq) as seq,
 from (select * from mistie_store.station where delivery_id = %s order by seq) as station
 """
 STATION_VALUES = """
-select array_agg(ST_X(geom)) as lon, array_agg(ST_Y(geom)) as lat, array_agg(value) as value
+select array_agg(ST_X(geom)) as lon, array_agg(ST_Y(geom)) as lat, array_agg(height) as height,
+    array_agg(value) as value, array_agg(sigma) as sigma
 from (
-    select coalesce(geom, ST_Point(adjusted.lon, adjusted.lat, 4326)) as geom, {value} as value
+    select coalesce(geom, ST_Point(adjusted.lon, adjusted.lat, 4326)) as geom, {value} as value,
+        coalesce(station.height, adjusted.height, 'NaN') as height,
+        coalesce(reduced.sigma, station.sigma, 'NaN') as sigma
     from mistie_store.reduced_station as reduced
     left join mistie_store.station using (delivery_id, seq)
     left join mistie_store.network_station as adjusted on delivery_id = 0 and adjusted.id = seq
@@ -53,7 +61,7 @@ def _store(
     free_air, correction = anomalies(sites, given["gravity"], settings)
     known = np.where(np.isnan(free_air), given["free_air"], free_air)
     bouguer = known + correction
-    around = relief(sites, grid, settings)
+    around = relief(sites, grid, settings, partial(terrain_by_tile, inputs))
     reason = np.select(
         [sites.reason != "", np.isnan(known)],
         [sites.reason, "it has no gravity or free-air anomaly"],
@@ -92,10 +100,17 @@ def keys(reduction: int, delivery: int) -> dict[str, copy.Field]:
     }
 
 
-def station_readings(inputs: Inputs, reduction: int, channel: str) -> Readings:
-    """What `mistie.station` will show. The plan has checked that `channel` is a column."""
+def reduced_stations(db: Database, reduction: int, channel: str) -> dict[str, Any]:
+    """The lon, lat, height, value and sigma that `mistie.station` will show.
+
+    The plan has checked that `channel` is a column.
+    """
     loaded = f"station.{channel}" if channel in LOADED else "null"
     query = STATION_VALUES.format(value=f"coalesce(reduced.{channel}, {loaded})")
-    found: dict[str, Floats] = copy.read(inputs.db, query, [reduction])
+    return copy.read(db, query, [reduction])
+
+
+def station_readings(inputs: Inputs, reduction: int, channel: str) -> Readings:
+    found = reduced_stations(inputs.db, reduction, channel)
     marks = np.full(len(found["lon"]), flags.READING)
     return Readings(found["lon"], found["lat"], found["value"], marks)

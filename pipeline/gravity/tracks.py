@@ -1,10 +1,13 @@
 """Reduces levelled tracks. Their relief is stored apart, so that it outlasts a new levelling."""
 
+from typing import Any
+
 import numpy as np
 
 from ...core.arrays import Floats, Ints
 from ...core.grid import Grid
 from ...db import copy
+from ...db.connection import Database
 from ...db.samples import read_samples
 from ..products import Inputs, Readings, read_track
 from ..tracks import flags
@@ -72,14 +75,21 @@ def reduce_track(
         _scan(inputs, reduction, delivery, sites, values, settings)
 
 
-def track_readings(inputs: Inputs, reduction: int, channel: str) -> Readings:
-    """The plan has checked that `channel` is a column."""
+def reduced_track(db: Database, reduction: int, channel: str) -> tuple[int, dict[str, Any]]:
+    """The delivery, or 0 if it has no readings, and their seq, flags and value.
+
+    The plan has checked that `channel` is a column.
+    """
+    delivery = db.value(f"select coalesce(min(delivery_id), 0) {BLOCKS}", [reduction])
     query = f"select seq, flags, {channel} as value {BLOCKS} order by seq[1]"
-    found = copy.read(inputs.db, query, [reduction])
+    return delivery, copy.read(db, query, [reduction])
+
+
+def track_readings(inputs: Inputs, reduction: int, channel: str) -> Readings:
+    delivery, found = reduced_track(inputs.db, reduction, channel)
     kept = np.isfinite(found["value"])
     if not kept.any():
         return Readings(np.empty(0), np.empty(0), np.empty(0), np.empty(0, int))
-    delivery = inputs.db.value(f"select min(delivery_id) {BLOCKS}", [reduction])
     samples, rows = read_samples(inputs.db, delivery), found["seq"][kept] - 1
     value = found["value"][kept].astype(float)
     return Readings(samples.lon[rows], samples.lat[rows], value, found["flags"][kept])

@@ -9,10 +9,9 @@ from ...core.sampling import from_frame, sample
 from ..gravity.reducing import Sites, anomalies, relief
 from ..gravity.settings import Reduction
 from ..products import Inputs
+from ..units import METRES
 from .nodes import cell_means, strips
 from .settings import Bouguer
-
-METRES = ("m", "metre", "metres", "meter", "meters")
 
 
 def bouguer_grid(inputs: Inputs, settings: Bouguer) -> Grid:

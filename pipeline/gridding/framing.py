@@ -1,6 +1,7 @@
 """Chooses a grid's extent and cell from the data, where the recipe does not."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from pyproj import CRS
@@ -27,6 +28,15 @@ def km_per_unit(crs: str) -> float:
 def region_of(x: Floats, y: Floats, crs: str) -> Region:
     west, east = longitude_span(x) if CRS(crs).is_geographic else (x.min(), x.max())
     return float(west), float(east), float(y.min()), float(y.max())
+
+
+def checked_region(given: Sequence[float], geographic: bool) -> Region:
+    """A recipe's `region`. Across 180°, east keeps counting."""
+    west, east, south, north = given
+    east += 360 * (geographic and east <= west)
+    if east <= west or north <= south or (geographic and max(-south, north) > 90):
+        raise MistieError("`region` should be [west, east, south, north].")
+    return west, east, south, north
 
 
 def line_spacing_km(region: Region, track_km: float, crs: str) -> float:

@@ -7,6 +7,7 @@ from pydantic import Field, FiniteFloat, field_validator, model_validator
 
 from ...core.channels import UNITS
 from ...core.errors import MistieError
+from ..gravity.settings import BouguerModel
 from ..method import Method, track_source
 
 if TYPE_CHECKING:
@@ -94,17 +95,12 @@ class MinimumCurvature(Method):
         return own
 
 
-class Bouguer(Method):
+class Bouguer(Method, BouguerModel):
     """Each key but `terrain` is that of `[reduce]`, unless it is given."""
 
     function = "gridding.bouguer:bouguer_grid"
 
     topography: str = ""
-    bouguer: Literal["cap", "slab"] = "cap"
-    density: float = Field(default=2670, ge=100, le=6000)
-    sediment_density: float = Field(default=1800, ge=100, le=6000)
-    water_density: float = Field(default=1030, ge=100, le=6000)
-    rings_km: list[float] = [16.0, 32.0, 64.0]  # noqa: RUF012
     terrain: bool = False
 
     def within(self, recipe: "Recipe") -> Self:
@@ -116,11 +112,8 @@ class Bouguer(Method):
             raise MistieError("it needs `topography`, the name of a grid, here or in [reduce].")
         if track_source(own.source) or track_source(own.topography):
             raise MistieError("`from` and `topography` should name grids.")
-        if own.sediment_density <= own.water_density:
-            raise MistieError("the sea floor should be denser than `water_density`.")
-        rings = own.rings_km
-        if not rings or rings != sorted(set(rings)) or not 0 < rings[0] <= rings[-1] <= 167:
-            raise MistieError("`rings_km` should rise from above 0 to at most 167.")
+        if fault := own.fault():
+            raise MistieError(fault)
         return own
 
     def reads(self) -> list[str]:

@@ -14,6 +14,7 @@ from ...core.progress import say
 from ...core.sphere import distance_km, to_xyz
 from ..products import Inputs, Product, Readings
 from ..tracks import flags
+from ..units import shared_unit
 from . import framing
 from .blocks import block_sums, combine
 from .minimum_curvature import minimum_curvature
@@ -52,7 +53,7 @@ def grid_tracks(inputs: Inputs, settings: MinimumCurvature) -> Product:
     if settings.fill is not None:
         fill = inputs.grid(settings.fill)
         units[settings.fill] = fill.unit
-    unit, frame = _shared_unit(units), _frame(sources, settings)
+    unit, frame = shared_unit(units), _frame(sources, settings)
     blocks = []
     for source in sources:
         own = [block_sums(*batch, frame) for batch in source.batches]
@@ -125,10 +126,7 @@ def _extent(batches: list[Batch], crs: str) -> framing.Region:
 def _frame(sources: list[Source], settings: MinimumCurvature) -> Frame:
     crs, geographic = settings.crs, CRS(settings.crs).is_geographic
     if settings.region:
-        west, east, south, north = settings.region
-        region = west, east + 360 * (geographic and east <= west), south, north
-        if region[1] <= west or (geographic and max(-south, north) > 90):
-            raise MistieError("`region` should be [west, east, south, north].")
+        region = framing.checked_region(settings.region, geographic)
     else:
         region = _extent([batch for source in sources for batch in source.batches], crs)
     spacing_km = min(source.spacing_km for source in sources)
@@ -136,17 +134,6 @@ def _frame(sources: list[Source], settings: MinimumCurvature) -> Frame:
     if geographic and cell > LARGEST_CELL_DEGREES:
         raise MistieError(f"`cell` is {cell:g} degrees. For metres, give a projected `crs`.")
     return framing.frame_over(region, cell, crs)
-
-
-def _shared_unit(units: dict[str, str]) -> str:
-    stated = {name: unit for name, unit in units.items() if unit}
-    if len({unit.lower() for unit in stated.values()}) > 1:
-        listed = ", ".join(f"{name} is in {unit}" for name, unit in stated.items())
-        raise MistieError(f"its sources differ in unit: {listed}.")
-    shared = next(iter(stated.values()), "")
-    for name in sorted(units.keys() - stated.keys()) if shared else ():
-        say(f"Warning: {name!r} has no unit, and is taken to be in {shared}.")
-    return shared
 
 
 def _compare(name: str, backdrop: Floats, differences: Floats, unit: str) -> None:

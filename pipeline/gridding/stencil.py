@@ -5,28 +5,18 @@
 the world the wrapped couplings are zero.
 """
 
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
-
-import numba
 import numpy as np
 
 from ...core.arrays import Floats, Ints
+from ...core.compiled import compiled
 
 SLOTS = [(up, right) for up in range(3) for right in range(-2, 3) if 5 * up + right >= 0]
 
 # A sparse matrix by rows: where each row starts, its columns, and its weights.
 Rows = tuple[Ints, Ints, Floats]
 
-Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
-
-def _compiled(kernel: Kernel) -> Kernel:
-    jit = numba.njit(cache=True, nogil=True, fastmath={"contract"}, error_model="numpy")
-    return cast(Kernel, jit(kernel))
-
-
-@_compiled
+@compiled
 def add_data(stencil: Floats, in_y: Rows, in_x: Rows, weights: Floats) -> None:
     """Add w·b·bᵀ for each datum, where b is the outer product of its rows of `in_y` and `in_x`."""
     nx = stencil.shape[2]
@@ -48,7 +38,7 @@ def add_data(stencil: Floats, in_y: Rows, in_x: Rows, weights: Floats) -> None:
                             stencil[rows[a], slot, columns[c]] += weight * x_share[c] * x_share[d]
 
 
-@_compiled
+@compiled
 def _add_other_rows(stencil: Floats, u: Floats, row: int, out: Floats) -> None:
     """Add to `out` what the two rows above and the two below give to this row's product."""
     ny, nx = u.shape
@@ -84,7 +74,7 @@ def _add_other_rows(stencil: Floats, u: Floats, row: int, out: Floats) -> None:
                     out[i] += s[4 - k, other] * v[other]
 
 
-@_compiled
+@compiled
 def multiply(start: int, stop: int, stencil: Floats, u: Floats, product: Floats) -> None:
     """Rows `start` to `stop` of the matrix times `u`."""
     nx = u.shape[1]
@@ -106,7 +96,7 @@ def multiply(start: int, stop: int, stencil: Floats, u: Floats, product: Floats)
         _add_other_rows(stencil, u, row, out)
 
 
-@_compiled
+@compiled
 def factorise(start: int, stop: int, stencil: Floats, place: Ints, factors: Floats) -> None:
     """L·D·Lᵀ of each row's coupling to itself, with column i as unknown number `place[i]`.
 
@@ -132,7 +122,7 @@ def factorise(start: int, stop: int, stencil: Floats, place: Ints, factors: Floa
             f[n, 0] = 1 / f[n, 0]
 
 
-@_compiled
+@compiled
 def _solve_row(f: Floats, z: Floats) -> None:
     """Overwrite `z` with the solution, given one row's factors."""
     nx, width = f.shape
@@ -156,7 +146,7 @@ def _solve_row(f: Floats, z: Floats) -> None:
             z[n] -= f[n + k, k] * z[n + k]
 
 
-@_compiled
+@compiled
 def relax(
     rows: Ints, stencil: Floats, place: Ints, factors: Floats, load: Floats, u: Floats
 ) -> None:
@@ -173,7 +163,7 @@ def relax(
             u[row, i] = z[place[i]]
 
 
-@_compiled
+@compiled
 def add_resampled(start: int, stop: int, in_y: Rows, in_x: Rows, u: Floats, out: Floats) -> None:
     """Add rows `start` to `stop` of Y·u·Xᵀ to `out`."""
     (y_start, rows, y_share), (x_start, columns, x_share) = in_y, in_x

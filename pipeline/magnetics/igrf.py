@@ -13,10 +13,10 @@ from ppigrf.ppigrf import read_shc, shc_fn_igrf14
 
 from ...core.arrays import Floats, Ints
 from ...core.compiled import compiled
+from ...core.constants import WGS84_A, WGS84_E2
 from ...core.errors import MistieError
 
 REFERENCE_RADIUS_M = 6371200.0
-WGS84_A, WGS84_E2 = 6378137.0, 0.00669437999014
 DEGREE = 13
 
 

@@ -11,6 +11,7 @@ from ...core.progress import progress, say
 from ...db import copy
 from ..operations.frames import checked_crs
 from ..products import Inputs, Product
+from ..units import shared_unit
 from .adjust import Adjustment, adjust
 from .feather import feather
 from .layers import common_frame, layer_of
@@ -34,7 +35,8 @@ def merge_grids(inputs: Inputs, settings: Merge) -> Product:
 
 def merge(grids: Mapping[str, Grid], settings: Merge) -> tuple[Grid, list[Adjustment]]:
     """The merged grid, and what was added to each of `settings.reads()`."""
-    names, unit = settings.reads(), _unit(grids)
+    names = settings.reads()
+    unit = shared_unit({name: grid.unit for name, grid in grids.items()})
     crs = checked_crs(settings.crs) if settings.crs else None
     frame = common_frame([grids[name].frame for name in settings.source], settings.cell, crs)
     layers = [layer_of(grids[name], frame) for name in progress(names, "Resampling", len(names))]
@@ -49,18 +51,6 @@ def merge(grids: Mapping[str, Grid], settings: Merge) -> tuple[Grid, list[Adjust
         for layer, a in zip(layers[: len(settings.source)], adjustments, strict=False)
     ]
     return Grid(feather(adjusted, frame, settings.feather_km), frame, unit), adjustments
-
-
-def _unit(grids: Mapping[str, Grid]) -> str:
-    stated = {name: grid.unit for name, grid in grids.items() if grid.unit}
-    if len({unit.casefold() for unit in stated.values()}) > 1:
-        listed = ", ".join(f"{name!r} is in {unit}" for name, unit in stated.items())
-        raise MistieError(f"the units differ: {listed}. Convert with an arithmetic entry first.")
-    unit = next(iter(stated.values()), "")
-    for name in grids:
-        if unit and name not in stated:
-            say(f"Warning: {name!r} has no unit, and is taken to be in {unit}.")
-    return unit
 
 
 def _report(names: list[str], adjustments: list[Adjustment], datum: int) -> None:

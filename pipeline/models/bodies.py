@@ -8,8 +8,8 @@ from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from ...core.arrays import Floats
 from ...core.settings import Settings
+from ..setting_types import Pair
 
-Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
 Name = Annotated[str, Field(pattern=r"^[^\x00-\x1f]+$")]
 PROPERTIES = ("susceptibility", "density", "remanence")
 DEEPEST_KM = 700

@@ -12,9 +12,9 @@ import numpy as np
 import shapely
 
 from ...core.arrays import Floats
+from ...core.constants import G
 from ...core.errors import MistieError
 from .bodies import Body, MainField
-from .step import G
 
 TINY_KM = 1e-12
 NT_PER_A_M = 400 * np.pi

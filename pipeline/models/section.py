@@ -4,12 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from pyproj import Geod
 
 from ...core.arrays import Floats
+from ...core.ellipsoid import ELLIPSOID, Traverse
 from ...core.errors import MistieError
 
-ELLIPSOID = Geod(ellps="WGS84")
 MOST_POINTS = 20_000
 
 
@@ -33,15 +32,10 @@ class Section:
 
     def trace(self, step_km: float) -> tuple[Floats, Floats]:
         """Evenly spaced positions through all the corners."""
-        lon, lat = self.corners.T
-        heading, _, metres = ELLIPSOID.inv(lon[:-1], lat[:-1], lon[1:], lat[1:])
-        ends = np.r_[0, np.cumsum(metres)]
-        if (steps := ends[-1] / 1000 / step_km) > MOST_POINTS:
+        traverse = Traverse(self.corners)
+        if (steps := traverse.length_km / step_km) > MOST_POINTS:
             raise MistieError(f"step_km gives more than {MOST_POINTS:,} points. Make it larger.")
-        at = np.linspace(0, ends[-1], max(round(steps), 2) + 1)
-        leg = np.minimum(np.searchsorted(ends, at, side="right"), len(metres)) - 1
-        x, y, _ = ELLIPSOID.fwd(lon[leg], lat[leg], heading[leg], at - ends[leg])
-        return x, y
+        return traverse.at(np.linspace(0, traverse.length_km, max(round(steps), 2) + 1))
 
 
 @dataclass(frozen=True)

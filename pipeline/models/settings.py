@@ -1,15 +1,15 @@
 """The model file: one profile, and its alternative models."""
 
 import datetime
-import re
-import tomllib
 from pathlib import Path
 from typing import Literal, Self
 
 from pydantic import Field, ValidationError, model_validator
 
 from ...core.errors import FileError
-from .bodies import Body, Finite, MainField, Name, Pair
+from ..setting_types import Pair
+from ..toml_files import cause_of, line_of, read_toml
+from .bodies import Body, Finite, MainField, Name
 
 
 class Piece(Finite):
@@ -87,36 +87,11 @@ class ModelFile(Finite):
 
 def read_model_file(path: Path) -> tuple[ModelFile, str]:
     """The settings, and the text they were read from."""
+    document, text = read_toml(path)
     try:
-        text = path.read_text(encoding="utf-8-sig")
-        return ModelFile.model_validate(tomllib.loads(text)), text
-    except OSError as error:
-        raise FileError(path, f"{error.strerror}.") from error
-    except UnicodeDecodeError as error:
-        raise FileError(path, "this is not UTF-8 text. Save it as UTF-8.") from error
-    except tomllib.TOMLDecodeError as error:
-        raise FileError(path, f"this is not valid TOML: {error}.") from error
+        return ModelFile.model_validate(document), text
     except ValidationError as error:
-        first = error.errors()[0]
-        cause = first["msg"].removeprefix("Value error, ").replace("Input should", "should")
-        cause = {"missing": "is required", "model_type": "should be a table"}.get(
-            first["type"], cause
-        )
-        where = "".join(f"[{k + 1}]" if isinstance(k, int) else f".{k}" for k in first["loc"])
-        keys = (*first["loc"], *re.findall(r"^unknown key '(.*?)'", cause))
-        message = f"{where[1:]}: " * bool(where) + cause + "." * (cause[-1] not in ".?")
-        raise FileError(path, message, _line_of(text, keys)) from None
-
-
-def _line_of(text: str, keys: tuple[str | int, ...]) -> int | None:
-    """The line of the last of `keys` that can be found. A number counts [[headers]]."""
-    bare, position, line = re.sub(r"(?m)#.*$", "", text), 0, None
-    for before, key in zip(("", *keys), keys, strict=False):
-        if isinstance(key, int):
-            header = re.compile(rf"(?<![\w-]){re.escape(str(before))}[\"']?\s*]]")
-            found = next(iter(list(header.finditer(bare, position))[key:]), None)
-        else:
-            found = re.compile(rf"(?<![\w-]){re.escape(key)}[\"']?\s*[=.\]]").search(bare, position)
-        if found:
-            position, line = found.start(), bare.count("\n", 0, found.start()) + 1
-    return line
+        keys, cause = error.errors()[0]["loc"], cause_of(error)
+        where = "".join(f"[{k + 1}]" if isinstance(k, int) else f".{k}" for k in keys)
+        message = f"{where[1:]}: {cause}" if where else cause
+        raise FileError(path, message, line_of(text, keys, cause)) from None

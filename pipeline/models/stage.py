@@ -11,6 +11,7 @@ from ...core.errors import FileError, MistieError
 from ...core.passwords import redact
 from ...core.sphere import wrap
 from ...db.connection import Database, opened, read_grid
+from ..units import may_be_metres
 from .inversion import Fit, fit
 from .reading import Profile, read_profiles
 from .section import Section
@@ -28,7 +29,7 @@ def run_models(
         try:
             if file.basement:
                 grid = read_grid(database, file.basement)
-                if grid.unit not in ("m", "", None):
+                if not may_be_metres(grid.unit):
                     raise MistieError(f"basement needs depths in m, not {grid.unit}.")
             section, profiles = read_profiles(database, file)
             data = [profile.observed for profile in profiles.values()]

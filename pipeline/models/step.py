@@ -3,9 +3,9 @@
 import math
 from dataclasses import dataclass
 
+from ...core.constants import G
 from ...core.errors import UsageError
 
-G = 6.6743e-11
 THIN = 0.3
 
 

@@ -3,7 +3,8 @@
 import numpy as np
 
 from ...core.arrays import Bools, Floats
-from .reckoning import KNOT, Vectors
+from ...core.constants import KNOT
+from .reckoning import Vectors
 
 # How long a current takes to lose its memory.
 CURRENT_MEMORY_S = 12 * 3600.0

@@ -8,12 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.arrays import Bools, Floats, Ints
+from ...core.constants import KNOT
 from ...core.errors import MistieError, suggestion
+from ...core.series import interpolate
 from ...core.sphere import wrap
-from ..cleaning.series import interpolate, stretches, unwrap
+from ..cleaning.series import unbroken_runs, unwrap
 from .assessment import FACTOR_SD, calibration_sums, factor_from, unreal_fixes
 from .blending import GPS, blend_weights, mix
-from .reckoning import KNOT, Fixes, Vectors, ground_velocity, made_good, reckon, tie, water_velocity
+from .reckoning import Fixes, Vectors, ground_velocity, made_good, reckon, tie, water_velocity
 from .settings import NavigationSettings, System
 
 __all__ = ["Fixes", "Interval", "Navigated", "Reckoned", "navigate"]
@@ -127,7 +129,7 @@ def navigate(
     weights = blend_weights(time, present, settings.blend, 60 * settings.join_minutes)
     lon, lat = mix(positions, weights)
     ground = np.full(len(time), complex(np.nan, np.nan))
-    for rows in stretches(time, np.isfinite(lon), gap):
+    for rows in unbroken_runs(time, np.isfinite(lon), gap):
         ground[rows] = ground_velocity(time[rows], lon[rows], lat[rows])
     speed, course = np.abs(ground) / KNOT, np.degrees(np.arctan2(ground.real, ground.imag)) % 360
     return Navigated(time, lon, lat, speed, course, systems, weights, status.tolist(), intervals)
@@ -149,7 +151,7 @@ def _gps(
     valid = np.isfinite(channels["lon"]) & (np.abs(channels["lat"]) <= 90)
     lon, lat = (np.where(valid, channels[name], np.nan) for name in ("lon", "lat"))
     return {
-        GPS: (wrap(interpolate(time, unwrap(lon), time, gap)), interpolate(time, lat, time, gap))
+        GPS: (wrap(interpolate(time, time, unwrap(lon), gap)), interpolate(time, time, lat, gap))
     }
 
 
@@ -158,7 +160,7 @@ def _velocity(time: Floats, channels: Mapping[str, Floats], system: System, gap:
         if name not in channels:
             raise MistieError(f"No channel {name!r} to navigate by. {suggestion(name, channels)}")
         values = np.asarray(channels[name], float)
-        return interpolate(time, unwrap(values) if angle else values, time, gap)
+        return interpolate(time, time, unwrap(values) if angle else values, gap)
 
     cross = read(system.cross_speed) if system.cross_speed else np.zeros(len(time))
     return water_velocity(read(system.speed), cross, read(system.heading, angle=True))
@@ -181,7 +183,7 @@ def _pool(
     status[_named(given.time, settings.drop_fixes)] = "dropped"
     wanted, picks = status == "unused", []
     lon, lat = gps or (np.full(len(time), np.nan),) * 2
-    for rows in stretches(time, np.isfinite(lon), settings.max_gap_s):
+    for rows in unbroken_runs(time, np.isfinite(lon), settings.max_gap_s):
         start, end = time[rows][[0, -1]]
         wanted &= (given.time < start - GPS_FIX_S) | (given.time > end + GPS_FIX_S)
         even = np.linspace(start, end, max(int((end - start) // (2 * GPS_FIX_S)), 1) + 1)
@@ -195,7 +197,7 @@ def _pool(
 
 
 def _legs(time: Floats, velocity: Vectors, pool: Fixes, gap: float) -> Iterator[_Leg]:
-    for rows in stretches(time, np.isfinite(velocity), gap):
+    for rows in unbroken_runs(time, np.isfinite(velocity), gap):
         which = np.flatnonzero((pool.time >= time[rows][0]) & (pool.time <= time[rows][-1]))
         if len(which):
             fixes = pool[which]

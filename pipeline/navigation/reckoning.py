@@ -8,11 +8,10 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import Akima1DInterpolator
 
 from ...core.arrays import Floats
+from ...core.constants import KNOT, WGS84_A, WGS84_E2
 from ...core.sphere import wrap
 
 Vectors = NDArray[np.complex128]
-KNOT = 1852 / 3600  # in m/s
-EQUATOR_M, ECCENTRICITY2 = 6378137.0, 0.00669437999014
 
 
 @dataclass(frozen=True)
@@ -28,9 +27,9 @@ class Fixes:
 def metres_per_degree(lat: Floats) -> tuple[Floats, Floats]:
     """Eastward and northward, on the WGS84 ellipsoid."""
     phi = np.radians(lat)
-    w2 = 1 - ECCENTRICITY2 * np.sin(phi) ** 2
-    across = np.radians(EQUATOR_M) / np.sqrt(w2)
-    return across * np.cos(phi), across * (1 - ECCENTRICITY2) / w2
+    w2 = 1 - WGS84_E2 * np.sin(phi) ** 2
+    across = np.radians(WGS84_A) / np.sqrt(w2)
+    return across * np.cos(phi), across * (1 - WGS84_E2) / w2
 
 
 def water_velocity(speed: Floats, cross_speed: Floats, heading: Floats) -> Vectors:

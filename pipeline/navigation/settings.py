@@ -3,7 +3,8 @@
 from pydantic import Field
 
 from ...core.settings import Settings
-from ..cleaning.settings import Moment, Period, Positive
+from ..cleaning.settings import Moment, Period
+from ..setting_types import Positive
 
 
 class System(Settings):

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from ...core.constants import FREE_AIR_GRADIENT
 from ...core.errors import MistieError, suggestion
 from ..gravity.tide import tide_correction
 from .barometry import height_above_base
 from .settings import Network
 
-FREE_AIR_MGAL_PER_M = 0.3086
 # A longer pause at one station starts a new occupation.
 PAUSE_SECONDS = 1800
 TIDES_AGREE_MGAL = 0.02
@@ -51,7 +51,7 @@ def corrected_gravity(readings: pd.DataFrame, network: Network, notes: list[str]
     if network.daily_curve:
         hour, mgal = np.array(network.daily_curve).T
         value += np.interp(rows["seconds"] / 3600, hour, mgal, period=24)
-    value += rows["instrument_height"].fillna(0) * rows["gradient"].fillna(FREE_AIR_MGAL_PER_M)
+    value += rows["instrument_height"].fillna(0) * rows["gradient"].fillna(FREE_AIR_GRADIENT)
     sigma = np.hypot(rows["sigma"].fillna(0), network.sigma)
     return _occupations(rows.assign(value=value, sigma=sigma), network)
 

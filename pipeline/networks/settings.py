@@ -1,28 +1,17 @@
-"""The recipe's `[networks.NAME]`, and the plans made from it."""
+"""The recipe's `[networks.NAME]`."""
 
 from itertools import pairwise
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, FiniteFloat, model_validator
 
-from ...core.errors import suggestion
-from ...core.progress import say
 from ...core.settings import Settings
-from ...db.connection import Database
-from ..fingerprint import digest
-from ..reduction import ReductionPlan
-
-if TYPE_CHECKING:
-    from ..recipe import Recipe
-
-Positive = Annotated[FiniteFloat, Field(gt=0)]
-Pairs = list[Annotated[list[FiniteFloat], Field(min_length=2, max_length=2)]]
-SURVEYS = "select name, id from mistie_store.delivery where current and kind = 'readings'"
+from ..setting_types import Pair, Positive
 
 
 class Meter(Settings):
     factor: Positive = 1.0
-    table: Pairs = []  # noqa: RUF012
+    table: list[Pair] = []  # noqa: RUF012
     utc_offset_hours: Annotated[float, Field(ge=-14, le=14)] = 0.0
 
 
@@ -34,7 +23,7 @@ class Network(Settings):
     heights: dict[str, FiniteFloat] = {}  # noqa: RUF012
     meters: dict[str, Meter] = {}  # noqa: RUF012
     tide: Literal["auto", "longman", "none"] = "auto"
-    daily_curve: Pairs = []  # noqa: RUF012
+    daily_curve: list[Pair] = []  # noqa: RUF012
     drift_degree: Annotated[int, Field(ge=0, le=5)] = 1
     solve_scale: bool = False
     stations_by_line: bool = False
@@ -48,18 +37,3 @@ class Network(Settings):
             if len(pairs) == 1 or any(a[0] >= b[0] for a, b in pairwise(pairs)):
                 raise ValueError("a table or curve needs two or more pairs, in ascending order")
         return self
-
-
-def plan_networks(db: Database, recipe: "Recipe") -> dict[str, ReductionPlan]:
-    """With no entry in the recipe, all readings form one network."""
-    loaded, plans = dict(db.rows(SURVEYS)), {}
-    for name, network in (recipe.networks or {"readings": Network()}).items():
-        wanted = set(loaded if network.surveys is None else network.surveys)
-        for survey in sorted(wanted - loaded.keys()):
-            cause = f"no readings {survey!r} are loaded. {suggestion(survey, loaded)}"
-            say(f"Warning: {recipe.error(('networks', name, 'surveys'), cause)}")
-        if ids := sorted(loaded[survey] for survey in wanted & loaded.keys()):
-            fingerprint = digest("network", name, ids, network.model_dump())
-            function = "networks.stage:adjust_network"
-            plans[f"networks.{name}"] = ReductionPlan(fingerprint, function, network, (ids,))
-    return plans

@@ -6,6 +6,7 @@ from typing import Annotated, Self
 from pydantic import AfterValidator, Field, FiniteFloat, model_validator
 
 from ..method import Method, track_source
+from ..setting_types import Pair
 from .syntax import grids_in, parse
 
 
@@ -16,7 +17,6 @@ def _ordered(region: list[float]) -> list[float]:
 
 
 Region = Annotated[list[FiniteFloat], Field(min_length=4, max_length=4), AfterValidator(_ordered)]
-Vertex = Annotated[list[FiniteFloat], Field(min_length=2, max_length=2)]
 
 
 class OnGrids(Method):
@@ -76,7 +76,7 @@ class Mask(OnGrids):
     by: str | None = None
     min: FiniteFloat | None = None
     max: FiniteFloat | None = None
-    polygon: list[Vertex] | None = Field(default=None, min_length=3)
+    polygon: list[Pair] | None = Field(default=None, min_length=3)
     invert: bool = False
 
     def reads(self) -> list[str]:

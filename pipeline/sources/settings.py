@@ -1,13 +1,13 @@
 """The recipe's `equivalent_sources` method. A setting left as None is chosen from the data."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, FiniteFloat, field_validator, model_validator
 
 from ...core.settings import Settings
 from ..method import Method, track_source
+from ..setting_types import Positive
 
-Positive = Annotated[FiniteFloat, Field(gt=0)]
 Level = Literal["fixed", "offset", "trend"]
 
 

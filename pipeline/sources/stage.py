@@ -14,6 +14,7 @@ from ...core.sphere import longitude_span
 from ...db import copy
 from ..gridding import framing
 from ..products import Inputs, Product
+from ..units import may_be_metres
 from .inversion import Fit, invert
 from .observations import Survey
 from .reading import Points, read_points
@@ -115,10 +116,7 @@ def _frame(lon: Floats, lat: Floats, spacing_m: float, settings: EquivalentSourc
     crs = settings.crs
     geographic = CRS(crs).is_geographic
     if settings.region:
-        west, east, south, north = settings.region
-        region = west, east + 360 * (geographic and east <= west), south, north
-        if region[1] <= west or north <= south or (geographic and max(-south, north) > 90):
-            raise MistieError("`region` should be [west, east, south, north].")
+        region = framing.checked_region(settings.region, geographic)
     else:
         region = framing.region_of(*to_frame(Frame(0, 0, 1, 1, 1, 1, crs), lon, lat), crs)
     cell = settings.cell or framing.choose_cell(region, 2 * spacing_m / 1e3, crs)
@@ -131,7 +129,7 @@ def _surface(inputs: Inputs, settings: EquivalentSources, lon: Floats, lat: Floa
     if settings.drape is None:
         return np.full(len(lon), settings.height_m, float)
     drape = inputs.grid(settings.drape)
-    if drape.unit.lower() not in ("", "m", "metre", "metres", "meter", "meters"):
+    if not may_be_metres(drape.unit):
         raise MistieError(f"`drape` should be heights in metres, not {drape.unit}.")
     return sample(drape, lon, lat)
 

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Floats
+from ...core.ellipsoid import ELLIPSOID
 from ...core.errors import MistieError
 from ...core.grid import Frame, Grid
 from ...core.progress import say
 from ...core.sphere import wrap
 from ...db import copy
 from ..products import Inputs, Product
-from .depths import GEOD, Batch, Depths, depths_at, places
+from .depths import Batch, Depths, depths_at, places
 from .settings import OVERRULES, SpectralDepth
 
 # An overrule holds within this share of a step from a window's centre, so for one window at most.
@@ -44,7 +45,7 @@ def spectral_depth(inputs: Inputs, settings: SpectralDepth) -> Product:
     reach_m = 1000 * REACH_STEPS * np.minimum(width, height)
     for rule in inputs.db.rows(OVERRULES, [inputs.name]):
         at = np.full(len(points), rule.lon), np.full(len(points), rule.lat)
-        near = points[GEOD.inv(lon[points], lat[points], *at)[2] <= reach_m[points]]
+        near = points[ELLIPSOID.inv(lon[points], lat[points], *at)[2] <= reach_m[points]]
         depth[near], sigma[near] = rule.depth_m or np.nan, rule.sigma_m or np.nan
         if not len(near):
             say(f"The overrule at {rule.lon:.4f}, {rule.lat:.4f} is set aside: no window is there.")

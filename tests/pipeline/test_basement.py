@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 from mistie.pipeline.basement.calibration import recommended
-from mistie.pipeline.basement.depths import NONE, Depths, in_blocks, joined
+from mistie.pipeline.basement.depths import Depths, in_blocks, joined
 from mistie.pipeline.basement.kriging import Surface
 from scipy import ndimage
 
+NONE = Depths(*np.empty((5, 0)))
 AXIS = np.arange(0.0, 241, 2)
 X, Y = np.meshgrid(AXIS, AXIS)
 

@@ -106,7 +106,7 @@ def test_a_satellite_grid_is_reduced_with_the_densities_of_the_tracks(follow):
     [
         ('from = ["levelled.free_air", "stations.bouguer"]', "mixes bouguer and free_air"),
         ("from = []", "should be like"),
-        ('from = "levelled.free_air"\nfill = "total"', "total is in nT"),
+        ('from = "levelled.free_air"\nfill = "total"', "'total' is in nT"),
         ('from = "levelled.free_air"\nfill_beyond_km = 2', "need `fill`"),
         ('from = "stations.bouguer"\nfill = "satellite"', "nothing shows"),
         ('from = "levelled.free_air"\nfill = "reduced"\n' + REDUCE + SATELLITE, "holds bouguer"),

@@ -11,6 +11,7 @@ from ....core.arrays import Floats
 from ....core.errors import MistieError
 from ....core.grid import Grid
 from ....core.sampling import sample, sample_xy
+from ...units import may_be_metres
 from ..anomalies import SLAB
 from .plane import lay_on, plane_for
 from .settings import Crust, IsostasySettings
@@ -91,7 +92,7 @@ def _layers(
 
 
 def _check(topography: Grid) -> None:
-    if topography.unit.lower() not in ("", "m", "metre", "metres", "meter", "meters"):
+    if not may_be_metres(topography.unit):
         raise MistieError(f"isostasy needs topography in m, and this grid is in {topography.unit}.")
     if (np.abs(topography.values) > 12_000).any():
         raise MistieError("the topography goes beyond ±12,000 m. Is its no-data value set?")
