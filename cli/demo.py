@@ -43,7 +43,8 @@ def demo(
     from .. import loaders, pipeline
     from ..db.connection import connect, read_grid
     from ..pipeline.simulation import simulate_margin
-    from ..publish import maps
+    from ..publish.maps import side_by_side
+    from ..publish.picture_files import save
 
     with connect(db) as database, TemporaryDirectory(prefix=FOLDER_PREFIX) as scratch:
         if database.value(OTHER_DATA, [OWN_FILES]):
@@ -58,6 +59,6 @@ def demo(
         pipeline.run(recipe, database)
         names = {"Unlevelled free-air gravity": "free_air_unlevelled", "Levelled": "free_air"}
         grids = {title: read_grid(database, name) for title, name in names.items()}
-        maps.save(maps.side_by_side(grids), picture)
+        save(side_by_side(grids), picture)
         print_misties(database)
     print(f"Wrote {picture}.")

@@ -15,7 +15,8 @@ from ..core.errors import MistieError, suggestion
 from ..core.grid import Frame
 from ..db.connection import Database
 from . import roses
-from .maps import INK, STRIKE_COLOURS, in_frame
+from .look import INK, STRIKE_COLOURS, ink_ticks
+from .maps import in_frame
 
 LAYERS = """
 select 'worms.' || grid as name from mistie.worm
@@ -109,5 +110,5 @@ def _key(axes: Axes, scale: ScalarMappable, label: str, ticks: dict[int, str]) -
     bar.set_ticks(list(ticks), labels=list(ticks.values()))
     bar.set_label(label, color=INK, parse_math=False)
     bar.minorticks_off()
-    bar.ax.tick_params(colors=INK, labelsize=8, length=3, width=0.6)
+    ink_ticks(bar.ax, 8)
     bar.ax.spines[:].set_visible(False)

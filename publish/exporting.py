@@ -1,16 +1,14 @@
 """Works out what a name and a file call for, and writes it whole or not at all."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from ..core.errors import MistieError, UsageError, suggestion
 from ..core.progress import say
-from ..db.connection import Database, opened, read_grid
+from ..db.connection import Database, read_grid
 from .layers import Layer, find_layers
+from .whole import snapshot, staged
 
 LAYER_FORMATS = {
     "geopackage": (".gpkg",),
@@ -54,10 +52,9 @@ def export(
         raise MistieError(f"Cannot write {path}: there is no folder {path.parent}.")
     if path.exists() and not path.is_file():
         raise MistieError(f"{path} is not an ordinary file. For a pipe, use `mistie sql`.")
-    with opened(db) as given, Database(given.url) as snapshot:
-        snapshot.execute("begin isolation level repeatable read, read only")
-        _protect_originals(snapshot, path, format)
-        done = _export(snapshot, name, path, format, survey)
+    with snapshot(db) as database:
+        _protect_originals(database, path, format)
+        done = _export(database, name, path, format, survey)
     for note in done.notes:
         say(f"Warning: {note}")
     return done
@@ -115,8 +112,8 @@ def _export_project(db: Database, name: str, path: Path, survey: str | None) -> 
     if name != "project" or survey is not None:
         raise UsageError(f"A QGIS project holds everything. Use: mistie export project {path}")
     done = Exported("", [])
-    with _staged(path, done.files) as staged:
-        layers = write_project(db, staged)
+    with staged(path, done.files) as draft:
+        layers = write_project(db, draft)
     done.what = f"a QGIS project of {layers} layer{'s' * (layers != 1)}"
     return done
 
@@ -135,8 +132,8 @@ def _export_layer(db: Database, layer: Layer, path: Path, format: str) -> Export
     done = Exported("samples as loaded" if layer.view == "sample" else layer.view, [])
     if layer.view == "levelled":
         done.notes += levelling_notes(db, layer.survey, layer.channel)
-    with _staged(path, done.files) as staged:
-        done.rows = write_layer(db, layer, staged, format)
+    with staged(path, done.files) as draft:
+        done.rows = write_layer(db, layer, draft, format)
     if not done.rows:
         done.notes.append("No row matched, so the file has only the columns.")
     return done
@@ -148,8 +145,8 @@ def _export_lines(db: Database, layer: Layer, path: Path, format: str) -> Export
 
     done = Exported("levelled lines", [])
     surveys = choose_surveys(db, layer.survey, layer.channel, done.notes)
-    with _staged(path, done.files) as staged:
-        done.rows = write_lines(db, surveys, staged, format, done.notes)
+    with staged(path, done.files) as draft:
+        done.rows = write_lines(db, surveys, draft, format, done.notes)
     return done
 
 
@@ -201,16 +198,3 @@ def _resolve(name: str, format: str, known: dict[str, list[str]]) -> tuple[str, 
         f"{name!r} is a grid, which goes to {', '.join(SUFFIXES)}. "
         "For values along tracks, name a survey or levelled.CHANNEL."
     )
-
-
-@contextmanager
-def _staged(path: Path, written: list[Path]) -> Iterator[Path]:
-    """A path in a scratch folder. What is there at the end moves beside `path`, which goes last."""
-    try:
-        with TemporaryDirectory(prefix=".mistie-", dir=path.parent) as scratch:
-            staged = Path(scratch).absolute() / path.name
-            yield staged
-            for file in sorted(staged.parent.iterdir(), key=staged.__eq__):
-                written.insert(0, file.replace(path.with_name(file.name)))
-    except OSError as error:
-        raise MistieError(f"Cannot write {path}: {error.strerror or error}.") from None

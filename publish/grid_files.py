@@ -4,7 +4,6 @@ import html
 import re
 from collections.abc import Callable
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from pyproj import CRS
 from ..core.arrays import Floats
 from ..core.errors import MistieError, UsageError
 from ..core.grid import Grid
+from .whole import staged
 
 
 def write_grid(grid: Grid, path: Path, name: str) -> None:
@@ -24,21 +24,14 @@ def write_grid(grid: Grid, path: Path, name: str) -> None:
     write = _WRITERS.get(path.suffix.lower())
     if write is None:
         raise UsageError(f"{path}: a grid is written as one of {', '.join(SUFFIXES)}.")
-    try:
-        with TemporaryDirectory(prefix=".mistie-", dir=path.absolute().parent) as folder:
-            draft = Path(folder) / path.name
+    with staged(path) as draft:
+        try:
             write(grid, draft, name)
-            made = sorted(Path(folder).iterdir(), key=lambda file: file == draft)
-            if taken := [file.name for file in made if path.with_name(file.name).is_dir()]:
-                raise MistieError(f"{path} cannot be written: {taken[0]} is a folder.")
-            # GDAL would prefer an earlier grid's statistics, system and overviews to the new ones.
-            for stale in (".aux.xml", ".ovr"):
-                Path(f"{path}{stale}").unlink(missing_ok=True)
-            for file in made:
-                file.replace(path.with_name(file.name))
-    except (OSError, RuntimeError) as error:
-        cause = getattr(error, "strerror", None) or error
-        raise MistieError(f"{path} cannot be written: {cause}.") from error
+        except RuntimeError as error:
+            raise MistieError(f"Cannot write {path}: {error}.") from error
+        # GDAL would prefer an earlier grid's statistics, system and overviews to the new ones.
+        for stale in (".aux.xml", ".ovr"):
+            Path(f"{path}{stale}").unlink(missing_ok=True)
 
 
 def _cells(grid: Grid) -> Floats:

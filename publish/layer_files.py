@@ -10,9 +10,9 @@ import pyarrow as pa
 
 from ..core.errors import MistieError
 from ..db import Database
+from .arrow_rows import arrow_tables
 from .layers import Column, Layer
 from .queries import csv_chunks, csv_rows, inert, inert_sql
-from .streams import arrow_tables
 from .tally import tally
 
 Count = Callable[[int], None]

@@ -10,8 +10,8 @@ import pyarrow as pa
 from .. import sql
 from ..core.errors import MistieError
 from ..db import Database
+from .arrow_rows import arrow_tables
 from .layers import literal
-from .streams import arrow_tables
 
 MOST_NAMES_SHOWN = 6
 USABLE = ("levelled", "prepared_again")

@@ -11,10 +11,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..core.arrays import Floats
+from ..core.gadds import LINES_PER_SURVEY
 from .levelled_lines import Survey
 
 DECIMALS = 6
-LINES_PER_SURVEY = 10_000
 
 
 class LineFormat(ABC):

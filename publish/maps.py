@@ -3,31 +3,25 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cache, partial
-from io import BytesIO
-from pathlib import Path
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
-from PIL import Image
 from pyproj import CRS, Transformer
 
 from ..core.arrays import Floats
-from ..core.errors import FileError, MistieError, UsageError, suggestion
+from ..core.errors import MistieError, UsageError
 from ..core.grid import WGS84, Frame, Grid
 from ..core.sphere import longitude_span, wrap
+from .look import COLOURED_PERCENTILES, INK, colour_scale, ink_ticks, plain_legend
 
-FORMATS = ("jpeg", "jpg", "pdf", "png", "svg", "tif", "tiff", "webp")
-DOTS_PER_INCH = 130
-INK, PAPER = "#30343b", "#f1f2f4"
+PAPER = "#f1f2f4"
 GREYS = LinearSegmentedColormap.from_list("greys", ["#a0a0a0", "#ffffff"])
-STRIKE_COLOURS = "hsv"  # its ends meet, as strikes of 0° and 180° do
 MOST_PIXELS = 2000  # along one side; a larger grid is thinned before it is shaded
 MOST_NAMES_IN_LEGEND = 20
 
@@ -75,11 +69,7 @@ def track_map(tracks: dict[str, list[Floats]], title: str) -> Figure:
     for collection in drawn:
         axes.add_collection(collection)
     if len(tracks) <= MOST_NAMES_IN_LEGEND:
-        legend = axes.legend(
-            drawn, [""] * len(drawn), loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False
-        )
-        for text, sample, name in zip(legend.get_texts(), legend.get_lines(), tracks, strict=True):
-            text.set(text=name, parse_math=False, color=INK, fontsize=9)
+        for sample in plain_legend(axes, drawn, tracks, (1.01, 1)).get_lines():
             sample.set_linewidth(2)
     return figure
 
@@ -120,44 +110,6 @@ def point_map(
     return figure
 
 
-def save(figure: Figure, path: Path | str) -> None:
-    """Write the figure in the format that the extension names."""
-    path = Path(path)
-    extension = path.suffix.lower().removeprefix(".")
-    if extension not in FORMATS:
-        raise UsageError(
-            f"{path}: the extension names no picture format. {suggestion(extension, FORMATS)}"
-        )
-    picture = BytesIO()
-    figure.savefig(picture, format=extension, dpi=DOTS_PER_INCH, bbox_inches="tight")
-    if extension == "png":
-        picture = _with_palette(picture)
-    try:
-        path.write_bytes(picture.getvalue())
-    except OSError as error:
-        raise FileError(path, f"cannot be written: {error.strerror}.") from error
-
-
-def webp(figure: Figure) -> bytes:
-    """The figure as a small picture for a web page, made quickly."""
-    picture = BytesIO()
-    figure.set_dpi(150)
-    # Unlike savefig, this draws once.
-    pixels, size = FigureCanvasAgg(figure).print_to_buffer()  # type: ignore[no-untyped-call]
-    Image.frombuffer("RGBA", size, pixels).convert("RGB").save(
-        picture, "webp", quality=85, method=2
-    )
-    return picture.getvalue()
-
-
-def _with_palette(png: BytesIO) -> BytesIO:
-    """The picture in 256 colours, which makes a shaded map about a third of the size."""
-    image = Image.open(png).convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE, kmeans=2000)
-    packed = BytesIO()
-    image.save(packed, "png", dpi=(DOTS_PER_INCH, DOTS_PER_INCH))
-    return packed
-
-
 def _grid_panels(grids: dict[str, Grid], inches: float, grey: bool = False) -> Figure:
     places = {title: (grid.frame.edges, grid.frame.crs) for title, grid in grids.items()}
     figure, panels = _panels(places, inches)
@@ -171,17 +123,9 @@ def _shade(panels: Sequence[Axes], grids: Sequence[Grid], grey: bool = False) ->
     shown = [_thinned(grid) for grid in grids]
     slopes = [_slope_away_from_light(grid) for grid in shown]
     steep = _percentile([np.abs(slope) for slope in slopes], 80) or 1.0
-    low, high = (_percentile([grid.values for grid in shown], share) for share in (0.5, 99.5))
-    if low == high:
-        low, high = low - 1, high + 1
-    unit = shown[0].unit
-    if grey:
-        scale = ScalarMappable(Normalize(low, high), GREYS)
-    elif unit != "m" and min(-low, high) > 0.25 * max(-low, high):
-        # An anomaly of both signs: zero takes the palest colour.
-        scale = ScalarMappable(Normalize(-max(-low, high), max(-low, high)), "RdYlBu_r")
-    else:
-        scale = ScalarMappable(Normalize(low, high), "viridis")
+    low, high = (_percentile([grid.values for grid in shown], at) for at in COLOURED_PERCENTILES)
+    low, high, colours = colour_scale(low, high, shown[0].unit, signed=not grey)
+    scale = ScalarMappable(Normalize(low, high), GREYS if grey else colours)
     for axes, grid, slope in zip(panels, shown, slopes, strict=True):
         image = scale.to_rgba(np.ma.masked_invalid(grid.values))
         light = np.tanh(0.6 * np.nan_to_num(slope) / steep)[..., None]
@@ -289,7 +233,7 @@ def _panels(places: dict[str, tuple[Extent, str]], inches: float) -> tuple[Figur
 
 def _label(axes: Axes, crs: CRS | None, tallness: float) -> None:
     geographic = crs is not None and crs.is_geographic
-    axes.tick_params(colors=INK, labelsize=9, length=3, width=0.6)
+    ink_ticks(axes)
     axes.spines[:].set(color=INK, linewidth=0.6)
     sides = (axes.xaxis, "EW", "Easting", 1 / tallness), (axes.yaxis, "NS", "Northing", tallness)
     for axis, hemispheres, name, length in sides:
@@ -314,5 +258,5 @@ def _colour_bar(axes: Axes, scale: ScalarMappable, unit: str) -> None:
     bar = axes.figure.colorbar(scale, ax=axes, extend="both", shrink=0.85, aspect=28, pad=0.03)
     bar.set_label(unit, color=INK, parse_math=False)
     bar.ax.ticklabel_format(useOffset=False, style="plain")
-    bar.ax.tick_params(colors=INK, labelsize=9, length=3, width=0.6)
+    ink_ticks(bar.ax)
     bar.ax.spines[:].set_visible(False)

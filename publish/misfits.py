@@ -5,6 +5,7 @@ from matplotlib.figure import Figure
 
 from ..core.sphere import longitude_span, wrap
 from ..db.connection import Database
+from .look import INK
 
 GRIDS = """
 select name from mistie_store.grid
@@ -34,7 +35,7 @@ def misfit_charts(db: Database, grid: str) -> Figure:
     for (bars, plan), (name, table) in zip(panels, rows, strict=True):
         lon, lat, misfit = table[:, np.argsort(np.abs(table[2]))]
         bars.hist(misfit.clip(-LIMIT, LIMIT), edges.tolist(), density=True, color="#9dbfdf")
-        bars.plot(fine, np.exp(-(fine**2) / 2) / np.sqrt(2 * np.pi), color="#30343b")
+        bars.plot(fine, np.exp(-(fine**2) / 2) / np.sqrt(2 * np.pi), color=INK)
         title = f"{name}: χ² {np.sum(misfit**2):,.0f}, {len(misfit):,} data"
         bars.set_title(title, loc="left", parse_math=False)
         bars.set(xlabel="Misfit / sigma", ylabel="Density")

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from shapely.affinity import translate
 
 from ..core.arrays import Floats
-from .maps import INK, STRIKE_COLOURS
+from .look import INK, STRIKE_COLOURS
 
 PETAL_DEGREES = 10
 PETALS = 180 // PETAL_DEGREES

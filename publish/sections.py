@@ -14,7 +14,7 @@ from ..core.errors import MistieError
 from ..core.sampling import sample
 from ..db.connection import Database, read_grid
 from ..pipeline.models.section import Section
-from .maps import INK
+from .look import INK, ink_ticks, plain_legend
 
 MODELS = "select * from mistie.model order by id"
 PROFILE = """
@@ -82,7 +82,7 @@ def sections(db: Database, models: list[Any]) -> Figure:
         column[0].set_title(f"{model.profile}: {model.name}", loc="left", parse_math=False)
         column[-1].set_xlabel(f"Distance towards {model.azimuth:.0f}° (km)", color=INK)
     for axes in panels.flat:
-        axes.tick_params(colors=INK, labelsize=9, length=3, width=0.6)
+        ink_ticks(axes)
         axes.spines[["top", "right"]].set_visible(False)
     top, bottom = panels[-1, 0].get_ylim()
     panels[-1, 0].set(xlim=(0, first.length_km), ylim=(bottom, min(top, 0)))
@@ -110,11 +110,7 @@ def _section(axes: Axes, bodies: list[Any], fills: dict[str, Any], surfaces: lis
     for surface in surfaces:
         drawn += axes.plot(surface.km, surface.depth_km, **surface.style)
     labels = [*map(_describe, bodies), *(surface.label for surface in surfaces)]
-    legend = axes.legend(
-        drawn, [""] * len(drawn), loc="upper left", bbox_to_anchor=(0, -0.18), frameon=False
-    )
-    for text, label in zip(legend.get_texts(), labels, strict=True):
-        text.set(text=label, parse_math=False, color=INK, fontsize=9)
+    plain_legend(axes, drawn, labels, (0, -0.18))
     axes.set_ylabel("Depth below sea level (km)", color=INK)
 
 

@@ -5,6 +5,7 @@ from matplotlib.figure import Figure
 
 from ..core.errors import MistieError, suggestion
 from ..db.connection import Database
+from .look import INK
 
 ENTRIES = """
 select name, min(number) as first, max(number) as last
@@ -33,7 +34,7 @@ def spectrum(db: Database, name: str) -> Figure:
     pick, (k, power, fitted) = picks[0], np.array(db.rows(RINGS, key)).T
     figure = Figure((8, 5), layout="constrained")
     axes = figure.subplots()
-    axes.plot(k, power, "o", color="#30343b", markersize=3.5, label="Spectrum", zorder=3)
+    axes.plot(k, power, "o", color=INK, markersize=3.5, label="Spectrum", zorder=3)
     axes.plot(k, fitted, color="#8a9099", linewidth=1, label="Layers and noise together")
     for row, colour in zip(db.rows(SEGMENTS, key), COLOURS, strict=False):
         label = f"Segment {row.segment}: {row.depth_m:,.0f} ± {row.sigma_m:,.0f} m"

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from ..look import INK
+
 
 @dataclass(frozen=True)
 class Vector:
@@ -12,7 +14,7 @@ class Vector:
     group: str
     symbol: str  # "line", "fill", or the name of a QGIS marker
     size_mm: float
-    colour: str = "#30343b"
+    colour: str = INK
     visible: bool = True
     name: str = "id"  # the column that names a feature
     labelled: bool = False
@@ -29,7 +31,7 @@ VECTORS = (
     Vector(
         "basement_well", "Basement misfits", "Points", "circle", 2.4, visible=False, name="well"
     ),
-    Vector("station", "Stations", "Points", "triangle", 2.0, "#30343b", name="name"),
+    Vector("station", "Stations", "Points", "triangle", 2.0, name="name"),
     Vector("crossover", "Mis-tie", "Crossovers", "circle", 1.5, signed="mistie"),
     Vector(
         "crossover",

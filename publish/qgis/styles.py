@@ -10,10 +10,10 @@ from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
 from ...core.arrays import Floats
+from ..look import COLOURED_PERCENTILES, DIVERGING, INK, colour_scale
 from .catalogue import VECTORS, Vector
 
 QGIS_VERSION = "3.22.0"
-OUTLINE = "#30343b"
 # The edges of a diverging scale's classes, as shares of its limit.
 SHARES = (-1.0, -0.5, -0.2, 0.2, 0.5, 1.0)
 RAMP_STOPS = 17
@@ -49,13 +49,10 @@ def style_signed(layer: Element, vector: Vector, limit: float, unit: str) -> Non
 def style_raster(layer: Element, values: Floats, unit: str) -> None:
     """Viridis, or for an anomaly of both signs a diverging ramp that is palest at zero."""
     known = values[np.isfinite(values)]
-    low, high = map(float, np.percentile(known, [0.5, 99.5])) if len(known) else (0.0, 0.0)
-    if low == high:
-        low, high = low - 1, high + 1
-    ramp = "viridis"
-    if unit != "m" and min(-low, high) > 0.25 * max(-low, high):
-        high = float(f"{max(-low, high):.2g}")
-        low, ramp = -high, "RdYlBu_r"
+    low, high = map(float, np.percentile(known, COLOURED_PERCENTILES)) if len(known) else (0.0, 0.0)
+    low, high, ramp = colour_scale(low, high, unit)
+    if ramp == DIVERGING:
+        low, high = (float(f"{end:.2g}") for end in (low, high))
     renderer = add(add(layer, "pipe"), "rasterrenderer", type="singlebandpseudocolor", band=1)
     renderer.attrib |= {"classificationMin": repr(low), "classificationMax": repr(high)}
     shader = add(add(renderer, "rastershader"), "colorrampshader", colorRampType="INTERPOLATED")
@@ -107,7 +104,7 @@ def _classes(layer: Element, vector: Vector, value: str, edges: list[float], uni
         colour = colormaps["PRGn_r"](0.04 + 0.92 * n / (len(classes) - 1))
         _symbol(symbols, n, vector, to_hex(colour))
     add(rules, "rule", key="rejected", symbol=len(classes), filter="not used", label="rejected")
-    _symbol(symbols, len(classes), vector, OUTLINE, marker="cross2")
+    _symbol(symbols, len(classes), vector, INK, marker="cross2")
     add(add(renderer, "orderby"), "orderByClause", f"abs({value})", asc=1, nullsFirst=1)
 
 
@@ -117,14 +114,14 @@ def _symbol(symbols: Element, number: int, vector: Vector, colour: str, marker: 
         options = {"line_color": colour, "line_width": vector.size_mm}
     elif vector.symbol == "fill":
         kind, drawer = "fill", "SimpleFill"
-        options = {"color": colour, "outline_color": OUTLINE, "outline_width": vector.size_mm}
+        options = {"color": colour, "outline_color": INK, "outline_width": vector.size_mm}
     else:
         kind, drawer = "marker", "SimpleMarker"
         options = {
             "name": marker or vector.symbol,
             "color": colour,
             "size": vector.size_mm,
-            "outline_color": OUTLINE,
+            "outline_color": INK,
             "outline_width": round(vector.size_mm * (0.15 if marker else 0.07), 2),
         }
     symbol = add(symbols, "symbol", name=number, type=kind, alpha=1)

@@ -1,10 +1,10 @@
 """The state of a compilation, as one HTML file that needs nothing else."""
 
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
-from ...core.errors import MistieError, UsageError
-from ...db.connection import Database, opened
+from ...core.errors import UsageError
+from ...db.connection import Database
+from ..whole import snapshot, staged
 
 
 def report(path: Path | str, db: Database | str | None = None) -> Path:
@@ -15,14 +15,6 @@ def report(path: Path | str, db: Database | str | None = None) -> Path:
     # Here, so that the rest of mistie.publish does not wait for matplotlib and numba.
     from .page import render
 
-    try:
-        with TemporaryDirectory(prefix=".mistie-", dir=path.parent) as scratch:
-            with opened(db) as database, Database(database.url) as snapshot:
-                snapshot.execute("begin isolation level repeatable read, read only")
-                page = render(snapshot)
-            staged = Path(scratch, path.name)
-            staged.write_text(page, encoding="utf-8")
-            staged.replace(path)
-    except OSError as error:
-        raise MistieError(f"Cannot write {path}: {error.strerror or error}.") from None
+    with staged(path) as draft, snapshot(db) as database:
+        draft.write_text(render(database), encoding="utf-8")
     return path

@@ -14,6 +14,7 @@ from ...db.connection import Database
 from ...pipeline.tracks.profile import Profile
 from ...pipeline.tracks.spans import Spans
 from .. import maps
+from ..picture_files import webp
 from . import charts
 from .sketch import Sketch
 
@@ -88,7 +89,7 @@ def illustrate(
         titled = dict(zip((STAGES["before"], STAGES["after"]), grids, strict=True))
         change = grids[1].with_values(grids[1].values - grids[0].values)
         for alike in titled, {"After minus before": change}:
-            pictures = map(maps.webp, maps.matching_maps(list(alike.values()), inches=4))
+            pictures = map(webp, maps.matching_maps(list(alike.values()), inches=4))
             channel.grids.update(zip(alike, pictures, strict=True))
 
 
@@ -100,7 +101,7 @@ def _stages(ties: Table, unit: str, lines: list[Floats]) -> list[Stage]:
     stages = []
     for key, histogram in zip(known, charts.histograms(list(known.values()), limit), strict=True):
         figure = maps.point_map(lon, lat, ties[key][drawn], "", unit, lines, limit, inches=3.4)
-        stages.append(Stage(key, STAGES[key], maps.webp(figure), histogram))
+        stages.append(Stage(key, STAGES[key], webp(figure), histogram))
     return stages
 
 

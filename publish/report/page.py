@@ -13,6 +13,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from ...core.channels import UNITS
 from ...db.connection import Database
 from .. import maps
+from ..picture_files import webp
 from ..plots import outlines
 from . import charts
 from .channel import Channel, illustrate
@@ -66,7 +67,7 @@ def render(db: Database) -> str:
         prepared={row.name: row for row in deliveries if row.in_run},
         waiting=[row.name for row in surveys if not row.in_run],
         years=sorted({min(times).year, max(times).year}) if times else [],
-        track_map=maps.webp(maps.track_map(tracks, "")) if tracks else None,
+        track_map=webp(maps.track_map(tracks, "")) if tracks else None,
         channels=channels,
         findings=findings,
         kinds=Counter(row.kind for row in findings).most_common(),
@@ -127,8 +128,8 @@ def _counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
-def _picture(webp: bytes) -> str:
-    return f"data:image/webp;base64,{b64encode(webp).decode()}"
+def _picture(image: bytes) -> str:
+    return f"data:image/webp;base64,{b64encode(image).decode()}"
 
 
 def _plain(value: Any) -> str:

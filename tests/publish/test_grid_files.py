@@ -98,5 +98,5 @@ def test_a_failed_export_leaves_the_earlier_one(tmp_path, suffix):
     with pytest.raises((MistieError, ValueError)):
         write_grid(grid_on(Frame(0, 0, 1, 1, 2, 2, "nonsense")), tmp_path / f"a{suffix}", "a")
     assert {file: file.read_bytes() for file in tmp_path.iterdir()} == before
-    with pytest.raises(MistieError, match="cannot be written"):
+    with pytest.raises(MistieError, match="Cannot write"):
         write_grid(grid_on(FRAMES["MGA"]), tmp_path / "absent" / f"a{suffix}", "a")

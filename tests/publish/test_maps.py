@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from mistie.core.errors import FileError, MistieError, UsageError
 from mistie.core.grid import Frame, Grid
-from mistie.publish.maps import grid_map, point_map, save, side_by_side, track_map
+from mistie.publish.maps import grid_map, point_map, side_by_side, track_map
+from mistie.publish.picture_files import save
 from pyproj import Transformer
 
 FRAME = Frame(178, 59, 0.1, 0.05, 41, 41)

@@ -9,7 +9,8 @@ from mistie.core.errors import MistieError
 from mistie.db import connect
 from mistie.loaders import load
 from mistie.pipeline import run
-from mistie.publish import maps, plots, report
+from mistie.publish import plots, report
+from mistie.publish.picture_files import save
 from mistie.publish.report import charts, page
 from mistie.publish.report.channel import illustrate
 from surveys import cruise, field, fleet, levelled, write
@@ -137,7 +138,7 @@ def test_the_plot_of_corrections_is_the_levelled_view(margin, tmp_path):
     seq, correction = figure.axes[0].lines[0].get_data()
     samples = levelled(margin).query("survey == @ODD")
     assert np.interp(samples.seq, seq, correction) == pytest.approx(samples.correction.to_numpy())
-    maps.save(figure, tmp_path / "corrections.png")
+    save(figure, tmp_path / "corrections.png")
 
 
 @given(st.integers(2, 5000), st.integers(0, 2**16))
