@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from ..core.arrays import Floats
+from ..core.constants import FREE_AIR_GRADIENT
 from .names import SCALES
 
 GRAVITY_ROLES = ("gravity", "free_air", "bouguer", "sigma")
@@ -32,7 +33,8 @@ def infer_units(
         normal = 978032.7 * (
             1 + 5.3024e-3 * np.sin(latitude) ** 2 - 5.8e-6 * np.sin(2 * latitude) ** 2
         )
-        expected, written = values("gravity") / 10 - normal + 0.3086 * height, values("free_air")
+        expected = values("gravity") / 10 - normal + FREE_AIR_GRADIENT * height
+        written = values("free_air")
         if 5 * _median(np.abs(written / 10 - expected)) < _median(np.abs(written - expected)):
             return found | dict.fromkeys(doubtful, _UM_S2), []
     return found, doubtful

@@ -5,6 +5,7 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
+from ...core.constants import KNOT
 from ...core.errors import FileError, suggestion
 from ...core.stream_channels import STREAM_UNITS
 from ..layout import given_delimiter
@@ -20,7 +21,7 @@ _KNOTS = dict.fromkeys(("knots", "knot", "kn", "kt", "kts"), 1.0)
 STREAM_SCALES = {
     **SCALES,
     "degrees": SCALES["degrees"] | dict.fromkeys(("rad", "radians"), math.degrees(1)),
-    "knots": _KNOTS | {"ms": 3600 / 1852, "mps": 3600 / 1852, "kmh": 1 / 1.852},
+    "knots": _KNOTS | {"ms": 1 / KNOT, "mps": 1 / KNOT, "kmh": 1 / 1.852},
 }
 _SPELLINGS = {"hdg": "heading", "gyro": "heading", "cog": "course", "sog": "ground_speed"}
 _VALUE = re.compile(r"[-+−]?[.,]?\d")
