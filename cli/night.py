@@ -65,6 +65,8 @@ def run_night(
     *,
     kind: str | None = None,
     settle_seconds: float = 2.0,
+    workers: int | None = None,
+    scheduler: str | None = None,
     **options: Any,
 ) -> Night:
     """Each step asks the database what is left to do, so it also finishes a night that died."""
@@ -77,7 +79,7 @@ def run_night(
             facts = asdict(loaded)
             night.arrived.append({"file": as_text(facts.pop("path")), **facts})
         try:
-            _run(db, recipe, night)
+            _run(db, recipe, night, workers, scheduler)
             if report and _refresh_report(db, report):
                 night.report = as_text(report)
         except (MistieError, psycopg.Error) as error:
@@ -111,14 +113,16 @@ def _only_night(db: Database) -> Iterator[None]:
             db.execute("select pg_advisory_unlock(%s)", [NIGHT_LOCK])
 
 
-def _run(db: Database, recipe: Path | None, night: Night) -> None:
+def _run(
+    db: Database, recipe: Path | None, night: Night, workers: int | None, scheduler: str | None
+) -> None:
     # A snapshot keeps the old results in sight, and locks nothing until it is read.
     with Database(db.url) as before:
         before.execute(
             "set idle_in_transaction_session_timeout = 0;"
             "begin isolation level repeatable read, read only; select 1"
         )
-        night.run = pipeline.run(recipe, db).run
+        night.run = pipeline.run(recipe, db, workers=workers, scheduler=scheduler).run
         if night.run is None:
             return
         from ..pipeline.movement import movements

@@ -12,7 +12,7 @@ import typer
 
 from ..core.errors import FileError, MistieError
 from .loading import load
-from .options import Db
+from .options import Db, Scheduler, Workers
 
 if TYPE_CHECKING:
     from .night import Night
@@ -38,6 +38,8 @@ def nightly(
         ),
     ] = 2.0,
     db: Db = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     **reading: Any,
 ) -> None:
     """Load what is new in a folder, run, and write the report, unattended.
@@ -48,15 +50,25 @@ def nightly(
     Example: mistie nightly inbox/ --report www/report.html
     """
     from ..db import connect
+    from ..pipeline.executor import check_sharing
     from .night import Night, check_arguments, run_night
 
     options = {key: value for key, value in reading.items() if value is not None}
     kind = str(options.pop("kind", "")) or None
     try:
         check_arguments(inbox, recipe, report)
+        check_sharing(workers, scheduler)
         with connect(db) as database:
             night = run_night(
-                database, inbox, recipe, report, kind=kind, settle_seconds=settle, **options
+                database,
+                inbox,
+                recipe,
+                report,
+                kind=kind,
+                settle_seconds=settle,
+                workers=workers,
+                scheduler=scheduler,
+                **options,
             )
     except MistieError as error:
         if as_json:

@@ -19,6 +19,20 @@ RecipePath = Annotated[
     Path | None,
     typer.Argument(metavar="RECIPE", help="A TOML file. Default: mistie.toml, if there is one."),
 ]
+Workers = Annotated[
+    int | None,
+    typer.Option(
+        metavar="N", min=1, help="How many local processes share the work. Default: one a core."
+    ),
+]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(
+        metavar="ADDRESS",
+        help="Send the work to this Dask scheduler, such as tcp://head:8786. Its workers need "
+        "the same mistie, and must reach the database.",
+    ),
+]
 
 
 def remember_db(url: str | None) -> None:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from .options import Db, RecipePath
+from .options import Db, RecipePath, Scheduler, Workers
 from .tables import print_findings, print_misties, print_table
 
 Stage = StrEnum("Stage", ["tracks", "crossovers", "level", "reduce", "grids"])
@@ -34,6 +34,8 @@ def run(
     recipe: RecipePath = None,
     until: Annotated[Stage, typer.Option(help="The last stage to run.")] = Stage.grids,
     db: Db = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Clean and split tracks, find crossovers, level and grid, redoing only what changed.
 
@@ -44,7 +46,9 @@ def run(
     from ..db import connect
 
     with connect(db) as database:
-        summary = pipeline.run(recipe, database, until=until.value)
+        summary = pipeline.run(
+            recipe, database, until=until.value, workers=workers, scheduler=scheduler
+        )
         if summary.run is None:
             empty = not database.value("select exists (select from mistie_store.file)")
             print(

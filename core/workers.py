@@ -1,4 +1,4 @@
-"""The one way in which work per survey uses every core."""
+"""Threads, for work on what one process already holds: open files, and arrays in memory."""
 
 import os
 from collections.abc import Callable, Iterator, Sequence
@@ -10,18 +10,22 @@ from .progress import progress
 T = TypeVar("T")
 R = TypeVar("R")
 
-# Each worker holds a connection, and a shared server allows about 100.
+# A worker may hold a connection, and a shared server allows about 100.
 MOST_WORKERS = 16
+
+
+def cores() -> int:
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(count or 1, MOST_WORKERS)
 
 
 def each(work: Callable[[T], R], items: Sequence[T], label: str) -> Iterator[R]:
     """`work(item)` for every item, started and yielded in order, with progress shown.
 
-    Threads are enough, because the time goes to PostgreSQL, Arrow, numpy and numba, which all
-    release the GIL. There is one more than the cores, to fill the waits for the database.
+    PostgreSQL, Arrow, numpy and numba all release the GIL. There is one thread more than the
+    cores, to fill the waits for the database.
     """
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    executor = ThreadPoolExecutor(min((cores or 1) + 1, MOST_WORKERS))
+    executor = ThreadPoolExecutor(min(cores() + 1, MOST_WORKERS))
     try:
         yield from progress(executor.map(work, items), label, len(items))
     finally:

@@ -1,5 +1,6 @@
 """The recipe, the runner, and one package for each subject."""
 
-from .runner import RunSummary, run
+from .runner import run
+from .stages import RunSummary
 
 __all__ = ["RunSummary", "run"]

@@ -9,16 +9,17 @@ from ..core.arrays import Floats, Ints, ranges
 from ..core.channels import UNITS
 from ..core.errors import MistieError
 from ..core.grid import Grid
-from ..core.workers import each
 from ..db import copy
 from ..db.connection import Database, read_grid
 from ..db.samples import read_samples
+from .executor import Executor
 from .method import REDUCED_SOURCES, Method, named_function, track_source
 from .publishing import Result
+from .reduction import ReductionPlan, store_reduction
 from .tracks import flags
 
 TRACKS = """
-select track.id, delivery_id
+select track.id, delivery_id, samples
 from mistie_store.track join mistie_store.delivery on delivery.id = track.delivery_id
 where track.id = any(%s::integer[]) and channels ? %s order by name collate "C"
 """
@@ -53,6 +54,7 @@ class Inputs:
     db: Database
     result: Result
     name: str = ""
+    executor: Executor = field(default_factory=Executor)
 
     def grid(self, name: str) -> Grid:
         return (self.result.grids or {}).get(name) or read_grid(self.db, name)
@@ -66,12 +68,11 @@ class Inputs:
         unit = self.db.value("select unit from mistie_store.adjustment where id = %s", [adjustment])
         tracks = self.db.rows(TRACKS, [self.result.tracks, channel])
         applied = adjustment if kind == "levelled" else None
-        parts = each(
-            lambda row: read_track(self.db.url, row.id, row.delivery_id, channel, applied)[1],
-            tracks,
-            "Reading",
-        )
-        return list(parts), unit or UNITS.get(channel, "")
+        jobs = [(self.db.url, row.id, row.delivery_id, channel, applied) for row in tracks]
+        records = sum(row.samples for row in tracks)
+        return self.executor.map(
+            "Reading", "products:read_readings", jobs, records
+        ), unit or UNITS.get(channel, "")
 
     def _reduced(self, kind: str, channel: str) -> list[Readings]:
         from .gravity.stage import station_readings
@@ -88,6 +89,17 @@ def build(settings: Method, inputs: Inputs) -> Product:
     except MistieError as error:
         raise MistieError(f"Grid {inputs.name!r}: {error}") from error
     return made if isinstance(made, Product) else Product(made)
+
+
+def reduce_survey(url: str, result: Result, name: str, plan: ReductionPlan) -> int:
+    with Database(url) as db:
+        return store_reduction(plan, Inputs(db, result, name))
+
+
+def read_readings(
+    url: str, track: int, delivery: int, channel: str, adjustment: int | None
+) -> Readings:
+    return read_track(url, track, delivery, channel, adjustment)[1]
 
 
 def read_track(

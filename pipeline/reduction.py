@@ -8,6 +8,7 @@ from psycopg.types.json import Jsonb
 
 from ..core.errors import MistieError
 from ..core.settings import Settings
+from .fingerprint import claim
 from .method import named_function
 
 if TYPE_CHECKING:
@@ -38,6 +39,8 @@ def store_reduction(plan: ReductionPlan, inputs: "Inputs") -> int:
     work = named_function(plan.function)
     settings = Jsonb(json.loads(plan.settings.model_dump_json(by_alias=True)))
     with inputs.db.transaction():
+        if done := claim(inputs.db, "reduction", plan.fingerprint):
+            return done
         described = [inputs.result.run, plan.fingerprint, inputs.name, settings]
         reduction: int = inputs.db.value(INSERT, described)
         try:

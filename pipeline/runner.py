@@ -3,21 +3,20 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from os import PathLike
 
 from ..core.errors import MistieError, UsageError, suggestion
 from ..core.progress import say
-from ..core.workers import each
 from ..db.connection import Database, opened
-from .crossovers.stage import missing_partners, store_crossovers
 from .cruises.planning import CruisePlan, plan_cruises
 from .edits.stage import record
+from .executor import Executor
 from .fingerprint import VERSION
-from .plan import LOADED_GRIDS, Plan, make_plan
-from .publishing import Result, publish, stale, stored, sweep, unwanted_grids
+from .plan import LOADED_GRIDS, make_plan
+from .publishing import publish, stale, sweep
 from .recipe import Recipe, read_recipe
-from .reduction import store_reduction
+from .stages import RunSummary, Stages, records_of
 
 STAGES = ("tracks", "crossovers", "level", "reduce", "grids")
 RUN_LOCK = 0x6D69_7374_0003
@@ -29,42 +28,32 @@ where id = (select max(id) from mistie.run) and edits <> %(edits)s
 """
 
 
-@dataclass
-class RunSummary:
-    """What a run made afresh. `run` is None if everything was up to date."""
-
-    run: int | None = None
-    tracks: list[str] = field(default_factory=list)
-    levelled: list[str] = field(default_factory=list)
-    grids: list[str] = field(default_factory=list)
-    # Derived grids that were dropped because the recipe no longer calls for them.
-    removed: list[str] = field(default_factory=list)
-    seconds: dict[str, float] = field(default_factory=dict)
-    reduced: list[str] = field(default_factory=list)
-
-
 def run(
     recipe: str | PathLike[str] | None = None,
     db: Database | str | None = None,
     *,
     until: str = "grids",
+    workers: int | None = None,
+    scheduler: str | None = None,
 ) -> RunSummary:
     """Follow `recipe` (by default mistie.toml, if there is one) as far as the stage `until`.
 
     Results appear in one transaction at the end. Those of later stages stay as they were.
+    The work is shared among `workers` local processes, or sent to the Dask `scheduler` given.
     """
     if until not in STAGES:
         raise UsageError(f"There is no stage {until!r}. {suggestion(until, STAGES)}")
     stages, parsed = STAGES[: STAGES.index(until) + 1], read_recipe(recipe)
-    with opened(db) as database, only_run(database):
+    executor = Executor(workers, scheduler)
+    with opened(db) as database, only_run(database), executor:
         loaded_grids = set(database.rows(LOADED_GRIDS))
-        plan = make_plan(database, parsed, _processed(database, parsed))
+        plan = make_plan(database, parsed, _processed(database, parsed, executor))
         if not any(work for stage, work in stale(database, plan).items() if stage in stages):
             database.execute(RESTATE_EDITS, {"edits": record(plan.recipe_edits)})
             sweep(database)
             return RunSummary()
         described = [VERSION, parsed.text, record(plan.recipe_edits)]
-        job = _Run(database, plan, database.value(NEW_RUN, described))
+        job = Stages(database, plan, executor, database.value(NEW_RUN, described))
         steps = {
             "tracks": job.tracks,
             "crossovers": job.crossovers,
@@ -83,18 +72,15 @@ def run(
         return job.summary
 
 
-def _processed(db: Database, recipe: Recipe) -> dict[str, CruisePlan]:
+def _processed(db: Database, recipe: Recipe, executor: Executor) -> dict[str, CruisePlan]:
     """Takes cruises through their steps. This comes first, since edits select from the result."""
     cruises = plan_cruises(db, recipe)
     if waiting := [cruise for cruise in cruises.values() if not cruise.id]:
-        from .cruises.stage import store_cruise
-
         say(f"Processing {len(waiting):,} of {len(cruises):,} cruises.")
-
-        def work(cruise: CruisePlan) -> tuple[str, CruisePlan]:
-            return cruise.name, replace(cruise, id=store_cruise(db.url, recipe, cruise))
-
-        cruises.update(each(work, waiting, "Cruises"))
+        jobs = [(db.url, recipe, cruise) for cruise in waiting]
+        records = records_of(db, [delivery for cruise in waiting for delivery in cruise.inputs])
+        ids = executor.map("Cruises", "cruises.stage:store_cruise", jobs, records)
+        cruises |= {c.name: replace(c, id=made) for c, made in zip(waiting, ids, strict=True)}
         db.execute("select mistie_store.index_samples()")
     return cruises
 
@@ -121,76 +107,3 @@ def only_run(db: Database) -> Iterator[None]:
     finally:
         if not db.connection.closed:
             db.execute("select pg_advisory_unlock(%s)", [RUN_LOCK])
-
-
-class _Run:
-    """The stages. Each imports its numerical code only if it has work to do."""
-
-    def __init__(self, db: Database, plan: Plan, run_id: int) -> None:
-        self.db, self.plan, self.id = db, plan, run_id
-        self.summary, self.result = RunSummary(run_id), Result(run_id)
-
-    def tracks(self) -> None:
-        done, plans = stored(self.db, "track"), self.plan.tracks
-        self.summary.tracks = [name for name, plan in plans.items() if plan.fingerprint not in done]
-        if names := self.summary.tracks:
-            from .tracks.stage import store_track
-
-            say(f"Preparing {len(names):,} of {len(plans):,} tracks.")
-
-            def work(name: str) -> tuple[str, int]:
-                plan = plans[name]
-                given = plan.fingerprint, plan.delivery, plan.channels, plan.settings, plan.edits
-                return plan.fingerprint, store_track(self.db.url, self.id, *given)
-
-            done.update(each(work, names, "Tracks"))
-        self.result.tracks = [done[plan.fingerprint] for plan in plans.values()]
-
-    def crossovers(self) -> None:
-        if jobs := list(missing_partners(self.db, self.result.tracks).items()):
-            say(f"Finding the crossovers of {len(jobs):,} of {len(self.result.tracks):,} tracks.")
-            list(each(lambda job: store_crossovers(self.db.url, *job), jobs, "Crossovers"))
-
-    def level(self) -> None:
-        done, plans = stored(self.db, "adjustment"), self.plan.levels
-        self.summary.levelled = [
-            name for name, plan in plans.items() if plan.fingerprint not in done
-        ]
-        if channels := self.summary.levelled:
-            from .levelling.stage import store_adjustment
-
-            say(f"Levelling {', '.join(channels)}.")
-
-            def work(channel: str) -> tuple[str, int]:
-                plan = plans[channel]
-                given = plan.fingerprint, channel, self.result.tracks, plan.settings
-                return plan.fingerprint, store_adjustment(self.db.url, self.id, *given)
-
-            done.update(each(work, channels, "Levelling"))
-        self.result.adjustments = {name: done[plan.fingerprint] for name, plan in plans.items()}
-
-    def reduce(self) -> None:
-        done = stored(self.db, "reduction")
-        self.result.reductions = ids = {}
-        for name, plan in self.plan.reductions.items():
-            if plan.fingerprint not in done:
-                from .products import Inputs
-
-                say(f"Reducing {name}.")
-                done[plan.fingerprint] = store_reduction(plan, Inputs(self.db, self.result, name))
-                self.summary.reduced.append(name)
-            ids[name] = done[plan.fingerprint]
-
-    def grids(self) -> None:
-        done = dict(self.db.rows("select name, fingerprint from mistie_store.grid"))
-        self.result.grids, self.summary.removed = {}, unwanted_grids(self.db, self.plan)
-        plans = self.plan.grids
-        wanted = {p.made_by or name for name, p in plans.items() if done.get(name) != p.fingerprint}
-        for name in (name for name in plans if name in wanted):
-            from .products import Inputs, build
-
-            say(f"Making the grid {name}.")
-            product = build(plans[name].settings, Inputs(self.db, self.result, name))
-            self.result.grids[name], self.result.tables[name] = product.grid, product.tables
-            self.result.grids |= {f"{name}_{key}": grid for key, grid in product.companions.items()}
-            self.summary.grids.append(name)

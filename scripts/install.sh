@@ -116,6 +116,7 @@ If this system's PostgreSQL is older than 15, see https://www.postgresql.org/dow
 }
 
 need_bench() {
+    has gmt || install_packages "GMT (a peer in the benchmarks)" gmt gmt
     $venv_python -m pip show --quiet harmonica 2>/dev/null && return
     say "Installing the benchmarks' peers into .venv"
     $venv_python -m pip install --quiet --constraint constraints.txt --editable '.[bench]'

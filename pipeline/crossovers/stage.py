@@ -1,15 +1,25 @@
 """Finds crossovers. The work is the spatial join in sql/queries/find_crossovers.sql."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from ... import sql
 from ...db.connection import Database
 
 # More crossings than this in one chain mean that two tracks run together.
 LONGEST_CHAIN = 12
+# Connecting and planning take as long as the crossovers of a small survey.
+MOST_TRACKS_PER_JOB, FEWEST_JOBS = 8, 32
 
-MARK = "update mistie_store.track set crossed_with = crossed_with || %s::integer[] where id = %s"
+# The statistics predate the pieces just written, and every step has an index to use.
+PLANNING = """
+set enable_seqscan = off; set enable_bitmapscan = off; set plan_cache_mode = force_generic_plan
+"""
 LOCK = "select crossed_with from mistie_store.track where id = %s for no key update"
+NAMES = """
+select track.id, name from mistie_store.track
+join mistie_store.delivery on delivery.id = track.delivery_id
+"""
+MARK = "update mistie_store.track set crossed_with = crossed_with || %s::integer[] where id = %s"
 
 
 def missing_partners(db: Database, tracks: Sequence[int]) -> dict[int, list[int]]:
@@ -17,12 +27,25 @@ def missing_partners(db: Database, tracks: Sequence[int]) -> dict[int, list[int]
     return dict(db.rows(sql.query("missing_partners"), {"tracks": list(tracks)}))
 
 
-def store_crossovers(url: str, track: int, partners: list[int]) -> None:
-    with Database(url) as db, db.transaction():
-        # A worker of a killed run may have finished this very job since it was planned.
-        partners = sorted(set(partners) - set(db.value(LOCK, [track])))
-        # The statistics predate the pieces just written, and every step has an index to use.
-        db.execute("set local enable_seqscan = off; set local enable_bitmapscan = off")
-        parameters = {"track": track, "partners": partners, "longest_chain": LONGEST_CHAIN}
-        db.execute(sql.query("find_crossovers"), parameters)
-        db.execute(MARK, [partners, track])
+def batches(work: Mapping[int, list[int]]) -> list[dict[int, list[int]]]:
+    items, size = list(work.items()), min(len(work) // FEWEST_JOBS + 1, MOST_TRACKS_PER_JOB)
+    return [dict(items[start : start + size]) for start in range(0, len(items), size)]
+
+
+def store_crossovers(url: str, work: Mapping[int, Sequence[int]]) -> None:
+    """Compares each of a few tracks with its partners, and commits after each."""
+    with Database(url) as db:
+        db.execute(PLANNING)
+        names = dict(db.rows(NAMES))
+        for track, wanted in work.items():
+            with db.transaction():
+                # A worker that was given up for lost may have finished this very job.
+                partners = sorted(set(wanted) - set(db.value(LOCK, [track])))
+                parameters = {
+                    "track": track,
+                    "partners": partners,
+                    "swaps": [names[partner] < names[track] for partner in partners],
+                    "longest_chain": LONGEST_CHAIN,
+                }
+                db.connection.execute(sql.query("find_crossovers"), parameters, prepare=True)
+                db.execute(MARK, [partners, track])

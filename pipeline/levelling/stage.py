@@ -10,6 +10,7 @@ from ...core.channels import UNITS
 from ...db import copy
 from ...db.connection import Database
 from ..diagnosis.stage import condemned, diagnose, store_findings
+from ..fingerprint import claim
 from .adjust import Adjustment, adjust
 from .network import Network
 from .reading import held, read_network, without_wide_steps
@@ -36,8 +37,10 @@ def store_adjustment(
             network = without_wide_steps(db, channel, network, track_ids, most_km)
         result = adjust(condemned(held(db, channel, network, settings), findings), settings)
         result = result.without_ties(network)
-        db.execute(NUMBER_CHANNEL, {"channel": channel})
         with db.transaction():
+            if done := claim(db, "adjustment", fingerprint):
+                return done
+            db.execute(NUMBER_CHANNEL, {"channel": channel})
             described = Jsonb(settings.model_dump(mode="json"))
             adjustment: int = db.value(INSERT, [run, fingerprint, unit, described, channel])
             key = {"adjustment_id": copy.constant(copy.numbers([adjustment], "i4"))}

@@ -2,18 +2,22 @@
 
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 
 from ...core.arrays import Bools, Floats, Ints, ranges
+from ...core.compiled import compiled
 from ...core.paths import Path
 
-SEGMENTS_PER_PIECE = 48
+# Three of the longest fill a page of the table.
+SEGMENTS_PER_PIECE = 90
 
 
 @dataclass(frozen=True)
 class Pieces:
-    """Piece i is `xym[bounds[i] : bounds[i + 1]]`, where M counts the route's vertices."""
+    """Piece i is `xym[bounds[i] : bounds[i + 1]]`, where M counts the route's vertices.
+
+    M rises evenly along a piece, so the M of a point says which segment it is on.
+    """
 
     xym: Floats
     bounds: Ints
@@ -23,14 +27,15 @@ class Pieces:
 
 def cut_pieces(path: Path, segment_line: Ints) -> Pieces:
     line = path.of_segments(segment_line)
-    starts, stops, stretch = _cuts(np.diff(path.lon), np.diff(path.lat), path.joined, line)
+    changed = np.r_[True, (np.diff(line) != 0) | (np.abs(np.diff(path.at, 2)) > 1e-7)]
+    starts, stops, stretch = _cuts(np.diff(path.lon), np.diff(path.lat), path.joined, changed)
     index, _ = ranges(starts, stops + 1)
     xym = np.stack([path.lon[index], path.lat[index], path.at[index]], axis=1)
     return Pieces(xym, np.r_[0, np.cumsum(stops + 1 - starts)], stretch, line[starts])
 
 
-@numba.njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
-def _cuts(east: Floats, north: Floats, joined: Bools, line: Ints) -> tuple[Ints, Ints, Ints]:
+@compiled
+def _cuts(east: Floats, north: Floats, joined: Bools, changed: Bools) -> tuple[Ints, Ints, Ints]:
     """A stretch lasts while every step keeps to one compass direction, so it never loops."""
     starts, stops, stretches = np.empty((3, len(east)), np.int64)
     count, stretch, kept = 0, 0, 0
@@ -42,7 +47,7 @@ def _cuts(east: Floats, north: Floats, joined: Bools, line: Ints) -> tuple[Ints,
         fresh = kept & heading == 0
         kept = heading if fresh else kept & heading
         stretch += fresh
-        if fresh or line[i] != line[i - 1] or i - starts[count - 1] == SEGMENTS_PER_PIECE:
+        if fresh or changed[i] or i - starts[count - 1] == SEGMENTS_PER_PIECE:
             starts[count], stretches[count] = i, stretch
             count += 1
         stops[count - 1] = i + 1

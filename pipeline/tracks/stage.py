@@ -14,6 +14,7 @@ from ...db.connection import Database
 from ...db.samples import Samples, read_samples
 from ..diagnosis.single import diagnose_track
 from ..edits.settings import Planned
+from ..fingerprint import claim
 from .flags import EXCLUDED, READING, SAMPLES_PER_BLOCK
 from .lines import NO_LINE
 from .pieces import cut_pieces
@@ -42,6 +43,8 @@ def store_track(
     edits: Sequence[Planned] = (),
 ) -> int:
     with Database(url) as db, db.transaction():
+        if done := claim(db, "track", fingerprint):
+            return done
         height = ["height"] if settings.free_air_formula == "observed" else []
         loaded = read_samples(db, delivery, [*channels, *height])
         edited = standardise(loaded, channels, settings, edits)

@@ -32,6 +32,33 @@ create or replace function mistie_store.follows_on(
         or (along_a < 64 and abs(along_b) < 64 and (angle < 20 or east ^ 2 + north ^ 2 < 0.0009 ^ 2))
 $$;
 
+-- A piece in whole units of 1e-11 degrees. A track that touches another in decimal coordinates
+-- then touches it in binary too, and ST_Intersection does not miss it by a rounding error.
+create or replace function mistie_store.on_lattice(piece geometry)
+returns geometry language sql immutable parallel safe as $$
+    select ST_SnapToGrid(ST_Scale(piece, 1e11, 1e11), 1)
+$$;
+
+create or replace function mistie_store.cut_at_180(piece geometry)
+returns boolean language sql immutable parallel safe as $$
+    select ST_NPoints(piece) = 2 and (ST_XMax(piece) = 180 or ST_XMin(piece) = -180)
+$$;
+
+-- The segments of a piece, counted from 1, that hold a point on it, or all if the point is NULL.
+-- M rises evenly along a piece.
+create or replace function mistie_store.segments_at(piece geometry, point geometry)
+returns setof integer language sql immutable parallel safe as $$
+    select generate_series(
+        greatest(floor(place - 1e-3)::integer + 1, 1), least(floor(place + 1e-3)::integer + 1, steps)
+    )
+    from (
+        select ST_NPoints(piece) - 1 as steps,
+            (ST_NPoints(piece) - 1) * (ST_InterpolatePoint(piece, point) - ST_M(ST_StartPoint(piece)))
+                / (ST_M(ST_EndPoint(piece)) - ST_M(ST_StartPoint(piece))) as place
+        offset 0
+    ) as along
+$$;
+
 -- A channel's value and slope, `fraction` of the way from one sample to another, and whether it
 -- draws on an excluded sample. The value is NaN in a gap. The subqueries keep the planner on the
 -- primary key, whatever its statistics say.
@@ -40,17 +67,24 @@ create or replace function mistie_store.reading_between(
 ) returns table (value float8, slope float8, excluded boolean)
 language sql stable parallel safe as $$
     select
-        case fraction when 0 then here.value when 1 then there.value
-            else here.value + fraction * (there.value - here.value) end,
-        here.slope + fraction * (there.slope - here.slope),
-        (fraction < 1 and here.flags & 16 > 0) or (fraction > 0 and there.flags & 16 > 0)
+        case fraction when 0 then value_here when 1 then there.value
+            else value_here + fraction * (there.value - value_here) end,
+        slope_here + fraction * (there.slope - slope_here),
+        (fraction < 1 and flags_here & 16 > 0) or (fraction > 0 and there.flags & 16 > 0)
     from (
-        select value[seq % 128 + 1], slope[seq % 128 + 1], get_byte(flags, seq % 128) as flags
+        select value[seq % 128 + 1] as value_here, slope[seq % 128 + 1] as slope_here,
+            get_byte(flags, seq % 128) as flags_here, value, slope, flags
         from mistie_store.block
         where track_id = track and channel = wanted and number = seq / 128 offset 0
-    ) as here, (
-        select value[next % 128 + 1], slope[next % 128 + 1], get_byte(flags, next % 128) as flags
+    ) as here, lateral (
+        -- Nearly always, both samples are in one block.
+        select here.value[next % 128 + 1], here.slope[next % 128 + 1],
+            get_byte(here.flags, next % 128) as flags
+        where next / 128 = seq / 128
+        union all
+        select value[next % 128 + 1], slope[next % 128 + 1], get_byte(flags, next % 128)
         from mistie_store.block
-        where track_id = track and channel = wanted and number = next / 128 offset 0
+        where next / 128 <> seq / 128
+          and track_id = track and channel = wanted and number = next / 128
     ) as there
 $$;

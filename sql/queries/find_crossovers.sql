@@ -1,73 +1,86 @@
 -- Stores the crossovers of one track with each of its partners, which may include itself.
--- 1e-9 is a tolerance in degrees (0.1 mm) or in shares of a segment.
-with side as (
-    select track.id, rank() over (order by delivery.name collate "C") as rank
-    from mistie_store.track
-    join mistie_store.delivery on delivery.id = track.delivery_id
-    where track.id = any(%(partners)s::integer[] || %(track)s::integer)
-),
+-- `partners` ascend, and `swaps` marks those whose survey's name sorts before the track's own.
+-- 1e-9 is a tolerance in shares of a segment. An "offset 0" keeps the steps in the order written.
 
--- Each pair of pieces is put in order of survey name, so that load order changes no digit.
-pair as materialized (
+-- Where pieces meet, and the segment of each that holds that point. Near a vertex, two do.
+with met as materialized (
     select
-        case when swap then other else own end as a,
-        case when swap then own else other end as b,
-        case when swap then seen.shift else -seen.shift end as shift_b
-    from mistie_store.piece as own
-    -- A piece that reaches 180 degrees can touch one on the other side of the map.
+        (%(swaps)s::boolean[])[width_bucket(other.track_id, %(partners)s::integer[])] as swap,
+        own.shift,
+        own.track_id as track_o, own.line_number as line_o, own.stretch as stretch_o,
+        own.seqs[floor(ST_M(o.head))::integer - own.first_vertex + 1] as seq_o,
+        own.seqs[floor(ST_M(o.head))::integer - own.first_vertex + 2] as next_o,
+        o.head as o0, o.tail as o1,
+        other.track_id as track_p, other.line_number as line_p, other.stretch as stretch_p,
+        other.seqs[floor(ST_M(p.head))::integer - other.first_vertex + 1] as seq_p,
+        other.seqs[floor(ST_M(p.head))::integer - other.first_vertex + 2] as next_p,
+        p.head as p0, p.tail as p1
+    from (
+        select piece.*, seen.*, mistie_store.on_lattice(seen) as lattice
+        from mistie_store.piece
+        -- A piece that reaches 180 degrees can touch one on the other side of the map.
+        cross join lateral (
+            select geom as seen, 0 as shift
+            union all select ST_Translate(geom, -360, 0), -360 where ST_XMax(geom) = 180
+            union all select ST_Translate(geom, 360, 0), 360 where ST_XMin(geom) = -180
+        ) as seen
+        where track_id = %(track)s
+        offset 0
+    ) as own
     cross join lateral (
-        select own.geom, 0 as shift
-        union all select ST_Translate(own.geom, -360, 0), -360 where ST_XMax(own.geom) = 180
-        union all select ST_Translate(own.geom, 360, 0), 360 where ST_XMin(own.geom) = -180
-    ) as seen
-    cross join lateral (
-        select other, other.track_id
-        from mistie_store.piece as other
-        where other.geom && seen.geom
-          -- The sum keeps the planner on the spatial index.
-          and other.track_id + 0 = any(%(partners)s::integer[])
+        select *, case
+            -- A point added at 180 degrees is off the lattice. NULL stands for every segment.
+            when not (mistie_store.cut_at_180(own.geom) or mistie_store.cut_at_180(geom))
+            then ST_Intersection(own.lattice, mistie_store.on_lattice(geom))
+        end as shared
+        from mistie_store.piece
+        where geom && own.seen
+          -- A binary search, where "= any" would try every partner.
+          and track_id = (%(partners)s::integer[])[width_bucket(track_id, %(partners)s::integer[])]
           -- Within one track, take each pair once. A stretch cannot cross itself.
-          and (other.track_id <> own.track_id or other.stretch > own.stretch)
-          and ST_DWithin(other.geom, seen.geom, 1e-9)
+          and (track_id <> own.track_id or stretch > own.stretch)
         offset 0
-    ) as near
-    join side on side.id = near.track_id
+    ) as other
     cross join lateral (
-        select side.rank < (select rank from side where id = %(track)s) as swap
-    ) as ordering
-    where own.track_id = %(track)s
+        select ST_Scale((ST_DumpPoints(other.shared)).geom, 1e-11, 1e-11) as point
+        where not ST_IsEmpty(other.shared)
+        union all select null where other.shared is null
+    ) as meeting
+    cross join lateral (
+        select ST_PointN(own.geom, i) as head, ST_PointN(own.geom, i + 1) as tail
+        from mistie_store.segments_at(own.seen, meeting.point) as i
+        offset 0
+    ) as o
+    cross join lateral (
+        select ST_PointN(other.geom, j) as head, ST_PointN(other.geom, j + 1) as tail
+        from mistie_store.segments_at(other.geom, meeting.point) as j
+        offset 0
+    ) as p
 ),
 
-segments as materialized (
+-- Each pair is put in order of survey name, so that load order changes no digit.
+segments (
+    track_a, line_a, stretch_a, seq_a, next_a, a0, a1,
+    track_b, line_b, stretch_b, seq_b, next_b, b0, b1, shift_b
+) as (
     select
-        (a).track_id as track_a, (a).line_number as line_a, (a).first_vertex as first_a,
-        (b).track_id as track_b, (b).line_number as line_b, (b).first_vertex as first_b,
-        (a).seqs as seqs_a, (b).seqs as seqs_b,
-        (a).stretch as stretch_a, (b).stretch as stretch_b,
-        ST_StartPoint(segment_a.geom) as a0, ST_EndPoint(segment_a.geom) as a1,
-        ST_StartPoint(segment_b.geom) as b0, ST_EndPoint(segment_b.geom) as b1
-    from pair
-    cross join lateral (
-        select case shift_b when 0 then (b).geom else ST_Translate((b).geom, shift_b, 0) end
-        offset 0
-    ) as beside (geom_b)
-    cross join lateral (
-        select geom from ST_DumpSegments((a).geom)
-        where geom && geom_b and ST_DWithin(geom, geom_b, 1e-9)
-        offset 0
-    ) as segment_a
-    cross join lateral (
-        select geom from ST_DumpSegments(geom_b) where geom && segment_a.geom offset 0
-    ) as segment_b
+        track_o, line_o, stretch_o, seq_o, next_o, o0, o1,
+        track_p, line_p, stretch_p, seq_p, next_p, p0, p1, -shift
+    from met where not swap
+    union all
+    select
+        track_p, line_p, stretch_p, seq_p, next_p, p0, p1,
+        track_o, line_o, stretch_o, seq_o, next_o, o0, o1, shift
+    from met where swap
 ),
 
 steps as materialized (
     select
-        track_a, line_a, first_a, seqs_a, track_b, line_b, first_b, seqs_b, stretch_a, stretch_b,
+        track_a, line_a, stretch_a, seq_a, next_a, track_b, line_b, stretch_b, seq_b, next_b,
         ST_X(a0) as x, ST_Y(a0) as y,
         ST_X(a1) - ST_X(a0) as ax, ST_Y(a1) - ST_Y(a0) as ay,
         ST_X(b1) - ST_X(b0) as bx, ST_Y(b1) - ST_Y(b0) as by,
-        ST_X(b0) - ST_X(a0) as cx, ST_Y(b0) - ST_Y(a0) as cy,
+        ST_X(b0) + shift_b - ST_X(a0) as cx, ST_Y(b0) - ST_Y(a0) as cy,
         ST_M(a0) as from_a, ST_M(a1) as to_a, ST_M(b0) as from_b, ST_M(b1) as to_b
     from segments
 ),
@@ -86,10 +99,7 @@ solved as materialized (
 crossing as (
     select distinct on (track_a, track_b, at_a, at_b)
         track_a, track_b, line_a, line_b, stretch_a, stretch_b, at_a, at_b,
-        seqs_a[floor(from_a)::integer - first_a + 1] as seq_a,
-        seqs_b[floor(from_b)::integer - first_b + 1] as seq_b,
-        seqs_a[floor(from_a)::integer - first_a + 2] as next_a,
-        seqs_b[floor(from_b)::integer - first_b + 2] as next_b,
+        seq_a, seq_b, next_a, next_b,
         at_a - floor(from_a) as fraction_a, at_b - floor(from_b) as fraction_b,
         mistie_store.azimuth(ax, ay, y + t * ay) as azimuth_a,
         mistie_store.azimuth(bx, by, y + t * ay) as azimuth_b,
