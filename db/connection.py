@@ -65,6 +65,10 @@ class Database:
         """A context manager: everything inside it is stored, or nothing is."""
         return self.connection.transaction()
 
+    def commit_lazily(self) -> None:
+        """For work that can be redone: a crash may lose it, until another connection commits."""
+        self.execute("set synchronous_commit = off")
+
     def execute(self, query: str, parameters: Parameters = None) -> None:
         self.connection.execute(query, parameters, prepare=False)
 

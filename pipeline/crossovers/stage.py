@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
+from psycopg.types.numeric import Int4
+
 from ... import sql
 from ...db.connection import Database
 
@@ -12,7 +14,8 @@ MOST_TRACKS_PER_JOB, FEWEST_JOBS = 8, 32
 
 # The statistics predate the pieces just written, and every step has an index to use.
 PLANNING = """
-set enable_seqscan = off; set enable_bitmapscan = off; set plan_cache_mode = force_generic_plan
+set enable_seqscan = off; set enable_bitmapscan = off; set enable_memoize = off;
+set plan_cache_mode = force_generic_plan
 """
 LOCK = "select crossed_with from mistie_store.track where id = %s for no key update"
 NAMES = """
@@ -36,6 +39,7 @@ def store_crossovers(url: str, work: Mapping[int, Sequence[int]]) -> None:
     """Compares each of a few tracks with its partners, and commits after each."""
     with Database(url) as db:
         db.execute(PLANNING)
+        db.commit_lazily()
         names = dict(db.rows(NAMES))
         for track, wanted in work.items():
             with db.transaction():
@@ -43,7 +47,8 @@ def store_crossovers(url: str, work: Mapping[int, Sequence[int]]) -> None:
                 partners = sorted(set(wanted) - set(db.value(LOCK, [track])))
                 parameters = {
                     "track": track,
-                    "partners": partners,
+                    # As any other type, the array would be cast again for each pair of pieces.
+                    "partners": list(map(Int4, partners)),
                     "swaps": [names[partner] < names[track] for partner in partners],
                     "longest_chain": LONGEST_CHAIN,
                 }

@@ -160,9 +160,9 @@ measured as (
     select counted.*, channel, a.value as value_a, b.value as value_b,
         a.slope as slope_a, b.slope as slope_b, a.excluded or b.excluded as excluded
     from counted
-    cross join (
+    cross join unnest(array(
         select jsonb_object_keys(channels) from mistie_store.track where id = %(track)s
-    ) as own (channel)
+    )) as channel
     cross join lateral mistie_store.reading_between(track_a, channel, seq_a, next_a, fraction_a) as a
     cross join lateral mistie_store.reading_between(track_b, channel, seq_b, next_b, fraction_b) as b
     -- One row stands for a long chain.
