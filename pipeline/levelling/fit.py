@@ -1,10 +1,11 @@
 """The least-squares fit of the error model to the mis-ties: robust, and tuned by the data."""
 
 import numpy as np
-from scipy import sparse
 
 from ...core.arrays import Bools, Floats
 from ..tracks.filters import SD_PER_MAD
+from .coarse import coarse_patterns
+from .lanes import LANES
 from .model import Model
 from .network import Network
 from .noise import Errors
@@ -13,9 +14,9 @@ from .tuning import first_guess, retune
 
 ROUNDS = 10
 # The rounds with a new preconditioner. Variances change less and less.
-FACTORISED_IN = (0, 1, 2, 4)
+FACTORISED_IN = (0, 2)
 # Right-hand sides solved together: one real and the rest simulated, or all simulated.
-COLUMNS = 8
+COLUMNS = LANES
 # Mis-ties are taken to follow Student's t with this many degrees of freedom.
 TAILS = 5.0
 OUTLIER_SIGMAS = 10.0
@@ -33,9 +34,7 @@ class Fit:
     def __init__(self, network: Network, used: Bools, mistie: Floats, knot_hours: float) -> None:
         self.model = model = Model(network, used, knot_hours)
         a, b = network.a.survey[used], network.b.survey[used]
-        within, between = (sparse.diags_array(mask.astype(float)) for mask in (a == b, a != b))
-        shares = model.side_a - within @ model.side_b, -(between @ model.side_b)
-        self.design = Design(*shares, np.arange(len(model.survey))[model.part["offset"]])
+        self.design = Design(model.sides, a == b, coarse_patterns(network, model))
         self.observed = -mistie[used]
         self.errors = Errors(network, used)
 
@@ -64,9 +63,7 @@ class Fit:
 
     def refitted(self, kept: Bools) -> Floats:
         """A correction for each column of `kept`, from only the crossovers that it marks."""
-        observed, start = (
-            v.repeat(kept.shape[1], 1) for v in (self.observed[:, None], self.unknowns)
-        )
+        observed, start = self.observed[:, None], self.unknowns.repeat(kept.shape[1], 1)
         return np.asarray(self.model.basis @ self.system.solve(observed, start, FAIR / 3, kept))
 
     def simulated_errors(self) -> Floats:

@@ -11,18 +11,20 @@ wander, but it is no error of the meter and stays out of the correction.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import solve_banded
 
 from ...core.arrays import Bools, Floats, Ints
+from ...core.compiled import compiled
 from .network import Network
 
 SHORTEST_WANDER_HOURS, LONGEST_WANDER_HOURS = 1.0, 500.0
 # Dead reckoning was tied to a satellite fix about this often.
 SLIP_HOURS = 2.0
 SLIP_KNOT_HOURS = 1.0
+KEYS_AT_ONCE = 1_000_000
 
 Term = tuple[Ints, Ints, Floats]  # for each entry: its row, the key of its unknown, and its value
 
@@ -56,16 +58,18 @@ class Variances:
 class Model:
     """The unknowns, of which `part` names each run.
 
-    `basis` takes them to the correction at the network's nodes. `side_a` and `side_b` take them to
-    their whole effect on each side of the `used` crossovers.
+    `basis` takes them to the correction at the network's nodes. `sides` takes them to their whole
+    effect on the mis-ties of the `used` crossovers: row 2i through side a, and 2i + 1 through b.
     """
 
     def __init__(self, network: Network, used: Bools, knot_hours: float) -> None:
-        nodes, count = network.nodes, int(used.sum())
+        nodes, rows = network.nodes, np.flatnonzero(used)
         aircraft = np.array([survey.aircraft for survey in network.surveys])
-        at = sparse.vstack([network.at_a[used], network.at_b[used]], format="csr")
-        survey = np.r_[network.a.survey[used], network.b.survey[used]]
-        slip = _slip(at @ nodes.hours, survey, np.tile(network.slope[:, used], 2), aircraft)
+        rows, sign = np.c_[rows, rows + len(used)].ravel(), np.tile([1.0, -1.0], len(rows))
+        at = sparse.vstack([network.at_a, -network.at_b], format="csr")[rows]
+        survey = np.r_[network.a.survey, network.b.survey][rows]
+        slope = sign * network.slope[:, used].repeat(2, axis=1)
+        slip = _slip(sign * (at @ nodes.hours), survey, slope, aircraft)
         terms = _errors(network, aircraft[nodes.survey], knot_hours) | {"slip": slip}
 
         self.part: dict[str, slice] = {}
@@ -75,9 +79,11 @@ class Model:
             owner = survey if name == "slip" else nodes.survey
             if name != "slip":
                 value = value * ~network.fixed[owner[row]]
-            keys, first, column = np.unique(key, return_index=True, return_inverse=True)
-            blocks.append(sparse.csr_array((value, (row, column)), shape=(len(owner), len(keys))))
-            owners.append(owner[row[first]])
+            keys, column = numbered(key)
+            entries = (value, (row.astype(np.int32), column))
+            blocks.append(sparse.csr_array(entries, shape=(len(owner), len(keys))))
+            owners.append(np.zeros(len(keys), int))
+            owners[-1][column] = owner[row]
             self.part[name] = slice(size, size := size + len(keys))
             if step := {"wander": float(knot_hours), "slip": SLIP_KNOT_HOURS}.get(name):
                 # Hours since the knot before; infinite at the start of a series.
@@ -86,8 +92,8 @@ class Model:
         self.survey: Ints = np.concatenate(owners)
         self.knot_hours = knot_hours
         self.basis = sparse.hstack(blocks[:-1], format="csr")
-        sides = sparse.hstack([at @ self.basis, blocks[-1]], format="csr")
-        self.side_a, self.side_b = sides[:count], sides[count:]
+        del terms, slip, slope, row, key, value, column, entries
+        self.sides = sparse.hstack([at @ self.basis, blocks[-1]], format="csr")
         self.basis.resize((len(nodes.survey), size))
 
     def owner(self, part: str) -> Ints:
@@ -137,6 +143,18 @@ def between_knots(row: Ints, series: Ints, place: Floats, scale: Floats | float)
     return np.tile(row, 2), np.r_[knot, knot + 1], np.r_[(1 - share) * scale, share * scale]
 
 
+def numbered(keys: Ints) -> tuple[Ints, Any]:
+    """The distinct keys in order, and where each key is among them. Sorts a part at a time."""
+    parts = np.split(keys, np.arange(KEYS_AT_ONCE, len(keys), KEYS_AT_ONCE))
+    distinct = _distinct(np.concatenate([_distinct(part) for part in parts]))
+    return distinct, np.concatenate([np.searchsorted(distinct, p).astype(np.int32) for p in parts])
+
+
+def _distinct(keys: Ints) -> Ints:
+    ordered = np.sort(keys)
+    return np.asarray(ordered[np.diff(ordered, prepend=-1) != 0])
+
+
 @dataclass(frozen=True)
 class Prior:
     """Each unknown is `keep` times the one before it, plus a random kick of size `kick`."""
@@ -152,5 +170,13 @@ class Prior:
 
     def draw(self, normal: Floats) -> Floats:
         """Sets of unknowns that could have been, from columns of standard normal numbers."""
-        bands = np.array([np.ones(len(self.keep)), -np.roll(self.keep, -1)])
-        return np.ascontiguousarray(solve_banded((1, 0), bands, self.kick[:, None] * normal))
+        return _walk(self.keep, self.kick, normal)
+
+
+@compiled
+def _walk(keep: Floats, kick: Floats, normal: Floats) -> Floats:
+    walked = np.zeros(normal.shape)
+    for i in range(len(keep)):
+        for k in range(normal.shape[1]):
+            walked[i, k] = keep[i] * walked[i - 1, k] + kick[i] * normal[i, k]
+    return walked

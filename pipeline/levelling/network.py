@@ -127,9 +127,9 @@ class Network:
             share = (sample - first) / np.maximum(last - first, 1)
             columns += [node, node + 1]
             weights += [weight * (1 - share), weight * share]
-        rows = np.tile(np.arange(len(seq)), 4)
-        entries = (np.concatenate(weights), (rows, np.concatenate(columns)))
-        return sparse.csr_array(entries, shape=(len(seq), len(self.nodes.seq)))
+        rows = np.tile(np.arange(len(seq), dtype=np.int32), 4)
+        entries = (np.concatenate(weights), (rows, np.concatenate(columns, dtype=np.int32)))
+        return sparse.csr_array(entries, shape=(len(seq), len(self.nodes.seq))).copy()
 
     def residual(self, correction: Floats) -> Floats:
         """The mis-ties that remain once `correction` is added."""

@@ -9,7 +9,7 @@ from numpy.random import Generator
 from scipy import sparse
 
 from ...core.arrays import Bools, Floats
-from .model import Variances, between_knots
+from .model import Variances, between_knots, numbered
 from .network import Network
 
 SHIP_KM, AIRCRAFT_KM = 2.5, 0.1
@@ -25,9 +25,10 @@ class Errors:
         lasts = np.array([AIRCRAFT_KM if s.aircraft else SHIP_KM for s in network.surveys])[survey]
         km = np.concatenate([(at @ network.nodes.km)[used] for at in (network.at_a, network.at_b)])
         row, knot, share = between_knots(np.arange(len(km)), survey, km / lasts, 1.0)
-        knots, column = np.unique(knot, return_inverse=True)
+        knots, column = numbered(knot)
         share /= np.sqrt(np.bincount(row, share**2))[row]
-        self.mixing = sparse.csr_array((share, (row, column)), shape=(len(km), len(knots)))
+        entries = (share, (row.astype(np.int32), column))
+        self.mixing = sparse.csr_array(entries, shape=(len(km), len(knots)))
         # The sum of a side's correlations with all sides, itself included.
         self.crowd = (self.mixing @ self.mixing.sum(axis=0)).reshape(2, -1)
 

@@ -119,7 +119,8 @@ def test_the_solver_agrees_with_a_dense_solution():
     weight, prior = rng.uniform(0.5, 2, 200), sparse.diags_array(rng.uniform(0.1, 1, 40)).tocsr()
     observed, matrix = rng.normal(size=(200, 1)), (one + other).toarray()
     dense = np.linalg.solve(matrix.T * weight @ matrix + prior, matrix.T * weight @ observed)
-    found = System(Design(one, other, np.arange(3)), weight, prior).solve(
-        observed, np.zeros((40, 1)), 1e-10
-    )
+    sides = sparse.vstack([one, other], format="csr")[np.arange(400).reshape(2, -1).T.ravel()]
+    coarse = sparse.csr_array(rng.normal(size=(40, 3)))
+    system = System(Design(sides, rng.random(200) < 0.3, coarse), weight, prior)
+    found = system.solve(observed, np.zeros((40, 1)), 1e-10)
     np.testing.assert_allclose(found, dense, atol=1e-8)
