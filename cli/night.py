@@ -1,7 +1,5 @@
 """One night's work: load what is new, run, write the report, and sum up."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,8 +8,8 @@ import psycopg
 
 from .. import pipeline
 from ..core.errors import MistieError, UsageError
-from ..core.progress import say
 from ..db.connection import Database
+from ..db.locks import alone
 from ..loaders.inbox import take_in
 from ..loaders.loading import as_text
 from ..loaders.source import ReadOptions
@@ -71,7 +69,7 @@ def run_night(
 ) -> Night:
     """Each step asks the database what is left to do, so it also finishes a night that died."""
     check_arguments(inbox, recipe, report)
-    with _only_night(db):
+    with alone(db.connection, NIGHT_LOCK, "nightly job"):
         intake = take_in(db, inbox, kind, ReadOptions(**options), settle_seconds)
         night = Night(known=intake.known)
         night.waiting = [{"file": as_text(p), "cause": why} for p, why in intake.waiting.items()]
@@ -99,18 +97,6 @@ def check_arguments(inbox: Path, recipe: Path | None, report: Path | None) -> No
     if not inbox.is_dir():
         raise MistieError(f"{inbox}: there is no such folder.")
     read_recipe(recipe)
-
-
-@contextmanager
-def _only_night(db: Database) -> Iterator[None]:
-    if not db.value("select pg_try_advisory_lock(%s)", [NIGHT_LOCK]):
-        say("Waiting for another nightly job to finish.")
-        db.execute("select pg_advisory_lock(%s)", [NIGHT_LOCK])
-    try:
-        yield
-    finally:
-        if not db.connection.closed:
-            db.execute("select pg_advisory_unlock(%s)", [NIGHT_LOCK])
 
 
 def _run(

@@ -39,6 +39,20 @@ class BlockedError(MistieError):
     """Another session held a lock for too long, and the change was rolled back."""
 
 
+@contextmanager
+def alone(conn: psycopg.Connection[Any], lock: int, job: str) -> Iterator[None]:
+    """Waits for any other such `job` to finish. The server frees the lock if its holder dies."""
+    [(free,)] = conn.execute("select pg_try_advisory_lock(%s)", [lock], prepare=False)
+    if not free:
+        say(f"Waiting for another {job} to finish.")
+        conn.execute("select pg_advisory_lock(%s)", [lock], prepare=False)
+    try:
+        yield
+    finally:
+        if not conn.closed:
+            conn.execute("select pg_advisory_unlock(%s)", [lock], prepare=False)
+
+
 def patiently(conn: psycopg.Connection[Any], goal: str, work: Callable[[], None]) -> None:
     """Do `work` in a transaction or savepoint, again if need be. `goal` completes "Could not"."""
     if _attempting.get() is conn:

@@ -1,14 +1,13 @@
 """Brings the database up to date with a recipe, redoing only what changed."""
 
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from os import PathLike
 
 from ..core.errors import MistieError, UsageError, suggestion
 from ..core.progress import say
 from ..db.connection import Database, opened
+from ..db.locks import alone
 from .cruises.planning import CruisePlan, plan_cruises
 from .edits.stage import record
 from .executor import Executor
@@ -45,7 +44,7 @@ def run(
         raise UsageError(f"There is no stage {until!r}. {suggestion(until, STAGES)}")
     stages, parsed = STAGES[: STAGES.index(until) + 1], read_recipe(recipe)
     executor = Executor(workers, scheduler)
-    with opened(db) as database, only_run(database), executor:
+    with opened(db) as database, alone(database.connection, RUN_LOCK, "run"), executor:
         loaded_grids = set(database.rows(LOADED_GRIDS))
         plan = make_plan(database, parsed, _processed(database, parsed, executor))
         if not any(work for stage, work in stale(database, plan).items() if stage in stages):
@@ -94,16 +93,3 @@ def _check_unchanged(db: Database, loaded_grids: set[tuple[str, str]]) -> None:
             f"The grid {min(changed)[0]!r} was replaced or removed during the run, so nothing was "
             "published. Run again."
         )
-
-
-@contextmanager
-def only_run(db: Database) -> Iterator[None]:
-    """Waits for any other run to finish. The server frees the lock if its holder dies."""
-    if not db.value("select pg_try_advisory_lock(%s)", [RUN_LOCK]):
-        say("Waiting for another run to finish.")
-        db.execute("select pg_advisory_lock(%s)", [RUN_LOCK])
-    try:
-        yield
-    finally:
-        if not db.connection.closed:
-            db.execute("select pg_advisory_unlock(%s)", [RUN_LOCK])
