@@ -92,7 +92,7 @@ def _plan(db: Database, recipe: Recipe, deliveries: list[Any]) -> Plan:
     for delivery in deliveries:
         channels = sorted(prepared & set(delivery.readings))
         settings = recipe.tracks.of(delivery.name)
-        edits = edits_of([*written, *stored], delivery.id, channels)
+        edits = edits_of([*written, *stored], delivery.id, [*channels, "height"])
         effects = [planned.edit.effect for planned in edits]
         fingerprint = digest(delivery.id, channels, settings.model_dump(), effects)
         tracks[delivery.name] = TrackPlan(fingerprint, delivery.id, channels, settings, edits)

@@ -1,5 +1,6 @@
 """Builds the recipe's `[grids.NAME]` entries, from results that may not be published yet."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -14,6 +15,7 @@ from ..db.connection import Database, read_grid
 from ..db.samples import read_samples
 from .executor import Executor
 from .method import REDUCED_SOURCES, Method, named_function, track_source
+from .plan import TrackPlan
 from .publishing import Result
 from .reduction import ReductionPlan, store_reduction
 from .tracks import flags
@@ -55,6 +57,7 @@ class Inputs:
     result: Result
     name: str = ""
     executor: Executor = field(default_factory=Executor)
+    tracks: Mapping[str, TrackPlan] = field(default_factory=dict)
 
     def grid(self, name: str) -> Grid:
         return (self.result.grids or {}).get(name) or read_grid(self.db, name)

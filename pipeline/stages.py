@@ -112,7 +112,8 @@ class Stages:
             from .products import Inputs, build
 
             say(f"Making the grid {name}.")
-            product = build(plans[name].settings, Inputs(self.db, self.result, name, self.executor))
+            inputs = Inputs(self.db, self.result, name, self.executor, self.plan.tracks)
+            product = build(plans[name].settings, inputs)
             self.result.grids[name], self.result.tables[name] = product.grid, product.tables
             self.result.grids |= {f"{name}_{key}": grid for key, grid in product.companions.items()}
             self.summary.grids.append(name)

@@ -26,7 +26,7 @@ FEWEST_STATIONS_GRIDDED = 10
 
 @dataclass(frozen=True)
 class Soundings:
-    """A delivery, and the edits of its depths."""
+    """A delivery, and the edits of its depths and heights."""
 
     delivery: int
     track: Track
@@ -59,19 +59,20 @@ def plan_reductions(
     for delivery in deliveries:
         own, name = asked.of(delivery.name), delivery.name
         key = digest(delivery.id, own.model_dump(), topography)
+        track = recipe.tracks.of(name)
+        measured = "gravity" if track.free_air_formula == "observed" else "free_air"
         if delivery.kind == "stations" and GRAVITY & set(delivery.readings):
             plans[f"stations.{name}"] = ReductionPlan(
                 key, "gravity.stage:reduce_stations", own, (delivery.id,)
             )
             for channel in counts:
                 counts[channel] += _expected(delivery.readings, own, channel)
-        elif delivery.kind == "tracks" and asked.tracks and "free_air" in delivery.readings:
-            track = recipe.tracks.of(name)
-            of_depth = [e for e in edits_of(edits, delivery.id, ["depth"]) if e.edit.channel]
-            if of_depth:
+        elif delivery.kind == "tracks" and asked.tracks and measured in delivery.readings:
+            moves = [e for e in edits_of(edits, delivery.id, ["depth", "height"]) if e.edit.channel]
+            if moves:
                 # The track's settings decide which samples are on a numbered line.
-                key = digest(key, [planned.edit.effect for planned in of_depth], track.model_dump())
-            soundings = Soundings(delivery.id, track, of_depth)
+                key = digest(key, [planned.edit.effect for planned in moves], track.model_dump())
+            soundings = Soundings(delivery.id, track, moves)
             if topography:
                 plans[f"relief.{name}"] = ReductionPlan(
                     key, "gravity.tracks:store_relief", own, (soundings,)

@@ -11,6 +11,7 @@ from ...db.connection import Database
 from ...db.samples import read_samples
 from ..products import Inputs, Readings, read_track
 from ..tracks import flags
+from ..tracks.standard import as_edited
 from .planning import Soundings
 from .reducing import Sites, anomalies, locate, relief_along
 from .settings import Reduction
@@ -120,12 +121,8 @@ def _scan(
 def _sites(inputs: Inputs, soundings: Soundings, grid: Grid | None, settings: Reduction) -> Sites:
     samples = read_samples(inputs.db, soundings.delivery, ["height", "depth"])
     missing = np.full(len(samples.lon), np.nan)
-    height, depth = (samples.channels.get(name, missing) for name in ("height", "depth"))
-    if soundings.edits:
-        from ..tracks.standard import standardise
-
-        edited = standardise(samples, ["depth"], soundings.track, soundings.edits)
-        depth = edited.kept().channels["depth"]
+    edited = as_edited(samples, soundings.track, soundings.edits)
+    height, depth = (edited.get(name, missing) for name in ("height", "depth"))
     return locate(samples.lon, samples.lat, height, depth, grid, settings, usual="ship")
 
 

@@ -35,6 +35,11 @@ HEIGHTS = """
 select seq, height from mistie.sample
 where survey = %s and seq between %s and %s and height is not null order by seq
 """
+HEIGHT_EDITS = """
+select min(id) from mistie.edit
+where survey = %s and channel = 'height' and status = 'active'
+  and coalesce(first_seq, 1) <= %s and coalesce(last_seq >= %s, true)
+"""
 
 
 @dataclass(frozen=True)
@@ -105,6 +110,11 @@ def _line(db: Database, kind: str, piece: Piece) -> Floats:
     table = np.array(rows, float)
     height = np.full(len(table), piece.height_m or 0.0)
     if piece.height_m is None:
+        if edit := db.value(HEIGHT_EDITS, [piece.survey, int(table[-1, 0]), int(table[0, 0])]):
+            raise MistieError(
+                f"edit {edit} changes the heights of {piece.survey}, which a model reads as "
+                "loaded. Give height_m."
+            )
         if known := [r for span in spans for r in db.rows(HEIGHTS, [piece.survey, *span])]:
             seq, metres = np.array(known, float).T
             height = np.interp(table[:, 0], seq, metres)

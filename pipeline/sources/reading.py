@@ -13,6 +13,7 @@ from ..gravity.tracks import reduced_track
 from ..method import TRACK_SOURCES
 from ..products import TRACKS, Inputs, read_track
 from ..tracks import flags
+from ..tracks.standard import as_edited
 
 NAME = "select name from mistie_store.delivery where id = %s"
 UNIT = "select unit from mistie_store.adjustment where id = %s"
@@ -60,14 +61,16 @@ def _track(
     inputs: Inputs, delivery: int, unit: str, seq: Ints, value: Floats, marks: Ints
 ) -> Points:
     samples = read_samples(inputs.db, delivery, ["height"])
+    survey = inputs.db.value(NAME, [delivery])
+    edited = as_edited(samples, inputs.tracks[survey].settings, inputs.tracks[survey].edits)
     kept = (marks & (flags.EXCLUDED | flags.TURN) == 0) & np.isfinite(value + samples.lon[seq - 1])
     rows, unknown = seq[kept] - 1, np.full(len(samples.lon), np.nan)
     return Points(
-        inputs.db.value(NAME, [delivery]),
+        survey,
         unit,
         samples.lon[rows],
         samples.lat[rows],
-        samples.channels.get("height", unknown)[rows],
+        edited.get("height", unknown)[rows],
         value[kept].astype(float),
         unknown[rows],
         samples.line[rows],

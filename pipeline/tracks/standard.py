@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from ...core.arrays import Floats
 from ...core.errors import MistieError
 from ...db.samples import Samples
 from ..edits.apply import Edited, apply_edits, to_wgs84
@@ -28,10 +29,18 @@ def standardise(
                 f"{planned.label} and free_air_formula under [tracks] both give the formula of "
                 f"{planned.edit.survey}. Keep only one."
             )
-    edited = apply_edits(replace(loaded, channels=values), edits, lines)
+    own = [planned for planned in edits if planned.edit.channel in (None, *values)]
+    edited = apply_edits(replace(loaded, channels=values), own, lines)
     values = dict(edited.samples.channels)
     if formula is not None and formula != "observed" and "free_air" in values:
         values["free_air"] = values["free_air"] + to_wgs84(loaded.lat, formula)
     if settings.gravity_datum == "potsdam":
         values |= {n: from_potsdam(values[n]) for n in ("gravity", "free_air") if n in values}
     return replace(edited, samples=replace(edited.samples, channels=values))
+
+
+def as_edited(loaded: Samples, settings: Track, edits: Sequence[Planned]) -> dict[str, Floats]:
+    """The channels that were read, with their own edits and no cleaning. NaN where excluded."""
+    if not (own := [planned for planned in edits if planned.edit.channel in loaded.channels]):
+        return loaded.channels
+    return apply_edits(loaded, own, line_finder(loaded, settings)).kept().channels

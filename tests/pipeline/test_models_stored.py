@@ -141,7 +141,7 @@ def test_the_command_takes_its_section_from_a_line_and_its_field_from_a_date(mod
 def test_excluded_readings_are_not_fitted(db, tmp_path):
     lon, magnetic = np.linspace(113.5, 114.5, 300), np.full(300, 7.0)
     magnetic[100:150] = 900
-    line = pd.DataFrame({"lon": lon, "lat": -30.0, "magnetic": magnetic})
+    line = pd.DataFrame({"lon": lon, "lat": -30.0, "magnetic": magnetic, "height": 0})
     line.to_csv(tmp_path / "west.csv", index=False)
     load(tmp_path / "west.csv", db, kind="tracks")
     add_edit("exclude", survey="west", first_seq=101, last_seq=150, reason="fouled", db=db)
@@ -153,3 +153,6 @@ def test_excluded_readings_are_not_fitted(db, tmp_path):
     run_models(path, db)
     observed = [row.observed for row in db.rows("select observed from mistie.model_response")]
     assert observed == pytest.approx([7] * 250)
+    add_edit("shift", survey="west", channel="height", amount=30, reason="geoid", db=db)
+    with pytest.raises(MistieError, match="changes the heights of west"):
+        run_models(path, db)

@@ -88,3 +88,22 @@ def test_the_bouguer_anomaly_along_a_track_follows_edits_of_its_depth(db, tmp_pa
     rows = db.rows("select bouguer - free_air as added from mistie.reduced order by seq")
     slab = 2 * np.pi * 6.6743e-11 * (1800 - 1030) * 1828.8 * 1e5
     assert [row.added for row in rows] == pytest.approx([slab] * 40 + [None] * 10, abs=0.01)
+
+
+def test_an_edit_of_height_reaches_the_free_air_and_bouguer_anomalies(db, tmp_path):
+    # Normal gravity on the equator is 978,032.5 mGal, and falls by 0.3088 a metre.
+    road = {"lon": np.arange(50) / 100, "lat": 0, "gravity": 978_032.5, "height": 1000}
+    pd.DataFrame(road).to_csv(tmp_path / "road.csv", index=False)
+    load(tmp_path / "road.csv", db, kind="tracks")
+    (recipe := tmp_path / "r.toml").write_text(
+        '[tracks]\nfree_air_formula = "observed"\n'
+        '[reduce]\ntracks = true\nplatform = "land"\nbouguer = "slab"\n'
+    )
+    run(recipe, db, until="reduce")
+    query = "select avg(free_air) as free_air, avg(free_air - bouguer) from mistie.reduced"
+    before = db.rows(query)[0]
+    add_edit("scale", survey="road", channel="height", amount=0.3048, reason="feet", db=db)
+    run(recipe, db, until="reduce")
+    free_air, slab = db.rows(query)[0]
+    assert before.free_air - free_air == pytest.approx(0.3088 * (1000 - 304.8), abs=0.3)
+    assert slab == pytest.approx(0.04193 * 2.67 * 304.8, abs=0.02)

@@ -8,6 +8,7 @@ from mistie.core.grid import Frame, Grid
 from mistie.core.sampling import sample_xy
 from mistie.db.connection import read_grid
 from mistie.loaders import load
+from mistie.pipeline.edits import add_edit
 from mistie.pipeline.filters.crossover import crossover_filter
 from mistie.pipeline.filters.draping import drape
 from mistie.pipeline.runner import run
@@ -121,8 +122,10 @@ def test_a_recipe_predicts_on_a_surface_and_stores_its_misfits(db, tmp_path):
         lon, lat = plane(survey.xyz[0] + 5e5, survey.xyz[1] + 86e5, inverse=True)
         table = {"lon": lon, "lat": lat, "height": survey.xyz[2], "free_air": survey.value}
         table |= {"line": survey.line + 100} if name == "air" else {"sigma": survey.sigma}
+        table["height"] = table["height"] / (0.3048 if name == "air" else 1)
         pd.DataFrame(table).to_csv(tmp_path / f"{name}.csv", index=False)
         load(tmp_path / f"{name}.csv", db, kind=kind)
+    add_edit("scale", survey="air", channel="height", amount=0.3048, reason="feet", db=db)
     entry = """
         [grids.flown]
         method = "minimum_curvature"
