@@ -4,10 +4,14 @@ import itertools
 import os
 import subprocess
 import sys
+import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+import psutil
 import psycopg
 from mistie.db import connect
 
@@ -44,16 +48,36 @@ class Bench:
             admin.execute("checkpoint")
 
     def mistie(self, url, *arguments):
-        command = [sys.executable, "-m", "mistie.cli.main", *map(str, arguments)]
+        return self.python(url, "-m", "mistie.cli.main", *arguments)
+
+    def python(self, url, *arguments):
+        """Memory is the most that the command and its worker processes held at one time."""
+        command, environment = [sys.executable, *map(str, arguments)], {"MISTIE_DB": url}
         started = time.perf_counter()
-        process = subprocess.Popen(
-            command, cwd=self.folder, env=os.environ | {"MISTIE_DB": url}, stdout=subprocess.DEVNULL
+        process = psutil.Popen(
+            command, cwd=self.folder, env=os.environ | environment, stdout=subprocess.DEVNULL
         )
-        _, status, usage = os.wait4(process.pid, 0)
+        with ThreadPoolExecutor(1) as watcher:
+            ended = threading.Event()
+            together = watcher.submit(_most_bytes, process, ended)
+            try:
+                _, status, usage = os.wait4(process.pid, 0)
+            finally:
+                ended.set()
+            seconds = time.perf_counter() - started
         if status:
-            sys.exit(f"mistie {arguments[0]} failed.")
-        bytes_per_unit = 1 if sys.platform == "darwin" else 1024
-        return Cost(time.perf_counter() - started, usage.ru_maxrss * bytes_per_unit / 1e9)
+            sys.exit(f"{' '.join(command[1:])} failed.")
+        alone = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+        return Cost(seconds, max(alone, together.result()) / 1e9)
+
+
+def _most_bytes(process, ended):
+    most = 0
+    while not ended.wait(0.25):
+        with suppress(psutil.Error):
+            family = [process, *process.children(recursive=True)]
+            most = max(most, sum(member.memory_info().rss for member in family))
+    return most
 
 
 def margin(name="margin", *options):

@@ -21,7 +21,7 @@ create table bare (
 CORRECTIONS = """
 copy (
     select survey, extract(epoch from time) as epoch, correction
-    from mistie.levelled where channel = %s
+    from mistie.levelled where channel = %s and seq %% %s = 0
 ) to stdout (format csv, header)
 """
 
@@ -34,7 +34,7 @@ def run(bench):
     bench.settle()
     cost = bench.mistie(url, "load", folder / "cruises")
     cost += bench.mistie(url, "run", "--until", "level")
-    report("Files to levelled values", cost, "Bare COPY", bare_seconds, 15)
+    report("Files to levelled values", cost, "Bare COPY", bare_seconds, 8)
     with psycopg.connect(url) as connection:
         assert connection.execute("select sum(samples) from mistie.survey").fetchone()[0] == rows
     for channel in ("free_air", "magnetic"):
@@ -87,9 +87,9 @@ def _encoded(survey, path):
     return rows
 
 
-def score(url, folder, channel):
+def score(url, folder, channel, every=1):
     with psycopg.connect(url) as connection, tempfile.TemporaryFile() as table:
-        with connection.cursor().copy(CORRECTIONS, [channel]) as stream:
+        with connection.cursor().copy(CORRECTIONS, [channel, every]) as stream:
             table.writelines(stream)
         table.seek(0)
         command = [sys.executable, REFERENCE / "tools" / "score_levelling.py", folder, channel]

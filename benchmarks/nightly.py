@@ -31,7 +31,7 @@ def run(bench):
     bench.settle()
     more = bench.mistie(url, "load", inbox / new.name)
     more += bench.mistie(url, "run", "--until", "level")
-    report("One more cruise", more, "The full run", full.seconds, 0.25)
+    report("One more cruise", more, "The full run", full.seconds, 0.15)
 
     rest = bench.mistie(url, "nightly", inbox)
     print(f"  Its grids and report: {rest.seconds:.3g} s.")

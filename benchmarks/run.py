@@ -12,6 +12,7 @@ from mistie.db.server import Server
 JOBS = (
     "accuracy",
     "basement",
+    "crossovers",
     "edges",
     "gridding",
     "filters",
@@ -24,16 +25,20 @@ JOBS = (
     "nightly",
     "sources",
     "spectra",
+    "startup",
     "streams",
     "terrain",
 )
+# These take an hour, and run only when named.
+LONG_JOBS = ("scale",)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("jobs", nargs="*", help=f"any of {', '.join(JOBS)}; by default all")
+    choices = f"any of {', '.join(JOBS)} (by default all), or {', '.join(LONG_JOBS)}"
+    parser.add_argument("jobs", nargs="*", help=choices)
     jobs = parser.parse_args().jobs or JOBS
-    if unknown := set(jobs) - set(JOBS):
+    if unknown := set(jobs) - {*JOBS, *LONG_JOBS}:
         parser.error(f"there is no job {unknown.pop()!r}")
     if not (REFERENCE / "tools").is_dir():
         print("Skipped: there is no reference data. Set MISTIE_REFERENCE.", file=sys.stderr)
