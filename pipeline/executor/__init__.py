@@ -67,6 +67,20 @@ class Executor:
             return list(progress(self._pool.results(jobs), label, len(jobs)))
         return list(each(lambda job: job(), jobs, label))
 
+    def map_in_turn(
+        self, label: str, function: str, arguments: Sequence[tuple[Any, ...]]
+    ) -> list[Any]:
+        """As `map`, for jobs so large that one machine should hold only one at a time."""
+        if self.scheduler:
+            return self.map(label, function, arguments)
+        self.__exit__()
+        results = []
+        for given in arguments:
+            # Only a process that ends gives all its memory back.
+            with Executor(workers=1) as alone:
+                results += alone.map(label, function, [given])
+        return results
+
 
 def check_sharing(workers: int | None, scheduler: str | None) -> None:
     if workers is not None and scheduler is not None:

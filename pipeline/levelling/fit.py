@@ -70,7 +70,9 @@ class Fit:
         """Columns of what could be wrong with the correction, by levelling simulated mis-ties."""
         kicks, noise = self._normals(COLUMNS)
         # Student's t holds less information than its weights would if they were known beforehand.
-        truth, simulated = self._simulate(kicks, noise * np.sqrt((TAILS + 3) / (TAILS + 1)))
+        noise *= np.sqrt((TAILS + 3) / (TAILS + 1))
+        truth, simulated = self._simulate(kicks, noise)
+        del kicks, noise
         found = self.system.solve(simulated, np.zeros(truth.shape), FAIR)
         return np.asarray(self.model.basis @ (found - truth))
 
@@ -82,14 +84,19 @@ class Fit:
         for number in range(ROUNDS):
             self._build(afresh=number in FACTORISED_IN)
             truth, simulated = self._simulate(*normals)
-            observed = np.column_stack([self.observed, simulated])
-            unknowns = self.system.solve(observed, unknowns, ROUGH)
-            left = observed - self.design.matrix @ unknowns
-            misfit = self.weight[:, None] * left**2
+            # One array goes from mis-ties to residuals to misfits, because it is the largest.
+            misfit = np.column_stack([self.observed, simulated])
+            del simulated
+            unknowns = self.system.solve(misfit, unknowns, ROUGH)
+            misfit -= self.design.matrix @ unknowns
+            left = misfit[:, 0].copy()
+            misfit *= misfit
+            misfit *= self.weight[:, None]
             self.variances = retune(
                 self.variances, guess, model, self.errors, unknowns, misfit, self.line_scale, pool
             )
-            sigmas = left[:, 0] / np.sqrt(self.errors.variance(self.variances))
+            del misfit
+            sigmas = left / np.sqrt(self.errors.variance(self.variances))
             self.robustness = _student(sigmas)
             # Line offsets have long tails too, so that one badly levelled line is put right.
             doubt = ((unknowns[lines, 1:] - truth[lines]) ** 2).mean(axis=1)
@@ -113,7 +120,10 @@ class Fit:
     def _simulate(self, kicks: Floats, noise: Floats) -> tuple[Floats, Floats]:
         truth = self.prior.draw(kicks)
         spread = np.sqrt(self.errors.of_sides(self.variances) / self.robustness)[:, :, None]
-        return truth, self.design.matrix @ truth + spread[0] * noise[0] - spread[1] * noise[1]
+        simulated = self.design.matrix @ truth
+        simulated += spread[0] * noise[0]
+        simulated -= spread[1] * noise[1]
+        return truth, simulated
 
 
 def _student(sigmas: Floats) -> Floats:

@@ -43,6 +43,7 @@ def store_track(
     edits: Sequence[Planned] = (),
 ) -> int:
     with Database(url) as db, db.transaction():
+        db.commit_lazily()
         if done := claim(db, "track", fingerprint):
             return done
         height = ["height"] if settings.free_air_formula == "observed" else []

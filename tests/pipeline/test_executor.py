@@ -7,6 +7,7 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from unittest.mock import Mock
 
 import nights
 import numpy as np
@@ -19,7 +20,7 @@ import xarray as xr
 from mistie.core.errors import FileError, MistieError, UsageError
 from mistie.db import connect
 from mistie.loaders import load
-from mistie.pipeline import executor, run
+from mistie.pipeline import executor, run, stages
 from mistie.pipeline.executor import Executor
 from mistie.pipeline.gravity import tiles
 
@@ -196,3 +197,13 @@ def test_a_scheduler_that_is_not_there_is_named(monkeypatch):
 def test_workers_and_a_scheduler_together_are_wrong_usage():
     with pytest.raises(UsageError, match="not both"):
         run(workers=2, scheduler="tcp://127.0.0.1:1")
+
+
+def test_a_large_network_levels_one_channel_at_a_time_with_the_same_result(
+    url, folder, expected, monkeypatch
+):
+    monkeypatch.setattr(stages, "MOST_CROSSOVERS_AT_ONCE", 10)
+    monkeypatch.setattr(Executor, "map_in_turn", spy := Mock(wraps=Executor().map_in_turn))
+    run(folder / "mistie.toml", url)
+    assert spy.call_count == 1
+    assert published(url) == expected
