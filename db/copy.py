@@ -6,6 +6,7 @@ and a value as COPY wants them. Arrow joins the columns into rows.
 
 import struct
 from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -92,8 +93,13 @@ def array_of(fields: list[Field], kind: str) -> Field:
     return _sized(_join(struct.pack(">iiiii", 1, 1, OIDS[kind], len(fields), 1), *fields))
 
 
-def write(db: Database, table: str, fields: Mapping[str, Field]) -> None:
-    """Append rows to a table of the schema mistie_store."""
+def write(
+    db: Database,
+    table: str,
+    fields: Mapping[str, Field],
+    turn: AbstractContextManager[Any] | None = None,
+) -> None:
+    """Append rows to a table of the schema mistie_store. `turn` is held while they are sent."""
     rows = _join(struct.pack(">h", len(fields)), *fields.values())
     if not len(rows):
         return
@@ -102,7 +108,7 @@ def write(db: Database, table: str, fields: Mapping[str, Field]) -> None:
     statement = sql.SQL("copy {} ({}) from stdin (format binary)").format(
         sql.Identifier("mistie_store", table), sql.SQL(", ").join(map(sql.Identifier, fields))
     )
-    with db.connection.cursor() as cursor, cursor.copy(statement) as copy:
+    with turn or nullcontext(), db.connection.cursor() as cursor, cursor.copy(statement) as copy:
         copy.write(HEADER)
         for start in range(0, size, BYTES_PER_WRITE):
             copy.write(data[start : start + BYTES_PER_WRITE])

@@ -7,13 +7,13 @@ import numpy as np
 
 from ..core.arrays import Floats, Ints
 from ..core.channels import CHANNELS
-from . import copy
+from .columns import WHERE, chunks, read_columns
 from .connection import Database
 
-# Keeps each result far below PostgreSQL's limit of 1 GB a row.
-SAMPLES_PER_READ = 1_000_000
-WHERE = "from mistie_store.sample where delivery_id = %(id)s and seq between %(first)s and %(last)s"
-LINES = f"select line, array_agg(seq) {WHERE} and line is not null group by line"
+LINES = f"""
+select line, array_agg(seq) from mistie_store.sample {WHERE} and line is not null
+group by line order by min(seq)
+"""
 
 
 @dataclass(frozen=True)
@@ -40,17 +40,10 @@ def read_samples(db: Database, delivery_id: int, channels: Sequence[str] = ()) -
         if name in delivery.readings
     }
     expressions = ["ST_X(geom)", "ST_Y(geom)", "date_part('epoch', time)", *found.values()]
-    aggregates = (f"array_agg(coalesce({e}, 'NaN')) as c{i}" for i, e in enumerate(expressions))
-    query = f"select array_agg(seq) as seq, {', '.join(aggregates)} {WHERE}"
-    table = np.empty((len(expressions), delivery.samples))
+    table = read_columns(db, "mistie_store.sample", delivery_id, delivery.samples, expressions)
     line, names = np.full(delivery.samples, -1), dict[str, int]()
-    for first in range(1, delivery.samples + 1, SAMPLES_PER_READ):
-        chunk = {"id": delivery_id, "first": first, "last": first + SAMPLES_PER_READ - 1}
-        seq, *columns = copy.read(db, query, chunk).values()
-        table[:, seq - 1] = columns
-        for name, seqs in (
-            db.rows(f"{LINES} order by min(seq)", chunk) if delivery.has_lines else ()
-        ):
+    for chunk in chunks(delivery_id, delivery.samples * delivery.has_lines, len(expressions)):
+        for name, seqs in db.rows(LINES, chunk):
             line[np.array(seqs) - 1] = names.setdefault(name, len(names))
     lon, lat, seconds, *values = table
     return Samples(lon, lat, seconds, line, list(names), dict(zip(found, values, strict=True)))

@@ -3,12 +3,8 @@
 import numpy as np
 
 from ..core.arrays import Floats
-from . import copy
+from .columns import read_columns
 from .connection import Database
-
-# Keeps each result far below PostgreSQL's limit of 1 GB a row.
-VALUES_PER_READ = 10_000_000
-WHERE = "from mistie_store.stream where delivery_id = %(id)s and seq between %(first)s and %(last)s"
 
 
 def read_stream(db: Database, delivery_id: int) -> tuple[Floats, dict[str, Floats]]:
@@ -23,13 +19,6 @@ def read_stream(db: Database, delivery_id: int) -> tuple[Floats, dict[str, Float
     found = {"lon": "ST_X(geom)", "lat": "ST_Y(geom)"}
     found |= {name: f"numbers[{n}]" for n, name in enumerate(delivery.number_names, 1)}
     expressions = ["date_part('epoch', time)", *found.values()]
-    table = np.empty((len(expressions), delivery.samples))
-    step = VALUES_PER_READ // len(expressions)
-    aggregates = (f"array_agg(coalesce({e}, 'NaN')) as c{i}" for i, e in enumerate(expressions))
-    query = f"select array_agg(seq) as seq, {', '.join(aggregates)} {WHERE}"
-    for first in range(1, delivery.samples + 1, step):
-        chunk = {"id": delivery_id, "first": first, "last": first + step - 1}
-        seq, *columns = copy.read(db, query, chunk).values()
-        table[:, seq - 1] = columns
+    table = read_columns(db, "mistie_store.stream", delivery_id, delivery.samples, expressions)
     channels = zip(found, table[1:], strict=True)
     return table[0], {name: values for name, values in channels if not np.isnan(values).all()}

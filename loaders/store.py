@@ -90,8 +90,7 @@ class Delivery:
             **{name: _field(name, column) for name, column in own.items()},
             **self._extra_fields(columns),
         }
-        with ONE_WRITER:
-            copy.write(self.db, TABLES[self.kind], fields)
+        copy.write(self.db, TABLES[self.kind], fields, ONE_WRITER)
         self.has_lines |= "line" in own
         if self.kind == "tracks":
             self._extend_outline(lon, lat)

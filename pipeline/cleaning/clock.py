@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Floats
-from ..tracks.filters import SD_PER_MAD
+from ...core.constants import SD_PER_MAD
 from .series import usual_interval
 
 # Steps within this many logging intervals of the usual one are lost or swapped records.

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...core.arrays import Bools, Floats, Ints
+from ...core.constants import SD_PER_MAD
 from ..levelling.network import Network, Side
 from ..levelling.offsets import fit_offsets
-from ..tracks.filters import SD_PER_MAD
 from .finding import Finding
 
 # The chance that one test names any survey of a sound network.

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Floats
+from ...core.constants import SD_PER_MAD
 from ...db.samples import Samples
 from ..gravity.normal import FORMULAS, normal_gravity
 from .finding import Finding
@@ -87,7 +88,7 @@ def _fit(lat: Floats, used: Floats, formula: str) -> Fit:
     bands = np.array_split(residual, min(BANDS, len(lat) // 5))
     levels = np.array([np.median(band) for band in bands])
     about = np.concatenate([band - level for band, level in zip(bands, levels, strict=True)])
-    scatter, offset = 1.4826 * float(np.median(np.abs(about))), float(np.median(residual))
+    scatter, offset = SD_PER_MAD * float(np.median(np.abs(about))), float(np.median(residual))
     # Rounding errors repeat while a ship lies still, so they average out only so far.
     error = scatter / np.sqrt(min(len(bands[0]), 100))
     follows = scatter < MOST_SCATTER_MGAL and np.ptp(levels) < TOLERANCE_MGAL + 5 * error

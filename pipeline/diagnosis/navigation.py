@@ -1,6 +1,6 @@
 """Finds impossible speeds, and tells misplaced samples from a faulty clock."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -29,14 +29,17 @@ class Fixes:
     xyz: Floats
     hours: Floats
     line: Ints
+    _steps: dict[int, tuple[Floats, Floats]] = field(default_factory=dict, init=False)
 
     def only(self, kept: Bools) -> "Fixes":
         return Fixes(self.number[kept], self.xyz[kept], self.hours[kept], self.line[kept])
 
     def steps(self, count: int = 1) -> tuple[Floats, Floats]:
         """The km and hours from each fix to the one `count` later."""
-        km = distance_km(self.xyz[:-count], self.xyz[count:])
-        return km, self.hours[count:] - self.hours[:-count]
+        if count not in self._steps:
+            km = distance_km(self.xyz[:-count], self.xyz[count:])
+            self._steps[count] = km, self.hours[count:] - self.hours[:-count]
+        return self._steps[count]
 
 
 @dataclass(frozen=True)

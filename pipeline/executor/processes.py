@@ -20,12 +20,14 @@ from . import Job
 SECONDS_BETWEEN_CHECKS = 0.5
 # There is a process for each core already.
 ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+# Otherwise glibc hands back the pages of each temporary array, and faults them in for the next.
+KEEP_PAGES = {"MALLOC_TRIM_THRESHOLD_": str(2**27), "MALLOC_MMAP_THRESHOLD_": str(2**24)}
 
 
 class Processes:
     def __init__(self, count: int) -> None:
         self._pool = ProcessPoolExecutor(
-            count, initializer=_attend, initargs=(os.getpid(),), env=ONE_THREAD
+            count, initializer=_attend, initargs=(os.getpid(),), env=ONE_THREAD | KEEP_PAGES
         )
         self._busy = False
 

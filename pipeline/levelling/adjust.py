@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Bools, Floats, Ints
-from ..tracks.filters import SD_PER_MAD
+from ...core.constants import SD_PER_MAD
 from .classic import fit_loops, fit_polynomials
 from .datum import Datum
 from .fit import COLUMNS, Fit

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from ...core.arrays import Bools, Floats, Ints
-from ..tracks.filters import SD_PER_MAD
+from ...core.constants import SD_PER_MAD
 from .network import Network
 
 # Faults that leave a survey's mean level worth finding.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...core.arrays import Bools, Floats
-from ..tracks.filters import SD_PER_MAD
+from ...core.constants import SD_PER_MAD
 from .coarse import coarse_patterns
 from .lanes import LANES
 from .model import Model

@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ...core.arrays import Bools, Floats
-from ..tracks.filters import SD_PER_MAD
+from ...core.constants import SD_PER_MAD
 from .network import Network
 
 ROUNDS = 12

@@ -8,10 +8,11 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from ...core.arrays import Bools, Floats, Ints
+from ...core.constants import SD_PER_MAD
 from .layers import Layer
 
 MOST_SAMPLES, MOST_ROUNDS = 20_000, 50
-HUBER, SIGMA_PER_MAD = 1.345, 1.4826
+HUBER = 1.345
 
 
 @dataclass(frozen=True)
@@ -148,7 +149,7 @@ def _solve(
     for _ in range(MOST_ROUNDS):
         normal, right = np.zeros((size, size)), np.zeros(size)
         for o, design, at, share, r in zip(overlaps, designs, used, shares, residuals, strict=True):
-            limit = max(HUBER * SIGMA_PER_MAD * float(np.median(np.abs(r))), floor)
+            limit = max(HUBER * SD_PER_MAD * float(np.median(np.abs(r))), floor)
             weighted = design.T * (share * limit / np.maximum(np.abs(r), limit))
             normal[np.ix_(at, at)] += weighted @ design
             right[at] -= weighted @ o.difference

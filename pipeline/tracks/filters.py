@@ -4,9 +4,8 @@ import numpy as np
 from scipy import ndimage
 
 from ...core.arrays import Bools, Floats, Ints, ranges
+from ...core.constants import SD_PER_MAD
 
-# The standard deviation of a normal distribution, over its median absolute deviation.
-SD_PER_MAD = 1.4826
 SCALE_WINDOW = 21
 
 

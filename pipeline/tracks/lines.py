@@ -63,11 +63,12 @@ def _turning(xyz: Floats, free: Bools, reach: int, trend: int, split: Split) -> 
     """The vertices at which the course changes sharply, or the core of each gradual change."""
     starts, stops = runs(free)
     here, run = ranges(starts, stops + 1)
-    first, last = starts[run], stops[run]
+    # Of whole rows, `take` is several times faster than indexing.
+    first, last, at = starts[run], stops[run], xyz.take(here, axis=0)
 
     def change(span: int) -> Floats:
-        before = xyz[here] - xyz[np.maximum(here - span, first)]
-        after = xyz[np.minimum(here + span, last)] - xyz[here]
+        before = at - xyz.take(np.maximum(here - span, first), axis=0)
+        after = xyz.take(np.minimum(here + span, last), axis=0) - at
         dot, *squares = (
             np.einsum("ij,ij->i", a, b)
             for a, b in ((before, after), (before, before), (after, after))

@@ -30,16 +30,17 @@ def trace(lon: Floats, lat: Floats, seconds: Floats, line: Ints, gap_km: float |
     """`line` numbers the file's own lines from 0, and is -1 elsewhere."""
     xyz = to_xyz(lon, lat)
     order = _travel_order(xyz, seconds, line)
-    xyz, line = xyz[order], line[order]
+    xyz, line = xyz.take(order, axis=0), line[order]
     placed = np.flatnonzero(~np.isnan(xyz[:, 0]))
     fresh = np.ones(len(placed), bool)
-    fresh[1:] = (np.diff(xyz[placed], axis=0) != 0).any(axis=1) | (np.diff(line[placed]) != 0)
-    loitering = _loitering(xyz[placed[fresh]])
+    x, y, z = (np.diff(xyz.take(placed, axis=0), axis=0) != 0).T
+    fresh[1:] = x | y | z | (np.diff(line[placed]) != 0)
+    loitering = _loitering(xyz.take(placed[fresh], axis=0))
     stationary = np.zeros(len(order), bool)
     stationary[placed] = loitering[np.cumsum(fresh) - 1]
     vertices = placed[fresh][~loitering]
 
-    xyz = xyz[vertices]
+    xyz = xyz.take(vertices, axis=0)
     step = distance_km(xyz[:-1], xyz[1:])
     spacing = float(np.median(step)) if len(step) else 0.0
     # From the end of one of the file's lines to the start of the next is rarely a path travelled.

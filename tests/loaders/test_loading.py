@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from mistie.core.errors import UsageError
-from mistie.db import samples
+from mistie.db import columns, samples
 from mistie.loaders import LoadError, load, loading
 
 COUNTS = """
@@ -46,7 +46,7 @@ def test_samples_read_back_in_order_across_chunks(db, tmp_path, monkeypatch):
     rows = [f"{n},1,L{n // 3},{n * 2},{n * 3 if n else ''}\n" for n in range(7)]
     (tmp_path / "a.csv").write_text("lon,lat,line,magnetic,tilt\n" + "".join(rows))
     load(tmp_path, db)
-    monkeypatch.setattr(samples, "SAMPLES_PER_READ", 2)
+    monkeypatch.setattr(columns, "VALUES_PER_READ", 10)
     delivery = db.value("select id from mistie_store.delivery")
     read = samples.read_samples(db, delivery, ["tilt", "magnetic", "depth"])
     assert read.lon.tolist() == list(range(7))

@@ -4,6 +4,7 @@ import pytest
 from mistie.db import connect
 from mistie.loaders import load
 from mistie.pipeline import run
+from mistie.pipeline.levelling import coarse
 from mistie.pipeline.levelling.solver import Design, System
 from scipy import sparse
 from surveys import KM, cruise, field, fleet, levelled, write
@@ -124,3 +125,13 @@ def test_the_solver_agrees_with_a_dense_solution():
     system = System(Design(sides, rng.random(200) < 0.3, coarse), weight, prior)
     found = system.solve(observed, np.zeros((40, 1)), 1e-10)
     np.testing.assert_allclose(found, dense, atol=1e-8)
+
+
+@pytest.mark.parametrize("east", [0, 180])
+def test_the_solvers_swells_do_not_change_the_result(level, monkeypatch, east):
+    tables = {name: table.assign(lon=table.lon + east) for name, table in fleet(seed=3).items()}
+    monkeypatch.setattr(coarse, "MOST_SWELLS", 0)
+    without = levelled(level(tables)).levelled
+    monkeypatch.setattr(coarse, "MOST_SWELLS", 60)
+    monkeypatch.setattr(coarse, "CROSSOVERS_PER_SWELL", 1)
+    assert 0 < np.abs(levelled(level(tables)).levelled - without).max() < 0.01

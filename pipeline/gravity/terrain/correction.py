@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from pyproj import Geod
 
 from ....core.arrays import Floats
+from ....core.constants import G
 from ....core.grid import Frame, Grid
 from ....core.sampling import from_frame, sample_xy, to_frame
 from ....core.workers import each
@@ -15,7 +16,7 @@ from .kernel import EARTH_RADIUS_M, RING_SHARE, sum_terrain
 from .pyramid import build_pyramid
 from .settings import TerrainSettings
 
-G_MGAL = 6.6743e-11 * 1e5
+G_MGAL = G * 1e5
 ELLIPSOID = Geod(ellps="WGS84")
 MOST_MISSING = 0.1
 MOST_MISFIT_M = 50.0
