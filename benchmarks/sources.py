@@ -51,5 +51,6 @@ def run(bench):
     peak_gb = peak * (1 if sys.platform == "darwin" else 1024) / 1e9
     print(f"All of Osborne: {time.process_time() - started:.3g} s, peak {peak_gb:.2f} GB.")
     (seconds, error), (peer_seconds, peer_error) = (left_out(m, *survey) for m in (ours, peer))
-    print(f"Left-out lines: {error:.1f} nT. harmonica: {peer_error:.1f} nT.")
+    verdict = "met" if error <= peer_error else "MISSED"
+    print(f"Left-out lines: {error:.1f} nT. harmonica: {peer_error:.1f} nT: {verdict}.")
     report("Equivalent sources", Cost(seconds), "harmonica", peer_seconds, 0.1)

@@ -8,7 +8,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from mistie import pipeline
-from mistie.cli import night as night_module
 from mistie.cli.night import NIGHT_LOCK, run_night
 from mistie.core.errors import MistieError
 from mistie.db import connect
@@ -142,7 +141,7 @@ def test_a_bad_file_alarms_once_and_a_dead_night_is_finished(db, inbox, monkeypa
     write(inbox, fleet(2))
     (inbox / "bad.csv").write_text("lon,lat,free_air\n1,2,3\n1,north,3\n")
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-        patch.setattr(pipeline, "run", lambda *_: 1 / 0)
+        patch.setattr(pipeline, "run", lambda *_, **__: 1 / 0)
         night(db, inbox)
     monkeypatch.setattr(arriving, "content_digest", lambda _: pytest.fail("hashed again"))
     second = night(db, inbox)
@@ -180,7 +179,7 @@ def test_a_second_job_waits_for_the_first(db, inbox, monkeypatch):
     deliver(inbox / "A.csv", 1.5)
     db.execute("select pg_advisory_lock(%s)", [NIGHT_LOCK])
     waiting = threading.Event()
-    monkeypatch.setattr(night_module, "say", lambda _: waiting.set())
+    monkeypatch.setattr("mistie.db.locks.say", lambda _: waiting.set())
     with connect(db.url) as other:
         job = threading.Thread(target=night, args=(other, inbox))
         job.start()
