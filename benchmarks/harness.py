@@ -7,7 +7,7 @@ import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -57,27 +57,33 @@ class Bench:
         process = psutil.Popen(
             command, cwd=self.folder, env=os.environ | environment, stdout=subprocess.DEVNULL
         )
-        with ThreadPoolExecutor(1) as watcher:
-            ended = threading.Event()
-            together = watcher.submit(_most_bytes, process, ended)
-            try:
-                _, status, usage = os.wait4(process.pid, 0)
-            finally:
-                ended.set()
+        with watching(process) as peak_gb:
+            _, status = os.waitpid(process.pid, 0)
             seconds = time.perf_counter() - started
         if status:
             sys.exit(f"{' '.join(command[1:])} failed.")
-        alone = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-        return Cost(seconds, max(alone, together.result()) / 1e9)
+        return Cost(seconds, peak_gb.result())
 
 
-def _most_bytes(process, ended):
+@contextmanager
+def watching(process):
+    """Gives a future of the most GB that a process and its children hold meanwhile."""
+    ended = threading.Event()
+    with ThreadPoolExecutor(1) as watcher:
+        try:
+            yield watcher.submit(_most_gb, process, ended)
+        finally:
+            ended.set()
+
+
+def _most_gb(process, ended):
+    """Sampled, because the kernel's own peak includes what this process held when it forked."""
     most = 0
     while not ended.wait(0.25):
         with suppress(psutil.Error):
             family = [process, *process.children(recursive=True)]
             most = max(most, sum(member.memory_info().rss for member in family))
-    return most
+    return most / 1e9
 
 
 def margin(name="margin", *options):

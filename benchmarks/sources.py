@@ -1,12 +1,11 @@
 """Equivalent sources on the Osborne survey, beside harmonica, by CPU time."""
 
-import resource
-import sys
 import time
 
 import numpy as np
 import pandas as pd
-from harness import REFERENCE, Cost, report
+import psutil
+from harness import REFERENCE, Cost, report, watching
 from mistie.pipeline.sources.inversion import invert
 from mistie.pipeline.sources.observations import Survey
 from pyproj import Proj
@@ -45,11 +44,12 @@ def left_out(method, xyz, value, line):
 
 def run(bench):
     survey = osborne()
-    started = time.process_time()
-    ours(*survey)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    peak_gb = peak * (1 if sys.platform == "darwin" else 1024) / 1e9
-    print(f"All of Osborne: {time.process_time() - started:.3g} s, peak {peak_gb:.2f} GB.")
+    started, process = time.process_time(), psutil.Process()
+    before_gb = process.memory_info().rss / 1e9
+    with watching(process) as peak_gb:
+        ours(*survey)
+    seconds, more_gb = time.process_time() - started, peak_gb.result() - before_gb
+    print(f"All of Osborne: {seconds:.3g} s, and {more_gb:.2f} GB beyond its input.")
     (seconds, error), (peer_seconds, peer_error) = (left_out(m, *survey) for m in (ours, peer))
     verdict = "met" if error <= peer_error else "MISSED"
     print(f"Left-out lines: {error:.1f} nT. harmonica: {peer_error:.1f} nT: {verdict}.")
