@@ -10,4 +10,6 @@ F = TypeVar("F", bound=Callable[..., object])
 
 def compiled(function: F) -> F:
     """Machine code, cached on disk, that releases the GIL so that threads can share the work."""
-    return cast(F, numba.njit(cache=True, nogil=True, fastmath={"contract"})(function))
+    # As in numpy, dividing by zero raises nothing, which spares each division a test.
+    jit = numba.njit(cache=True, nogil=True, fastmath={"contract"}, error_model="numpy")
+    return cast(F, jit(function))

@@ -15,8 +15,8 @@ RECORDS = (
     "select coalesce(sum(samples), 0) from mistie_store.delivery where id = any(%s::integer[])"
 )
 HAS_CROSSOVERS = "select exists (select from mistie_store.crossover offset %s)"
-# Of all channels together. With more, each channel's levelling takes gigabytes.
-MOST_CROSSOVERS_AT_ONCE = 3_000_000
+# Of all channels together. With more of either, each channel's levelling takes gigabytes.
+MOST_CROSSOVERS_AT_ONCE, MOST_RECORDS_AT_ONCE = 3_000_000, 40_000_000
 # These reductions are one for each survey of tracks, and the second kind reads the first.
 PER_TRACK = ("relief.", "reduced.")
 
@@ -76,7 +76,9 @@ class Stages:
                 (self.db.url, self.id, plan.fingerprint, name, self.result.tracks, plan.settings)
                 for name, plan in waiting.items()
             ]
-            large = self.db.value(HAS_CROSSOVERS, [MOST_CROSSOVERS_AT_ONCE])
+            records = records_of(self.db, [plan.delivery for plan in self.plan.tracks.values()])
+            crowded = self.db.value(HAS_CROSSOVERS, [MOST_CROSSOVERS_AT_ONCE])
+            large = crowded or records > MOST_RECORDS_AT_ONCE
             share = self.executor.map_in_turn if large else self.executor.map
             ids = share("Levelling", "levelling.stage:store_adjustment", jobs)
             done.update(zip((plan.fingerprint for plan in waiting.values()), ids, strict=True))
