@@ -42,9 +42,10 @@ def read_samples(db: Database, delivery_id: int, channels: Sequence[str] = ()) -
     expressions = ["ST_X(geom)", "ST_Y(geom)", "date_part('epoch', time)", *found.values()]
     table = read_columns(db, "mistie_store.sample", delivery_id, delivery.samples, expressions)
     line, names = np.full(delivery.samples, -1), dict[str, int]()
-    for chunk in chunks(delivery_id, delivery.samples * delivery.has_lines, len(expressions)):
-        for name, seqs in db.rows(LINES, chunk):
-            line[np.array(seqs) - 1] = names.setdefault(name, len(names))
+    if delivery.has_lines:
+        for chunk in chunks(delivery_id, delivery.samples, len(expressions)):
+            for name, seqs in db.rows(LINES, chunk):
+                line[np.array(seqs) - 1] = names.setdefault(name, len(names))
     lon, lat, seconds, *values = table
     return Samples(lon, lat, seconds, line, list(names), dict(zip(found, values, strict=True)))
 

@@ -41,6 +41,9 @@ class Executor:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._close_pool()
+
+    def _close_pool(self) -> None:
         if self._pool:
             self._pool.close()
             self._pool = None
@@ -73,7 +76,7 @@ class Executor:
         """As `map`, for jobs so large that one machine should hold only one at a time."""
         if self.scheduler:
             return self.map(label, function, arguments)
-        self.__exit__()
+        self._close_pool()
         results = []
         for given in arguments:
             # Only a process that ends gives all its memory back.

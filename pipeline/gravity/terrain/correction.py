@@ -5,10 +5,10 @@ from enum import IntEnum
 
 import numpy as np
 from numpy.typing import NDArray
-from pyproj import Geod
 
 from ....core.arrays import Floats
 from ....core.constants import G
+from ....core.ellipsoid import ELLIPSOID
 from ....core.grid import Frame, Grid
 from ....core.sampling import from_frame, sample_xy, to_frame
 from ....core.workers import each
@@ -17,7 +17,6 @@ from .pyramid import build_pyramid
 from .settings import TerrainSettings
 
 G_MGAL = G * 1e5
-ELLIPSOID = Geod(ellps="WGS84")
 MOST_MISSING = 0.1
 MOST_MISFIT_M = 50.0
 POINTS_PER_TASK = 4096
