@@ -15,12 +15,12 @@ from .core.errors import MistieError, UsageError, expect
 from .core.grid import Frame, Grid
 from .core.samples import Points, Readings
 from .core.settings import plain
+from .core.settings.recipe import Recipe
+from .core.settings.toml_files import cause_of
 from .pipeline.catalogue import METHODS
 from .pipeline.engine.executor import Executor
 from .pipeline.engine.method import Method
 from .pipeline.engine.products import Built, Product
-from .pipeline.engine.recipe import Recipe
-from .pipeline.engine.toml_files import cause_of
 
 NO_GRID = object()
 

@@ -10,6 +10,7 @@ from ..core.errors import MistieError, UsageError
 from ..db.connection import Database
 from ..loaders.inbox import take_in
 from ..loaders.opening.inputs import as_text
+from ..loaders.opening.instructions import Instructions, instructions
 from ..loaders.reader import ReadOptions
 from ..pipeline.engine import nightly
 from ..pipeline.engine.nightly import Night, Report, Rows
@@ -29,7 +30,9 @@ def run_night(
     **options: Any,
 ) -> Night:
     check_arguments(inbox, recipe, report)
-    load = partial(_load, db, inbox, kind, ReadOptions(**options), settle_seconds)
+    load = partial(
+        _load, db, inbox, instructions(recipe, ReadOptions(**options), kind), settle_seconds
+    )
     run = partial(pipeline.run, recipe, db, workers=workers, scheduler=scheduler)
     return nightly.run_night(db, load, run, _moved, _report(db, report) if report else None)
 
@@ -42,11 +45,9 @@ def check_arguments(inbox: Path, recipe: Path | None, report: Path | None) -> No
     checked_recipe(recipe)
 
 
-def _load(
-    db: Database, inbox: Path, kind: str | None, options: ReadOptions, settle_seconds: float
-) -> Night:
-    intake = take_in(db, inbox, kind, options, settle_seconds)
-    night = Night(known=intake.known)
+def _load(db: Database, inbox: Path, said: Instructions, settle_seconds: float) -> Night:
+    intake = take_in(db, inbox, said, settle_seconds)
+    night = Night(known=intake.known, skipped=intake.skipped)
     night.waiting = [{"file": as_text(p), "cause": why} for p, why in intake.waiting.items()]
     for loaded in intake.loaded:
         facts = asdict(loaded)

@@ -11,32 +11,33 @@ from pyproj.exceptions import ProjError
 from ..core.errors import FileError, MistieError
 from ..core.grid import WGS84, Frame
 from ..core.progress import progress
-from ..loaders.opening.gathering import gathered
+from ..loaders.opening.gathering import gathered, instructions_for
+from ..loaders.opening.instructions import Instructions
 from ..loaders.preview import GridPreview, RecordsPreview, preview
-from ..loaders.reader import ReadOptions
 from .tables import print_table
 
 CELLS_SHOWN = 5
 
 
-def print_previews(
-    paths: list[Path], options: ReadOptions, name: str | None, kind: str | None
-) -> None:
-    with gathered(paths, name, kind, options) as (found, inputs):
+def print_previews(paths: list[Path], said: Instructions) -> None:
+    with gathered(paths, said) as (found, inputs):
         refused, readable = list(found.refused), 0
         for given in inputs:
+            own = instructions_for(given, said)
             try:
-                [one] = progress((preview(g, options, kind) for g in [given]), "Reading", 1)
+                [one] = progress((preview(g, own.options, own.kind) for g in [given]), "Reading", 1)
             except FileError as error:
                 refused.append(found.relocated(error))
                 continue
-            one.notes[:] = map(found.reworded, one.notes)
+            one.notes[:] = [*own.notes, *map(found.reworded, one.notes)]
             if isinstance(one, GridPreview):
                 _print_grid(found.shown(given.path), one)
             else:
                 _print_records(found.shown(given.path), one)
             readable += 1
             print()
+    if found.skipped:
+        print(f"Skipped, as the recipe says: {len(found.skipped)}.")
     print(f"Files: {readable} readable, {len(refused)} refused. Nothing was stored.")
     if refused:
         raise MistieError("\n".join(map(str, refused)))

@@ -19,10 +19,12 @@ from ..core.errors import FileError
 from ..core.vocabulary.kinds import KINDS
 from ..db.connection import Database
 from .arriving import CHANGING, Sighting, list_inbox, still_arriving
-from .loading import Loaded, Loader, chosen_options, index_loaded
-from .opening.archives import Unpacked, unpacked
-from .opening.inputs import FileInput, Input, as_text
-from .reader import ReadOptions
+from .loading import Loaded, Loader, index_loaded
+from .opening.archives import Unpacked, is_archive, unpacked
+from .opening.gathering import file_inputs
+from .opening.inputs import Input, as_text
+from .opening.instructions import Instructions
+from .opening.options import chosen_options
 
 # These are the machine's faults and not the file's, so it is tried again the next night.
 PASSING_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.ESTALE, errno.EMFILE)
@@ -34,9 +36,9 @@ insert into mistie_store.inbox_file (path, inbox, stamp, sha256) values (%s, %s,
 on conflict (path) do update
 set (inbox, stamp, sha256) = (excluded.inbox, excluded.stamp, excluded.sha256)
 """
-DEALT_WITH = """
-select sha256, name from mistie_store.arrival
-where options = %s or (sha256, name) not in (select sha256, name from mistie_store.refusal)
+ARRIVED = """
+select sha256, name, options, (sha256, name) in (select sha256, name from mistie_store.refusal)
+from mistie_store.arrival
 """
 RECORD_ARRIVAL = """
 insert into mistie_store.arrival (sha256, name, options) values (%s, %s, %s)
@@ -64,19 +66,20 @@ class Intake:
     waiting: dict[Path, str] = field(default_factory=dict)
     # How many files had been loaded or refused before.
     known: int = 0
+    # How many the recipe says to skip.
+    skipped: int = 0
 
 
-def take_in(
-    db: Database, inbox: Path, kind: str | None, options: ReadOptions, settle_seconds: float
-) -> Intake:
+def take_in(db: Database, inbox: Path, said: Instructions, settle_seconds: float) -> Intake:
     inbox = inbox.resolve()
-    files, waiting = list_inbox(inbox)
-    chosen = Jsonb(chosen_options(options) | ({"as": kind} if kind else {}))
-    dealt_with = {tuple(row) for row in db.rows(DEALT_WITH, [chosen])}
+    listed, waiting = list_inbox(inbox)
+    files = [file for file in listed if not said.of(file.path).skip]
+    arrived = {(digest, name): rest for digest, name, *rest in db.rows(ARRIVED)}
     digests = _cached_digests(db, inbox, files)
 
     def is_new(file: Sighting) -> bool:
-        return (digests.get(file.path), as_text(file.path.name)) not in dealt_with
+        options, refused = arrived.get((digests.get(file.path), as_text(file.path.name)), [0, True])
+        return bool(refused and options != _as_recorded(file.path, said))
 
     waiting |= still_arriving(list(filter(is_new, files)), settle_seconds)
     for file in files:
@@ -90,14 +93,16 @@ def take_in(
 
     new = [file for file in files if file.path not in waiting and is_new(file)]
     intake = Intake(waiting=waiting, known=sum(file.path not in waiting for file in files))
+    intake.skipped = len(listed) - len(files)
     if not new:
         return intake
-    with unpacked([file.path for file in new if file.regular], options) as found:
-        loader = _InboxLoader(db.url, found, kind, options, files, digests)
+    with unpacked([file.path for file in new if file.regular], said) as found:
+        loader = _InboxLoader(db.url, found, said, files, digests)
         report = loader.load_all()
     # Files that are new here yet stored already may be those of a night that died at this point.
     index_loaded(db, set(KINDS) if report.unchanged else {one.kind for one in report.loaded})
     intake.loaded = report.loaded
+    intake.skipped += len(report.skipped)
     givers = {loader.holder(one.path) for one in report.loaded}
     faults = defaultdict(list)
     for error in report.refused:
@@ -109,10 +114,17 @@ def take_in(
         if errors and file.has_changed():
             waiting[file.path] = CHANGING
         else:
-            _record(db, file, digests[file.path], errors, chosen)
+            _record(db, file, digests[file.path], errors, Jsonb(_as_recorded(file.path, said)))
         if errors or file in givers:
             intake.known -= 1
     return intake
+
+
+def _as_recorded(path: Path, said: Instructions) -> dict[str, Any]:
+    """A refused file is read again when this changes. Any pattern may match within an archive."""
+    own = said.of(path)
+    more = {"as": own.kind, "name": own.name, "load": is_archive(path) and said.tables}
+    return chosen_options(own.options) | {key: value for key, value in more.items() if value}
 
 
 def _cached_digests(db: Database, inbox: Path, files: list[Sighting]) -> dict[Path, str]:
@@ -145,13 +157,11 @@ class _InboxLoader(Loader):
         self,
         url: str,
         found: Unpacked,
-        kind: str | None,
-        options: ReadOptions,
+        said: Instructions,
         files: list[Sighting],
         digests: dict[Path, str],
     ) -> None:
-        inputs = [FileInput(path, found=found) for path in found.files]
-        super().__init__(url, found, inputs, kind, False, options)
+        super().__init__(url, found, file_inputs(found, said), said, False)
         self.sightings, self.digests = {file.path: file for file in files}, digests
         self.stored_now: set[Path] = set()
 
@@ -175,7 +185,7 @@ class _InboxLoader(Loader):
             cause = f"reading it failed ({type(error).__name__}: {error})."
             raise FileError(self.inputs[number].path, cause) from error
 
-    def _make_current(self, db: Database, delivery: int, new: Loaded) -> bool:
+    def _make_current(self, db: Database, delivery: int, new: Loaded, kind: str | None) -> bool:
         file, grid = self.holder(new.path), new.kind == "grid"
         if file is None or file.has_changed():
             raise FileError(new.path, f"{CHANGING}.")
@@ -195,6 +205,6 @@ class _InboxLoader(Loader):
         claimant = self.claimed.get((new.name, grid))
         if claimant and not (claimant in self.stored_now and is_no_older(claimant)):
             del self.claimed[new.name, grid]
-        replaced = super()._make_current(db, delivery, new)
+        replaced = super()._make_current(db, delivery, new, kind)
         self.stored_now.add(new.path)
         return replaced

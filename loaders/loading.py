@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from dataclasses import replace as changed
 from os import PathLike
 from pathlib import Path
@@ -14,14 +14,15 @@ from psycopg.types.json import Jsonb
 
 from .. import sql
 from ..core.errors import FileError, MistieError, UsageError
+from ..core.settings.recipe import RecipeLike
 from ..core.vocabulary.kinds import KINDS
 from ..core.workers import each
 from ..db.connection import Database, DatabaseLike, opened
 from .opening.archives import Unpacked
-from .opening.gathering import gathered
+from .opening.gathering import gathered, instructions_for
 from .opening.inputs import Input
-from .opening.options import read_options
-from .reader import ReadOptions
+from .opening.instructions import Instructions, instructions
+from .opening.options import chosen_options, read_options
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -66,6 +67,8 @@ class LoadReport:
     # Files whose content was in the database already.
     unchanged: list[Path] = field(default_factory=list)
     refused: list[FileError] = field(default_factory=list)
+    # Files for which the recipe says `skip`.
+    skipped: list[Path] = field(default_factory=list)
 
 
 class LoadError(MistieError):
@@ -85,6 +88,7 @@ def load(
     kind: str | None = None,
     name: str | None = None,
     replace: bool = False,
+    recipe: RecipeLike = None,
     **options: Any,
 ) -> LoadReport:
     """Store files, frames or grids in the database, each of them whole or not at all.
@@ -113,6 +117,9 @@ def load(
         of the file or array. A frame with no `survey` column needs it.
     replace
         Replace the survey of that name even if the two share no time, or are of different kinds.
+    recipe
+        A file or dict whose `[load."PATTERN"]` tables give options for the files that they match.
+        By default mistie.toml, if there is one. Options given here prevail.
     columns
         What headings do not make plain: a list that names every column but the geometry in order,
         as ["lon", "lat", "free_air"], with None to skip one; or a dict from mistie's name to yours,
@@ -145,11 +152,11 @@ def load(
     >>> load("cruises/", columns=["lon", "lat", "free_air"])
     >>> load(frame, name="GA-310", columns={"magnetic": "tmi"}, units={"depth": "ft"})
     """
-    reading = read_options(options)
+    said = instructions(recipe, read_options(options), kind, name)
     if not isinstance(replace, int | None):
         raise UsageError(f"replace takes True or False, not {replace!r:.60}.")
-    with gathered(paths, name, kind, reading) as (found, inputs), opened(db) as database:
-        report = Loader(database.url, found, inputs, kind, replace, reading).load_all()
+    with gathered(paths, said) as (found, inputs), opened(db) as database:
+        report = Loader(database.url, found, inputs, said, replace).load_all()
         index_loaded(database, {loaded.kind for loaded in report.loaded})
     if report.refused:
         raise LoadError(report)
@@ -161,12 +168,6 @@ def index_loaded(db: Database, kinds: set[str]) -> None:
         db.execute(statement)
 
 
-def chosen_options(options: ReadOptions) -> dict[str, Any]:
-    """Those that differ from the defaults."""
-    defaults = asdict(ReadOptions())
-    return {key: value for key, value in asdict(options).items() if value != defaults[key]}
-
-
 class Loader:
     """Files are read side by side but commit in order, so the result never depends on timing."""
 
@@ -175,19 +176,19 @@ class Loader:
         url: str,
         found: Unpacked,
         inputs: Sequence[Input],
-        kind: str | None,
+        said: Instructions,
         replace: bool,
-        options: ReadOptions,
     ) -> None:
         self.url, self.inputs, self.replace = url, inputs, replace
-        self.found, self.kind, self.options = found, kind, options
+        self.found = found
+        self.said = {given: instructions_for(given, said) for given in inputs}
         self.finished = [Event() for _ in inputs]
         self.idle: list[Database] = []
         # By name, and whether it is a grid's: a grid may share its name with a survey.
         self.claimed: dict[tuple[str, bool], Path] = {}
 
     def load_all(self) -> LoadReport:
-        report = LoadReport(refused=list(self.found.refused))
+        report = LoadReport(refused=list(self.found.refused), skipped=self.found.skipped)
         try:
             outcomes = list(each(self._attempt, range(len(self.inputs)), "Loading"))
         finally:
@@ -199,7 +200,7 @@ class Loader:
                 report.refused.append(given.located(outcome))
             elif outcome:
                 for one in outcome:
-                    notes = [self.found.reworded(note) for note in one.notes]
+                    notes = [*self.said[given].notes, *map(self.found.reworded, one.notes)]
                     report.loaded.append(changed(one, path=self.found.shown(path), notes=notes))
             else:
                 report.unchanged.append(self.found.shown(path))
@@ -248,11 +249,12 @@ class Loader:
                 self.claimed |= {(row.name, row.kind == "grid"): given.path for row in rows}
                 return []
 
-        store = self._store_grid if given.holds_grid(self.kind) else self._store_records
+        kind = self.said[given].kind
+        store = self._store_grid if given.holds_grid(kind) else self._store_records
         loaded: list[Loaded] = []
         with db.transaction():
             for delivery, new in store(db, number, digest).items():
-                loaded.append(changed(new, replaced=self._make_current(db, delivery, new)))
+                loaded.append(changed(new, replaced=self._make_current(db, delivery, new, kind)))
         self.claimed |= {(new.name, new.kind == "grid"): given.path for new in loaded}
         return loaded
 
@@ -261,8 +263,9 @@ class Loader:
         from .store.records import store_records
 
         given = self.inputs[number]
-        path, contents = given.path, given.records(self.options, self.kind)
-        kind = self.kind or choose_kind(contents)
+        said = self.said[given]
+        path, contents = given.path, given.records(said.options, said.kind)
+        kind = said.kind or choose_kind(contents)
         file_id = self._record_file(db, given, digest, contents.format)
         deliveries = store_records(
             db, path, file_id, contents, kind, given.name, given.default_name
@@ -283,7 +286,7 @@ class Loader:
         path, name = given.path, given.name or given.default_name
         # A grid is held whole, so only one is read at a time.
         self._wait_for_turn(number)
-        file = given.grid(self.options)
+        file = given.grid(self.said[given].options)
         self._take_turn(db, number, digest)
         file_id = self._record_file(db, given, digest, file.format)
         delivery = store_grid(db, path, file_id, file.grid, name, digest, self._reading(given))
@@ -295,11 +298,12 @@ class Loader:
 
     def _reading(self, given: Input) -> dict[str, Any]:
         """The same bytes read another way, or under another name, are another delivery."""
-        chosen = chosen_options(self.options) | ({"name": given.name} if given.name else {})
+        chosen = chosen_options(self.said[given].options)
+        chosen |= {"name": given.name} if given.name else {}
         return {key: value for key, value in chosen.items() if not key.startswith("max_")}
 
     def _already_loaded(self, db: Database, given: Input, digest: str) -> list[Any]:
-        return db.rows(ALREADY_LOADED, [digest, Jsonb(self._reading(given)), self.kind])
+        return db.rows(ALREADY_LOADED, [digest, Jsonb(self._reading(given)), self.said[given].kind])
 
     def _record_file(self, db: Database, given: Input, digest: str, file_format: str) -> int:
         origin, size = given.origin()
@@ -313,8 +317,8 @@ class Loader:
         if self._already_loaded(db, self.inputs[number], digest):
             raise psycopg.Rollback
 
-    def _make_current(self, db: Database, delivery: int, new: Loaded) -> bool:
-        """Returns whether an earlier delivery gave way."""
+    def _make_current(self, db: Database, delivery: int, new: Loaded, kind: str | None) -> bool:
+        """Returns whether an earlier delivery gave way. `kind` is the user's word, if any."""
         what = f"{'grid' if new.kind == 'grid' else 'survey'} {new.name!r}"
         if other := self.claimed.get((new.name, new.kind == "grid")):
             raise FileError(
@@ -323,7 +327,7 @@ class Loader:
             )
         rivals = db.rows(sql.query("loading/rivals"), {"delivery": delivery})
         for rival in rivals:
-            meant = self.replace or rival.same_content or (rival.same_path and self.kind)
+            meant = self.replace or rival.same_content or (rival.same_path and kind)
             if rival.kind != new.kind and not meant:
                 raise FileError(
                     new.path,

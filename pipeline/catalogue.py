@@ -2,9 +2,9 @@
 
 from typing import TYPE_CHECKING
 
+from ..core.settings.recipe import Recipe
 from .crossovers.stage import CrossoverStage
 from .engine.method import Method
-from .engine.recipe import Recipe
 from .engine.stage import Stage
 from .gravity.isostasy.settings import AiryMoho
 from .gravity.stage import ReduceStage
@@ -64,7 +64,7 @@ def stages(recipe: Recipe) -> list[Stage]:
         reduce := ReduceStage(recipe, tracks, level),
         GridStage(recipe, METHODS, tracks, level, reduce),
     ]
-    recipe.refuse_other_tables([key for stage in listed for key in stage.tables])
+    recipe.refuse_other_tables(["load", *(key for stage in listed for key in stage.tables)])
     return listed
 
 

@@ -3,10 +3,10 @@
 from numbers import Integral
 
 from ..core.errors import expect
+from ..core.settings.recipe import Recipe, RecipeLike, read_recipe
 from ..db.connection import Database, DatabaseLike
 from .catalogue import stages
 from .engine.executor import Executor
-from .engine.recipe import Recipe, RecipeLike, read_recipe
 from .engine.runner import make_plan, run_stages
 from .engine.stage import RunSummary
 

@@ -64,7 +64,7 @@ def export(
 def _warn_of_a_changed_recipe(db: "Database") -> None:
     if not Path("mistie.toml").is_file():
         return
-    from ...pipeline.engine.recipe import read_recipe
+    from ...core.settings.recipe import read_recipe
 
     try:
         changed = db.value(LAST_RECIPE) not in (None, read_recipe(None).text)

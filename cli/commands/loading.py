@@ -101,6 +101,9 @@ def load(
     replace: Annotated[
         bool, typer.Option("--replace", help="Replace a survey even if the two share no time.")
     ] = False,
+    recipe: Annotated[
+        Path | None, _option("FILE", "Keeps options by file pattern. Default: mistie.toml.")
+    ] = None,
     db: Db = None,
 ) -> None:
     """Load tracks, stations, wells, cores, horizons, raw streams and grids, in any known format.
@@ -117,12 +120,17 @@ def load(
     options = {key: value for key, value in given.items() if value is not None}
     chosen = kind.value if kind else None
     if dry_run:
+        from ...loaders.opening.instructions import instructions
         from ..previewing import print_previews
 
-        print_previews(paths, ReadOptions(**options), name, chosen)
+        print_previews(paths, instructions(recipe, ReadOptions(**options), chosen, name))
         return
     try:
-        print_loaded(loaders.load(paths, db, kind=chosen, name=name, replace=replace, **options))
+        print_loaded(
+            loaders.load(
+                paths, db, kind=chosen, name=name, replace=replace, recipe=recipe, **options
+            )
+        )
     except loaders.LoadError as error:
         print_loaded(error.report)
         raise
@@ -148,6 +156,8 @@ def print_loaded(report: "LoadReport") -> None:
         say(f"{path}: {note}")
     if rows:
         print_table(["Name", "Kind", "Records", "Channels", "Remarks"], rows)
+    if report.skipped:
+        print(f"Skipped, as the recipe says: {len(report.skipped)}.")
     files = len({loaded.path for loaded in report.loaded})
     print(
         f"Files: {files} loaded, {len(report.unchanged)} unchanged, {len(report.refused)} refused."

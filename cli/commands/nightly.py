@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from ...pipeline.engine.nightly import Night
 
 # The parameters of `load` that make no sense for a whole inbox.
-NOT_SHARED = ("context", "paths", "dry_run", "name", "replace", "db")
+NOT_SHARED = ("context", "paths", "dry_run", "name", "replace", "recipe", "db")
 MOST_FINDINGS_SHOWN = 10
 
 
@@ -122,6 +122,8 @@ def summary(night: "Night") -> Iterator[str]:
         f"Files: {len({new['file'] for new in night.arrived})} loaded, "
         f"{len(night.refused)} refused, {len(night.waiting)} waiting, {night.known} seen before."
     )
+    if night.skipped:
+        yield f"Skipped, as the recipe says: {night.skipped}."
     if night.refused_earlier:
         yield f"Refused earlier and still in the inbox: {night.refused_earlier} (mistie.refusal)."
     if night.run:

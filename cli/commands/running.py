@@ -28,8 +28,8 @@ MOST_NAMES_SHOWN = 6
 
 
 def _stage_names() -> list[str]:
+    from ...core.settings.recipe import Recipe
     from ...pipeline.catalogue import stages
-    from ...pipeline.engine.recipe import Recipe
 
     return [stage.name for stage in stages(Recipe())]
 

@@ -19,6 +19,7 @@ from ...core.errors import FileError
 from ..files.compression import open_plain
 from ..reader import ReadOptions
 from .detection import companions, find_files
+from .instructions import Instructions
 
 MAX_DEPTH = 3
 _CHUNK = 1 << 20
@@ -56,6 +57,7 @@ class Unpacked:
     def __init__(self, stack: ExitStack) -> None:
         self.files: list[Path] = []
         self.refused: list[FileError] = []
+        self.skipped: list[Path] = []
         self._stack = stack
         self._archives: dict[Path, Path] = {}
 
@@ -74,8 +76,11 @@ class Unpacked:
     def relocated(self, error: FileError) -> FileError:
         return FileError(self.shown(Path(error.path)), self.reworded(error.cause), error.line)
 
-    def _add(self, path: Path, allowance: _Allowance, depth: int = 0) -> None:
-        if not _ARCHIVE.fullmatch(path.name):
+    def _add(self, path: Path, said: Instructions, allowance: _Allowance, depth: int = 0) -> None:
+        if said.of(self.shown(path)).skip:
+            self.skipped.append(self.shown(path))
+            return
+        if not is_archive(path):
             self.files.append(path)
             return
         folder = Path(self._stack.enter_context(TemporaryDirectory(prefix="mistie-")))
@@ -95,19 +100,23 @@ class Unpacked:
         for file in files:
             spoilt = next((part for part in (file, *companions(file)) if part in bad), None)
             if spoilt is None:
-                self._add(file, allowance, depth + 1)
+                self._add(file, said, allowance, depth + 1)
             else:
                 subject = "it" if spoilt == file else f"its companion {spoilt.name}"
                 self.refused.append(FileError(self.shown(file), f"{subject} {bad[spoilt]}"))
 
 
+def is_archive(path: Path) -> bool:
+    return bool(_ARCHIVE.fullmatch(path.name))
+
+
 @contextmanager
-def unpacked(files: Iterable[Path], options: ReadOptions) -> Iterator[Unpacked]:
+def unpacked(files: Iterable[Path], said: Instructions) -> Iterator[Unpacked]:
     """Unpack the archives among `files`, and remove what was unpacked on leaving."""
     with ExitStack() as stack:
         found = Unpacked(stack)
         for path in files:
-            found._add(path, _Allowance(options))
+            found._add(path, said, _Allowance(said.of(path).options))
         yield found
 
 

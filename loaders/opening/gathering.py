@@ -3,42 +3,45 @@
 import sys
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from os import PathLike, fsdecode
 from pathlib import Path
 from typing import Any
 
-from ...core.errors import MistieError, UsageError, suggestion
-from ...core.vocabulary.kinds import KINDS
-from ...core.vocabulary.names import as_visible, visible
-from ..columns.geology_names import given_datum
-from ..reader import ReadOptions
+from ...core.errors import MistieError, UsageError
+from ...core.vocabulary.names import visible
 from .archives import Unpacked, unpacked
 from .detection import find_files
 from .inputs import FileInput, Input
+from .instructions import Instructions
 
 
 @contextmanager
-def gathered(
-    data: object, name: str | None, kind: str | None, options: ReadOptions
-) -> Iterator[tuple[Unpacked, list[Input]]]:
+def gathered(data: object, said: Instructions) -> Iterator[tuple[Unpacked, list[Input]]]:
     """The files and then the frames to load, once the arguments are known to suit them."""
-    if kind is not None and (not isinstance(kind, str) or kind not in KINDS):
-        raise UsageError(f"{kind!r} is not a kind of data. {suggestion(str(kind), KINDS)}")
-    if name is not None and not isinstance(name, str):
-        raise UsageError(f"name takes text, not {name!r:.60}.")
-    given_datum(options.datum)
-    name = as_visible(name)
+    name = said.name
     paths, held = _sorted_out(data, name)
     files = find_files(paths)
     if not files and not held:
         raise MistieError("There are no data files there.")
-    with unpacked(files, options) as found:
-        count = max(len(files), len(found.files)) + len(held)
+    with unpacked(files, said) as found:
+        count = max(len(files) - len(found.skipped), len(found.files)) + len(held)
         if name is not None and (count > 1 or not name.strip()):
             if held:
                 raise UsageError("name takes a name for one frame. Give several as {name: frame}.")
             raise UsageError("--name takes a name for one file.")
-        yield found, [*(FileInput(path, name, found) for path in found.files), *held]
+        yield found, [*file_inputs(found, said), *held]
+
+
+def file_inputs(found: Unpacked, said: Instructions) -> list[Input]:
+    return [FileInput(path, said.of(found.shown(path)).name, found) for path in found.files]
+
+
+def instructions_for(given: Input, said: Instructions) -> Instructions:
+    """A frame has no path for the recipe's patterns to match."""
+    if isinstance(given, FileInput):
+        return said.of(given.found.shown(given.path))
+    return replace(said, tables={})
 
 
 def _sorted_out(data: object, name: str | None) -> tuple[list[Path], list[Input]]:

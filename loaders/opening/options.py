@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping
+from dataclasses import asdict
 from datetime import date
 from numbers import Integral, Real
 from typing import Any
@@ -32,6 +33,12 @@ def read_options(given: Mapping[str, Any]) -> ReadOptions:
             hint = suggestion(key, [*known, "kind", "name", "replace", "db"])
             raise UsageError(f"load has no option {key!r}. {hint}")
     return ReadOptions(**{key: _checked(key, v) for key, v in given.items() if v is not None})
+
+
+def chosen_options(options: ReadOptions) -> dict[str, Any]:
+    """Those that differ from the defaults."""
+    defaults = asdict(ReadOptions())
+    return {key: value for key, value in asdict(options).items() if value != defaults[key]}
 
 
 def _checked(key: str, value: Any) -> Any:

@@ -3,8 +3,8 @@
 from functools import partial
 
 from ...core.progress import say
+from ...core.settings.recipe import Recipe
 from ...db.connection import Database
-from ..engine.recipe import Recipe
 from ..engine.stage import Run, Stage
 from ..tracks.stage import PUBLISHED, TrackStage
 from .db_store import missing_partners, store_crossovers

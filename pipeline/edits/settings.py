@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field
 
 from ...core.errors import FileError, MistieError
 from ...core.settings import Settings
-from ..engine.recipe import Recipe
+from ...core.settings.recipe import Recipe
 
 Name = Annotated[str, BeforeValidator(lambda given: str(given) if type(given) is int else given)]
 # Stands for the delivery of the stations that station networks give.

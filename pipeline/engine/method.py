@@ -8,8 +8,8 @@ from pydantic import Field
 
 from ...core.errors import MistieError
 from ...core.settings import Settings
+from ...core.settings.recipe import Recipe
 from .products import Built, Inputs, Product
-from .recipe import Recipe
 
 TRACK_SOURCES = ("levelled", "unlevelled")
 REDUCED_SOURCES = ("stations", "reduced")

@@ -41,6 +41,7 @@ class Night:
     refused: Rows = field(default_factory=list)
     waiting: Rows = field(default_factory=list)
     known: int = 0
+    skipped: int = 0
     refused_earlier: int = 0
     run: int | None = None
     findings: Rows = field(default_factory=list)

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from ...core.errors import MistieError, UsageError, suggestion
+from ...core.settings.recipe import Recipe
 from ...db.connection import Database, DatabaseLike, opened
 from ...db.locks import BlockedError, alone, patiently
 from .executor import Executor
 from .fingerprint import VERSION
-from .recipe import Recipe
 from .stage import Plan, Run, RunSummary, Stage
 
 RUN_LOCK = 0x6D69_7374_0003

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import ClassVar
 
+from ...core.settings.recipe import Recipe
 from ...db.connection import Database
 from .executor import Executor
-from .recipe import Recipe
 
 RECORDS = (
     "select coalesce(sum(samples), 0) from mistie_store.delivery where id = any(%s::integer[])"

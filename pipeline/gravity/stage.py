@@ -2,13 +2,13 @@
 
 from ...core.errors import suggestion
 from ...core.progress import say
+from ...core.settings.recipe import Recipe
 from ...core.vocabulary.heights import placing_columns, placing_names
 from ...db.connection import Database
 from ..edits.db_store import edits_of
 from ..edits.settings import NETWORKS, STATION_CHANNELS, Edit, Planned
 from ..engine.commit import delete_old, differing, show_only, stored
 from ..engine.fingerprint import digest
-from ..engine.recipe import Recipe
 from ..engine.shortfalls import shortfall_notes
 from ..engine.stage import Plan, Run, Stage, records_of
 from ..levelling.stage import LevelStage

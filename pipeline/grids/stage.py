@@ -11,13 +11,13 @@ from psycopg.types.json import Jsonb
 from ... import sql
 from ...core.errors import MistieError, suggestion
 from ...core.progress import say
+from ...core.settings.recipe import Recipe
 from ...db.connection import Database
 from ...db.grid_names import check_grid_name
 from ..engine.commit import differing
 from ..engine.conventions import GRID_FACTS, Conventions, of_facts
 from ..engine.fingerprint import digest
 from ..engine.method import Method, track_source
-from ..engine.recipe import Recipe
 from ..engine.stage import Plan, Run, Stage
 from ..gravity.stage import ReduceStage
 from ..levelling.stage import LevelStage

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from ... import sql
 from ...core.errors import MistieError, suggestion
 from ...core.progress import say
+from ...core.settings.recipe import Recipe
 from ...core.vocabulary.channels import ANOMALIES, UNITS
 from ...db.connection import Database
 from ..engine.commit import delete_old, differing, show_only, stored
 from ..engine.conventions import GRID_FACTS, LEVELLED, agreed, of_facts
 from ..engine.fingerprint import digest
 from ..engine.method import channels_of
-from ..engine.recipe import Recipe
 from ..engine.stage import Plan, Run, Stage, records_of
 from ..tracks.stage import TrackStage
 from .notes.db_scores import read_scores

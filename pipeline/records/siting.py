@@ -8,9 +8,9 @@ from pydantic import Field
 from ...core.earth.placing import Placing
 from ...core.errors import suggestion
 from ...core.settings import Settings
+from ...core.settings.recipe import Recipe
 from ...core.vocabulary.heights import DATUM, placing_columns
 from ..engine.method import Holes, names_in
-from ..engine.recipe import Recipe
 
 AFLOAT = ("ship", "towed", "sea_floor")
 

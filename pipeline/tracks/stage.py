@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from ... import sql
 from ...core.errors import suggestion
 from ...core.progress import say
+from ...core.settings.recipe import Recipe
 from ...core.vocabulary.channels import CHANNELS, CROSSED
 from ...core.vocabulary.heights import placing_names
 from ...db.connection import Database
@@ -17,7 +18,6 @@ from ..engine.commit import delete_old, differing, show_only, stored
 from ..engine.executor import Executor
 from ..engine.fingerprint import digest
 from ..engine.method import TRACK_SOURCES, channels_of
-from ..engine.recipe import Recipe
 from ..engine.shortfalls import shortfall_notes
 from ..engine.stage import Plan, Run, Stage, records_of
 from ..engine.wording import listed

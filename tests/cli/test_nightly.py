@@ -14,6 +14,7 @@ from mistie.db import connect
 from mistie.loaders import arriving, load, remove, restore
 from mistie.loaders.inbox import take_in
 from mistie.loaders.opening import inputs
+from mistie.loaders.opening.instructions import Instructions
 from mistie.loaders.reader import ReadOptions
 from mistie.pipeline.engine.nightly import NIGHT_LOCK
 from mistie.pipeline.tracks.corrections import Corrections
@@ -47,7 +48,7 @@ def deliver(path, value, day=1):
 
 
 def take(db, inbox, settle=0, **options):
-    return take_in(db, inbox, None, ReadOptions(**options), settle)
+    return take_in(db, inbox, Instructions(ReadOptions(**options)), settle)
 
 
 def reading(db):

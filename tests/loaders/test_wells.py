@@ -12,6 +12,7 @@ from mistie.loaders.columns.geology_names import susceptibility_scale
 from mistie.loaders.columns.headings import unit_key
 from mistie.loaders.inbox import take_in
 from mistie.loaders.opening.inputs import FileInput
+from mistie.loaders.opening.instructions import Instructions
 from mistie.loaders.preview import preview
 from mistie.loaders.reader import ReadOptions
 from mistie.loaders.removing import remove, restore
@@ -164,7 +165,7 @@ def test_an_unknown_datum_is_refused(db, tmp_path):
 def test_the_inbox_takes_both_kinds_and_they_can_be_removed_and_restored(db, tmp_path):
     written(tmp_path / "picks.csv", PICKS)
     written(tmp_path / "cores.csv", CORES)
-    take_in(db, tmp_path, None, ReadOptions(), 0)
+    take_in(db, tmp_path, Instructions(), 0)
     for name, query, value in (
         ("picks", "select depth from mistie.horizon_pick where survey = 'picks'", 2000),
         ("cores", "select mean from mistie.core_interval where well = 'W'", 8e-4 * math.pi),

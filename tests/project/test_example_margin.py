@@ -11,11 +11,11 @@ import pytest
 import shapely
 from mistie.core.errors import MistieError
 from mistie.core.grid import Grid
+from mistie.core.settings.recipe import read_recipe
 from mistie.db import connect
 from mistie.db.connection import read_grid
 from mistie.loaders import load
 from mistie.pipeline import run
-from mistie.pipeline.engine.recipe import read_recipe
 from mistie.pipeline.grids.filters.transforms import vertical_derivative
 from mistie.publish.plots.by_name import draw
 

@@ -6,10 +6,10 @@ from typing import Any, Literal, Self
 from pydantic import Field, FiniteFloat, field_validator, model_validator
 
 from ....core.errors import MistieError
+from ....core.settings.recipe import Recipe
 from ....core.vocabulary.channels import UNITS
 from ...engine.method import Holes, Method, names_in, track_source
 from ...engine.products import Built, Inputs
-from ...engine.recipe import Recipe
 from ...gravity.settings import BouguerModel, Reduce
 
 # Simple and complete Bouguer anomalies may be joined, as terrain is often corrected only in part.

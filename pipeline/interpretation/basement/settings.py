@@ -7,9 +7,9 @@ from pydantic import Field, FiniteFloat, PrivateAttr
 
 from ....core.errors import MistieError
 from ....core.settings import Positive
+from ....core.settings.recipe import Recipe
 from ...engine.method import Method
 from ...engine.products import Built, Inputs
-from ...engine.recipe import Recipe
 from ...grids.algebra.settings import OnGrids
 
 

@@ -8,7 +8,7 @@ from pydantic import Field, ValidationError, model_validator
 
 from ....core.errors import FileError
 from ....core.settings import Pair
-from ...engine.toml_files import cause_of, line_of, read_toml
+from ....core.settings.toml_files import cause_of, line_of, read_toml
 from .bodies import Body, Finite, MainField, Name
 
 

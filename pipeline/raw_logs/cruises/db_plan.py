@@ -7,9 +7,9 @@ from typing import Any
 
 from ....core.errors import suggestion
 from ....core.progress import say
+from ....core.settings.recipe import Recipe
 from ....db.connection import Database
 from ...engine.fingerprint import digest
-from ...engine.recipe import Recipe
 from ...records.siting import Siting
 from .settings import Steps
 

@@ -10,13 +10,13 @@ from ....core.earth.sites import Sites
 from ....core.errors import MistieError
 from ....core.progress import say
 from ....core.samples import POSITION, Samples
+from ....core.settings.recipe import Recipe
 from ....core.vocabulary.channels import CHANNELS
 from ....core.vocabulary.heights import DATUM, MEASURED_AT, placing_names
 from ....db.connection import Database
 from ....db.samples import read_samples
 from ....db.streams import read_stream
 from ...engine.fingerprint import claim
-from ...engine.recipe import Recipe
 from ...records.db_read import Records, read_records
 from ...records.db_sites import Described
 from ...records.siting import Siting

@@ -6,10 +6,10 @@ from datetime import UTC, datetime
 import pyarrow as pa
 import pytest
 from mistie.core.errors import FileError, MistieError
+from mistie.core.settings.recipe import read_recipe
 from mistie.core.vocabulary.mgd77t import FIELDS, HEADER_FIELDS
 from mistie.loaders.opening.detection import open_file
 from mistie.loaders.reader import ReadOptions
-from mistie.pipeline.engine.recipe import read_recipe
 from pyproj import Geod
 
 

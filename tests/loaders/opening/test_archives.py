@@ -10,6 +10,7 @@ import pytest
 from mistie.loaders import LoadError, load
 from mistie.loaders.opening.archives import unpacked
 from mistie.loaders.opening.detection import companions
+from mistie.loaders.opening.instructions import Instructions
 from mistie.loaders.reader import ReadOptions
 
 KINDS = ["zip", "tar", "tar.gz", "tgz", "tar.xz"]
@@ -47,7 +48,7 @@ def pack(path, members):
 
 
 def bytes_of(path, **options):
-    with unpacked([path], ReadOptions(**options)) as found:
+    with unpacked([path], Instructions(ReadOptions(**options))) as found:
         files = {str(found.shown(f).relative_to(path)): f.read_bytes() for f in found.files}
         return files, [str(error) for error in found.refused]
 
@@ -58,7 +59,7 @@ def test_an_archive_opens_as_a_folder_does(tmp_path, kind):
     members = {"d/a.m77t": b"a", "d/a.h77t": b"h", "README": b"", "inner.zip": inner}
     path = pack(tmp_path / f"a.{kind}", members)
     assert bytes_of(path) == ({"d/a.m77t": b"a", "inner.zip/c.csv": TRACK}, [])
-    with unpacked([path], ReadOptions()) as found:
+    with unpacked([path], Instructions()) as found:
         assert [other.read_bytes() for other in companions(found.files[0])] == [b"h"]
 
 

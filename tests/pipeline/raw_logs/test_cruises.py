@@ -7,10 +7,10 @@ import raw_cruise
 import surveys
 from mistie import publish
 from mistie.core.errors import MistieError
+from mistie.core.settings.recipe import read_recipe
 from mistie.db import connect
 from mistie.loaders import load
 from mistie.pipeline import run
-from mistie.pipeline.engine.recipe import read_recipe
 from mistie.pipeline.raw_logs.cruises.merging import Log, chained, merge
 from mistie.pipeline.raw_logs.cruises.record import Account
 from mistie.pipeline.raw_logs.cruises.settings import Steps

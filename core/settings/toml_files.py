@@ -9,9 +9,9 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from ...core.errors import FileError
-from ...core.settings import plain
-from ...core.vocabulary.names import as_visible, visible
+from ..errors import FileError
+from ..vocabulary.names import as_visible, visible
+from . import plain
 
 
 def read_toml(path: Path) -> tuple[dict[str, Any], str]:

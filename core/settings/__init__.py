@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, model_validator
 
-from .errors import suggestion
+from ..errors import suggestion
 
 Positive = Annotated[FiniteFloat, Field(gt=0)]
 Pair = Annotated[list[FiniteFloat], Field(min_length=2, max_length=2)]

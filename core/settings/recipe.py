@@ -8,9 +8,9 @@ from typing import Any, TypeAlias, TypeVar
 
 from pydantic import ValidationError
 
-from ...core.errors import FileError, expect, suggestion
-from ...core.passwords import redact
-from ...core.settings import Settings
+from ..errors import FileError, expect, suggestion
+from ..passwords import redact
+from . import Settings
 from .toml_files import as_toml, cause_of, line_of, read_toml
 
 DEFAULT_PATH = Path("mistie.toml")
