@@ -27,6 +27,7 @@ from .known_formats import (
 
 T = TypeVar("T")
 
+_FIXED = "{} fixes its columns, units and coordinates itself."
 _NOT_DATA = re.compile(
     r"(?i)(readme|licen[cs]e|copying)(\..*)?|thumbs\.db|desktop\.ini|~\$.*|.*~"
     r"|.*\.(md|rst|toml|pdf|png|jpe?g|gif|svg|html?|docx?)"
@@ -44,6 +45,13 @@ def open_file(path: Path, options: ReadOptions, kind: str | None = None) -> Cont
         (found for found in FORMATS if found.opening and re.match(found.opening, opening)),
     )
     chosen = GRAVIMETER if kind == "readings" else next(by_content, None) or _named_format(path)
+    if kind in (None, "stream") and not options.columns and _may_be_log(path, chosen):
+        from .logs import open_log
+
+        if logged := open_log(path, options):
+            if options.units or options.crs:
+                logged.notes.append(_FIXED.format(logged.format))
+            return completed(path, logged, kind)
     if chosen is not GRAVIMETER:
         chosen = _stream_format(path, opening, options, kind, chosen) or chosen
     if chosen not in (*STREAMS, STREAM_TABLE) and (options.scale or options.offset):
@@ -61,8 +69,13 @@ def open_file(path: Path, options: ReadOptions, kind: str | None = None) -> Cont
     contents = completed(path, read(path, for_kind(options, kind), others), kind)
     fixed = chosen in MGD77 or chosen in STREAMS
     if fixed and (options.columns or options.units or options.crs):
-        contents.notes.append(f"{contents.format} fixes its columns, units and coordinates itself.")
+        contents.notes.append(_FIXED.format(contents.format))
     return contents
+
+
+def _may_be_log(path: Path, other: Format) -> bool:
+    """Any .dat file is named like ASEG-GDF2, but a real one has its definitions beside it."""
+    return not (other.magic or other in (*MGD77, GRAVIMETER) or companions(path))
 
 
 def for_kind(options: ReadOptions, kind: str | None) -> ReadOptions:
@@ -85,8 +98,7 @@ def _stream_format(
     path: Path, opening: str, options: ReadOptions, kind: str | None, other: Format
 ) -> Format | None:
     """The format of a raw log. `other` is what the file would be taken for otherwise."""
-    # Any .dat file is named like ASEG-GDF2, but a real one has its definitions beside it.
-    if other.magic or other in MGD77 or companions(path):
+    if not _may_be_log(path, other):
         if kind == "stream":
             raise FileError(path, "it is not an instrument's text log. Leave out --as.")
         return None

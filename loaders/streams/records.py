@@ -18,6 +18,7 @@ from ..text.blocks import Block, read_blocks
 from ..text.numerals import to_arrow
 from ..text.raw import Column
 from ..text.rows import SPACE, count_cells
+from .damage import PassedOver, without_nuls
 
 
 @dataclass
@@ -39,8 +40,13 @@ class Records:
         return self
 
 
-def filled_blocks(path: Path, options: ReadOptions) -> Iterator[Block]:
-    for block in read_blocks(path, options):
+def filled_blocks(
+    path: Path, options: ReadOptions, passed: PassedOver | None = None
+) -> Iterator[Block]:
+    """The lines that are not blank. NULs are refused, unless `passed` is there to count them."""
+    for block in read_blocks(path, options, nuls=passed is not None):
+        if passed and not len(block := without_nuls(block, passed)):
+            continue
         blank = block.opening_with(b" \t\n\f,;", r"^[\s,;]*$")
         if len(block := block.keep(~blank & (block.numbers > options.skip_lines))):
             yield block

@@ -1,6 +1,7 @@
 """Bytes to decoded, numbered rows of text, a block at a time and within limits."""
 
 import codecs
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import chain
@@ -108,27 +109,33 @@ def bytes_of(text: pa.StringArray) -> tuple[Ints, Ints]:
     return np.frombuffer(data or b"", np.uint8)[offsets[0] : offsets[-1]], offsets - offsets[0]
 
 
-def read_blocks(path: Path, options: ReadOptions) -> Iterator[Block]:
-    """Every row of a text file, whatever its compression, encoding and line ends."""
+def read_blocks(path: Path, options: ReadOptions, nuls: bool = False) -> Iterator[Block]:
+    """Every row of a text file, whatever its compression, encoding and line ends.
+
+    A NUL is refused, unless `nuls` says that the caller deals with them. A run of them is then one.
+    """
     chunks = read_chunks(path, BLOCK_BYTES)
     start = next(chunks, b"")
     encoding = find_encoding(start, options)
     chunks = chain([start], chunks)
     if encoding not in (None, "utf-8"):
-        chunks = _as_utf8(chunks, encoding)
+        chunks, nuls = _as_utf8(chunks, encoding), False
     number, size, rest = 1, 0, b""
     for chunk in _with_line_feeds(chunks):
         check_size(path, size := size + len(chunk), options)
+        if nuls and b"\0\0" in chunk:
+            chunk = re.sub(b"\0\0+", b"\0", chunk)
         end = chunk.rfind(b"\n") + 1
         if end:
-            block = _split(path, rest + memoryview(chunk)[:end], number, encoding, options)
+            block = _split(path, rest + memoryview(chunk)[:end], number, encoding, options, nuls)
             number, rest = number + len(block), b""
             yield block
         rest += chunk[end:]
         if len(rest) > options.max_line_bytes:
-            _split(path, rest + b"\n", number, encoding, options)  # Raises, with the cause.
+            _split(path, rest + b"\n", number, encoding, options, nuls)  # Raises, with the cause.
     if rest := rest.rstrip(b"\x1a"):  # DOS ends a file with Ctrl-Z.
-        yield replace(_split(path, rest + b"\n", number, encoding, options), unterminated=True)
+        last = _split(path, rest + b"\n", number, encoding, options, nuls)
+        yield replace(last, unterminated=True)
 
 
 def _as_utf8(chunks: Iterator[bytes], encoding: str) -> Iterator[bytes]:
@@ -148,7 +155,7 @@ def _with_line_feeds(chunks: Iterator[bytes]) -> Iterator[bytes]:
 
 
 def _split(
-    path: Path, data: bytes, number: int, encoding: str | None, options: ReadOptions
+    path: Path, data: bytes, number: int, encoding: str | None, options: ReadOptions, nuls: bool
 ) -> Block:
     def not_text(position: int) -> FileError:
         cause = (
@@ -158,7 +165,7 @@ def _split(
         )
         return FileError(path, cause, number + data.count(b"\n", 0, position))
 
-    if (position := data.find(b"\0")) >= 0:
+    if not nuls and (position := data.find(b"\0")) >= 0:
         raise not_text(position)
     guessed = False
     if not data.isascii():
