@@ -24,6 +24,7 @@ from .commands import (
     server,
 )
 from .options import Db, remember_db
+from .terminal import debugging, leave_ascii_locale, quieten_libraries, unforeseen
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -80,9 +81,12 @@ def mistie(
 
 
 def main() -> None:
+    leave_ascii_locale()
     # A name that the terminal's encoding lacks must not stop a command that has done its work.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    if not debugging():
+        quieten_libraries()
     try:
         app(prog_name="mistie")
     except MistieError as error:
@@ -94,9 +98,12 @@ def main() -> None:
     except Exception as error:
         import psycopg
 
-        if not isinstance(error, psycopg.Error):
+        if isinstance(error, psycopg.Error):
+            say(f"The database says: {error}")
+        elif debugging():
             raise
-        say(f"The database says: {error}")
+        else:
+            say(unforeseen(error))
         sys.exit(1)
 
 

@@ -94,7 +94,7 @@ def mistie(db, tmp_path):
     def run(*arguments, status=0):
         done = subprocess.run(
             [sys.executable, "-m", "mistie.cli.main", *map(str, arguments)],
-            env={**os.environ, "MISTIE_DB": db.url},
+            env={**os.environ, "MISTIE_DB": db.url, "MISTIE_DEBUG": "1"},
             cwd=tmp_path,
             capture_output=True,
             text=True,

@@ -88,9 +88,11 @@ SCALES = {
     "mGal": _scales(
         ("mgal mgals milligal milligals", 1),
         ("ums2 gu umss umsec2 microms2 gravityunits", 0.1),
-        ("ugal microgal", 1e-3),
+        ("micrometrespersecondsquared micrometerspersecondsquared micronspersecondsquared", 0.1),
+        ("micrometress2 micrometerss2 micrometressec2 umsecsec umpers2 gravityunit", 0.1),
+        ("ugal ugals microgal microgals", 1e-3),
         ("gal", 1e3),
-        ("ms2", 1e5),
+        ("ms2 metrespersecondsquared meterspersecondsquared", 1e5),
         ("nms2", 1e-4),
     ),
     "nT": _scales(("nt nanotesla nanoteslas gamma gammas γ", 1), ("ut", 1e3), ("pt", 1e-3)),
@@ -102,7 +104,7 @@ SCALES = {
     ),
     "degrees": _scales(
         ("° deg degs decdeg degree degrees dd decimaldegrees wgs84 dms e n °e °n dege degn", 1),
-        ("east north degreeseast degreesnorth", 1),
+        ("dega decimaldegree decdegrees arcdeg east north degreeseast degreesnorth", 1),
         ("w s °w °s degw degs west south degreeswest degreessouth", -1),
     ),
 }

@@ -16,6 +16,7 @@ _FIELD = re.compile(
     r"\s*(?:[:,](.*))?"
 )
 _NOT_DATA = ("COMM", "PROJ", "TRNS")
+_IN_DEGREES: dict[str | None, str] = {"x": "lon", "y": "lat"}
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,15 @@ class Field:
     @property
     def numeric(self) -> bool:
         return self.kind in "IFEDG"
+
+    @property
+    def is_type(self) -> bool:
+        """Whether it holds the type of its record."""
+        return self.name.upper() == "RT"
+
+    @property
+    def holds_data(self) -> bool:
+        return self.kind != "X" and not self.is_type
 
 
 @dataclass(frozen=True)
@@ -52,6 +62,9 @@ class Definition:
                 heading = replace(heading, term=alias.term, unit=heading.unit or alias.unit)
             unit = unit_key(field.attributes.get("UNIT") or field.attributes.get("UNITS", ""))
             unit = heading.unit if unit in ("", "none") else unit
+            # Some files call their degrees EAST and NORTH.
+            if re.match("(dec(imal)?)?deg", unit) and not taken & {"lon", "lat"}:
+                heading = replace(heading, term=_IN_DEGREES.get(heading.term, heading.term))
             found.append(replace(heading, unit=unit, null=field.attributes.get("NULL", "")))
         return found
 
@@ -81,6 +94,11 @@ def read_definition(path: Path, options: ReadOptions) -> Definition:
     if not types or not ended:
         cause = "the definitions stop before END DEFN. Was the file cut short?"
         raise FileError(path, cause if types else "no data fields are defined.", number)
+    # Some files name the type on the first line alone. Two whole definitions would share a name.
+    if [kind for kind in types if kind in ("", "DATA")] == ["DATA", ""] and not (
+        {field.name for field in types["DATA"]} & {field.name for field in types[""]}
+    ):
+        types["DATA"] += types.pop("")
     chosen = max(types, key=lambda kind: (kind in ("", "DATA"), len(types[kind])))
     return Definition(types[chosen], chosen, [kind for kind in types if kind not in ("", chosen)])
 

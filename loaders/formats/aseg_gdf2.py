@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import accumulate, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -18,15 +17,15 @@ from ..columns.positions import OLD_DATUMS, old_datum
 from ..columns.times import TIME_TERMS
 from ..files.compression import plain_name
 from ..reader import Contents, ReadOptions, note_once
-from ..text.blocks import Block, empty_as_null, flags, read_blocks
+from ..text.blocks import Block, flags, read_blocks
 from ..text.numerals import find_spelling, to_arrow, to_numbers
-from ..text.raw import Column, RawTable
-from ..text.rows import SPACE, count_cells, split_rows
+from ..text.raw import Column
 from . import delimited
 from .aseg_definition import Definition, Field, numbered_rows, read_definition
 from .aseg_map import PROJ_RECORD, Map, read_map
+from .aseg_records import find_cutting
+from .layout import given_delimiter
 
-FIXED = ""
 # These keep their leading zeros.
 _AS_WRITTEN = ("survey", "line", "name", *TIME_TERMS)
 _OPENING_ROWS = 1000
@@ -41,7 +40,7 @@ def read(path: Path, options: ReadOptions, companions: list[Path]) -> Contents:
     if ".dfn" not in beside:
         if plain_name(path).suffix.lower() == ".dat":
             return delimited.read(path, options, [])
-        raise FileError(path, "this only defines ASEG-GDF2 fields. Load the .dat file of its name.")
+        raise FileError(path, "this only defines ASEG-GDF2 fields. Put its .dat file beside it.")
     definition = read_definition(beside[".dfn"], options)
     contents = Contents("ASEG-GDF2", iter(()), companions=companions)
     headings = _renamed(definition.headings, path, options)
@@ -143,22 +142,24 @@ def _batches(
     options: ReadOptions,
     notes: list[str],
 ) -> Iterator[pa.Table]:
-    fields, converter, delimiter, previous = definition.fields, None, None, ""
-    kept = [n for n, f in enumerate(fields) if f.kind != "X" and f.name.upper() != "RT"]
+    converter, cutting, previous = None, None, ""
+    kept = [pair for pair in zip(definition.fields, headings, strict=True) if pair[0].holds_data]
     for block in _records(path, definition, options, notes):
         if block.unterminated and previous.split()[:1] == block.text_of(0).split():
             notes.append(f"Line {block.numbers[0]} holds only a first field. Was the file cut?")
             continue
         previous = block.text_of(len(block) - 1)
         block.refuse_guessed_letters()
-        delimiter = _find_delimiter(block, fields) if delimiter is None else delimiter
-        cut = _fixed(block, fields) if delimiter == FIXED else _split(block, fields, delimiter)
+        if cutting is None:
+            cutting = find_cutting(block, definition, given_delimiter(options))
+            notes += cutting.notes
+        cut = cutting.cut(block)
         bare = block.matching(r"^[^\t,]*[\t,][\s,]*$")
         block.refuse(bare, "this is not a record. Begin a comment with COMM.")
-        raw = [_typed(cut[n], fields[n], headings[n], options, notes) for n in kept]
+        raw = [_typed(cells, *pair, options, notes) for cells, pair in zip(cut, kept, strict=True)]
         if converter is None:
             line = None if parse_columns(options).listed else int(block.numbers[0])
-            own = [headings[n] for n in kept]
+            own = [heading for _, heading in kept]
             converter = Converter(own, line, raw, options, notes, optional_times=True)
         yield converter.batch(raw)
 
@@ -175,73 +176,11 @@ def _records(
             block, others = block.keep(~other), others + int(other.sum())
         if not len(block):
             continue
-        if prefix and definition.fields[0].name.upper() != "RT":
+        if prefix and not definition.fields[0].is_type:
             block = replace(block, text=pc.replace_substring_regex(block.text, f"^{prefix}\t?", ""))
         yield block
     if others:
         notes.append(f"Records of other types than the data were passed over: {others:,}.")
-
-
-def _edges(fields: Sequence[Field]) -> list[int]:
-    return [0, *accumulate(field.width for field in fields)]
-
-
-def _find_delimiter(block: Block, fields: Sequence[Field]) -> str:
-    """The standard has fixed widths, but many files keep only the order of the fields."""
-    sample = [block.text_of(row) for row in range(min(len(block), 20))]
-    count, edges = sum(field.kind != "X" for field in fields), _edges(fields)
-    for mark in "\t,":
-        if sample[0].count(mark) >= count - 1:
-            return mark
-
-    def fits(text: str) -> bool:
-        """Whether each number ends where its field does."""
-        cells = (text[a:b] for f, (a, b) in zip(fields, pairwise(edges), strict=True) if f.numeric)
-        ends = len(text.rstrip()) in edges or not fields[-1].numeric or len(text) == edges[-1]
-        return ends and not text[edges[-1] :].strip() and all(len(c.split()) < 2 for c in cells)
-
-    spaced = sum(len(text.split()) == count for text in sample)
-    return FIXED if sum(map(fits, sample)) >= spaced else SPACE
-
-
-def _fixed(block: Block, fields: Sequence[Field]) -> RawTable:
-    text, edges = pc.ascii_rtrim(block.text, "\n"), _edges(fields)
-    written = pc.utf8_length(text).to_numpy()
-    filled = pc.utf8_length(pc.ascii_rtrim_whitespace(text)).to_numpy()
-    # An editor may strip a record's last blanks, but never leaves it ending inside a number.
-    numeric = np.array([field.numeric for field in fields] + [True])
-    stripped = np.isin(written, edges) | ~numeric[np.searchsorted(edges[1:], written)]
-    bad = (filled > edges[-1]) | ((written < edges[-1]) & (~stripped | block.unterminated))
-    if bad.any():
-        row = int(np.argmax(bad))
-        cause = f"the record has {written[row]} characters, but the .dfn defines {edges[-1]}."
-        raise block.error(row, cause)
-    plain = bool(flags(pc.string_is_ascii(text)).all())
-    columns = []
-    for field, (start, stop) in zip(fields, pairwise(edges), strict=True):
-        if plain:  # Slicing bytes need not count the characters before them.
-            cells = pc.binary_slice(text.view(pa.binary()), start, stop).view(pa.string())
-        else:
-            cells = pc.utf8_slice_codeunits(text, start, stop)
-        cells = empty_as_null(pc.ascii_trim_whitespace(cells))
-        columns.append(Column(block.path, field.name, cells, block.numbers))
-        if field.numeric:
-            split = flags(pc.match_substring(cells, " "))
-            columns[-1].refuse(split, "is not one number. Are the widths in the .dfn right?")
-    return columns
-
-
-def _split(block: Block, fields: Sequence[Field], delimiter: str) -> RawTable:
-    names = [field.name for field in fields if field.kind != "X"]
-    if delimiter != SPACE:
-        counts = count_cells(block.text, delimiter, quoted=False).to_numpy()
-        if (short := counts < len(names)).any():
-            row = int(np.argmax(short))
-            cause = f"the record has {counts[row]} fields, but the .dfn defines {len(names)}."
-            raise block.error(row, cause)
-    columns = iter(split_rows(block, delimiter, names))
-    gap = Column(block.path, "", pa.nulls(len(block), pa.string()), block.numbers)
-    return [gap if field.kind == "X" else next(columns) for field in fields]
 
 
 def _typed(

@@ -19,7 +19,7 @@ from ..text.rows import SPACE, split_cells
 
 SAMPLE_ROWS = 1000
 
-_NUMBER = re.compile(rf"[-+−]?(\d[\d.,]*|[.,]\d+)([eEdD][-+]?\d+)?$|{ANGLE}")
+_NUMBER = re.compile(rf"[-+−]?(\d([\d.,]*[\d.])?|[.,]\d+)([eEdD][-+]?\d+)?$|{ANGLE}")
 
 
 @dataclass(frozen=True)

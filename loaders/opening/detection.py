@@ -1,5 +1,6 @@
 """Finding files, telling their formats and opening them."""
 
+import glob
 import os
 import re
 from collections.abc import Iterable, Iterator
@@ -151,10 +152,19 @@ def find_files(paths: Iterable[Path]) -> list[Path]:
     """
     files: dict[Path, Path] = {}
     for path in paths:
-        for file in _within(path, set()) if path.is_dir() else [path]:
+        for file in _within(path, set()) if path.is_dir() else _served_by(path):
             files.setdefault(_identity(file), file)
     accompanying = {_identity(other) for file in files.values() for other in companions(file)}
     return [file for identity, file in files.items() if identity not in accompanying]
+
+
+def _served_by(path: Path) -> list[Path]:
+    """A header or the like stands for the data beside it. Any other file stands for itself."""
+    plain = plain_name(path)
+    if not any(plain.suffix.lower() in found.companion_suffixes for found in FORMATS):
+        return [path]
+    alike = sorted(path.parent.glob(f"{glob.escape(plain.stem)}*"))
+    return [other for other in alike if path in companions(other)] or [path]
 
 
 def _identity(path: Path) -> Path:
