@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -32,13 +33,15 @@ class ReadOptions:
     decimal: str | None = None
     # One character, or "tab" or "space".
     delimiter: str | None = None
+    # For fixed-width text: the characters in each field, as in "10,4,3x2,8".
+    widths: str | None = None
     # A code page such as "cp1252", for text that is not Unicode.
     encoding: str | None = None
     # Lines to pass over at the top of delimited text.
     skip_lines: int = 0
     # The sheet of a workbook, or the layer of a GeoPackage.
     layer: str | None = None
-    # For streams: what to multiply channels by, and then add, as in "reading=0.01,speed=1/10".
+    # For streams and text tables: what to multiply columns by, and then add: "reading=0.01".
     scale: str | None = None
     offset: str | None = None
     # For streams whose times have no year: that of the first record.
@@ -118,6 +121,20 @@ def parse_pairs(text: str | None, flag: str, example: str) -> dict[str, str]:
         if name.lower() in found:
             raise UsageError(f"{flag} names {name} twice.")
         found[name.lower()] = value
+    return found
+
+
+def parse_factors(text: str | None, flag: str) -> dict[str, float]:
+    """--scale or --offset."""
+    found = {}
+    for name, value in parse_pairs(text, flag, "reading=0.01,speed=360/3920.4").items():
+        above, slash, below = value.partition("/")
+        try:
+            found[name] = float(above) / (float(below) if slash else 1)
+        except (ValueError, ZeroDivisionError):
+            found[name] = math.nan
+        if not math.isfinite(found[name]):
+            raise UsageError(f"{flag}: {value!r} is not a number, or a ratio of two.")
     return found
 
 

@@ -49,17 +49,18 @@ def load(
     date_order: Annotated[str | None, _option("dmy|mdy|ymd", "For dates like 01/02/2024.")] = None,
     decimal: Annotated[str | None, _option("point|comma", "The decimal mark.")] = None,
     delimiter: Annotated[str | None, _option("TEXT", "One character, tab or space.")] = None,
+    widths: Annotated[
+        str | None, _option("LIST", "Of the fields of fixed-width text: 10,4,3x2,8.")
+    ] = None,
     encoding: Annotated[str | None, _option("NAME", "A code page, such as cp1252.")] = None,
     skip_lines: Annotated[int, _option("N", "Lines to pass over at the top.")] = 0,
     layer: Annotated[
         str | None, _option("NAME", "The sheet or layer, if there are several.")
     ] = None,
     scale: Annotated[
-        str | None, _option("LIST", "Multiply a stream's channels: reading=0.01,speed=1/10.")
+        str | None, _option("LIST", "Multiply columns of text or a log: reading=0.01,speed=1/10.")
     ] = None,
-    offset: Annotated[
-        str | None, _option("LIST", "Then add to a stream's channels: lon=100.")
-    ] = None,
+    offset: Annotated[str | None, _option("LIST", "Then add to them: gravity=980000.")] = None,
     year: Annotated[
         int | None, _option("YYYY", "Of a stream's first record, for times like 66.339.232000.")
     ] = None,

@@ -8,10 +8,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...core.arrays import Floats
-from ...core.errors import FileError
+from ...core.errors import FileError, suggestion
 from ...core.vocabulary import heights
 from ...core.vocabulary.gadds import UNITS_PER_MGAL
-from ..reader import ReadOptions, note_once
+from ..reader import ReadOptions, note_once, parse_factors
 from ..text.blocks import flags
 from ..text.numerals import (
     find_spelling,
@@ -54,6 +54,7 @@ from .times import TIME_TERMS, TimeReader, require_utc
 _ZONES = ("tz", "timezone", "utcoffset")
 _AXES = {"x": "lon", "y": "lat"}
 MAGNETIC_SIGMA = "magnetic_sigma"
+HIGHEST_GRAVITY_M = 20_000
 _CODE = r"^(0\d+|\d{16,})$"
 
 
@@ -102,6 +103,8 @@ class Converter:
         self.units = {term: headings[n].unit for term, n in self.terms.items()}
         self.units |= {_AXES.get(term, term): unit for term, unit in parse_units(options).items()}
         self.magnetic_sigma = self._choose_sigma()
+        self.scales = self._factors(options.scale, "--scale")
+        self.offsets = self._factors(options.offset, "--offset")
         time_unit, date_unit = (self.units.get(term, "") for term in ("time", "date"))
         self.times = TimeReader(self.spelling, options.date_order, time_unit, date_unit)
         self._choose_times(first, optional_times)
@@ -172,6 +175,20 @@ class Converter:
                 stated[name + heights.METRES] = str(metres)
         return stated
 
+    def _factors(self, text: str | None, flag: str) -> dict[str, float]:
+        found = {_AXES.get(term, term): by for term, by in parse_factors(text, flag).items()}
+        known = self.terms.keys() & {"lon", "lat", *MEASURED}
+        for term in sorted(found.keys() - known):
+            cause = f"{flag} names {term}, which is no position or channel of it."
+            raise FileError(self.path, f"{cause} {suggestion(term, known)}", self.line)
+        return found
+
+    def _rescaled(self, term: str, values: Floats) -> Floats:
+        """As --scale and --offset say, once the values are in mistie's unit."""
+        if term not in self.scales and term not in self.offsets:
+            return values
+        return values * self.scales.get(term, 1) + self.offsets.get(term, 0)
+
     def _note(self, note: str) -> None:
         note_once(self.notes, note)
 
@@ -185,6 +202,8 @@ class Converter:
 
     def _choose_gravity_units(self, first: RawTable) -> None:
         units = {term: self.units[term] for term in self.terms if term in self.units}
+        # The size of values that are yet to be scaled proves nothing.
+        units |= {term: "mgal" for term in self.scales if term == "gravity" and not units[term]}
         found, doubtful = infer_units(units, lambda term: self._values(term, first))
         self.units |= found
         if doubtful:
@@ -319,6 +338,7 @@ class Converter:
             lon, lat = self._projected("lon", east), self._projected("lat", north)
         else:
             lon, lat = self._degrees("lon", east, "EW"), self._degrees("lat", north, "NS")
+        lon, lat = self._rescaled("lon", lon), self._rescaled("lat", lat)
         if self.transformer:
             known = ~np.isnan(lon + lat)
             lon, lat = (np.where(known, v, np.nan) for v in self.transformer.transform(lon, lat))
@@ -348,6 +368,7 @@ class Converter:
     def _channel(self, term: str, column: Column) -> Floats:
         values = self._unmarked(to_numbers(column, self.spelling), column, term, True)
         values, known = values * self._scale(term) + 0.0, np.count_nonzero(~np.isnan(values))
+        values = self._rescaled(term, values)
         if term == "depth" and self.depth_up and self._scale(term) > 0:
             values = 0 - values
             self._note(f"{column.name} is negative below sea level, so its sign was changed.")
@@ -357,7 +378,16 @@ class Converter:
             cause = "is too large for mGal. If it is in µm/s², give --units gravity=um/s2."
             column.refuse(values > 9e6, cause)
         if term == "gravity" and np.count_nonzero(values < 9e5) > known / 2:
-            self._note(f"{column.name} was read as observed gravity, but is too small for that.")
+            self._note(
+                f"Warning: {column.name} was read as observed gravity, but is too small for that. "
+                "If it counts from a round value, give its unit and that value in mGal, as in "
+                "--units gravity=uGal --offset gravity=980000."
+            )
+        if term == "height" and "gravity" in self.terms and (values > HIGHEST_GRAVITY_M).any():
+            self._note(
+                f"Warning: {column.name} is too high for a gravity survey in metres. "
+                "Give its unit, as in --units height=mm."
+            )
         if term == "sigma":
             column.refuse(values < 0, "is negative, which an uncertainty cannot be.")
         if term in ("depth", "basement_depth") and np.count_nonzero(values < 0) > known / 2:

@@ -108,6 +108,8 @@ SCALES = {
         ("w s °w °s degw degs west south degreeswest degreessouth", -1),
     ),
 }
+# Only where they are plainly given as a unit: mm is also a month, and height_cm an instrument's.
+_SMALL_LENGTHS = _scales(("mm", 1e-3), ("cm", 1e-2), ("dm", 0.1))
 TIME_UNITS = (
     *("s", "sec", "seconds", "h", "hours", "hhmmss", "hhmm", "utc", "gmt"),
     *("unix", "unixms", "excel", "excel1904"),
@@ -171,6 +173,7 @@ def known_scale(
     unit: str, term: str, scales: dict[str, float], path: Path, line: int | None = None
 ) -> float:
     """The factor for a column's unit, or 1 if it states none. An unknown unit is refused."""
+    scales = scales | _SMALL_LENGTHS if scales is SCALES["m"] else scales
     if unit and unit not in scales:
         cause = f"the unit {unit!r} of {term} is not known. Give it with --units {term}=UNIT."
         unsigned = [known for known in scales if not known.startswith("-")]

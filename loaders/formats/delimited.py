@@ -1,7 +1,7 @@
 """Delimited text: CSV and its kin, with or without a header."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
@@ -11,13 +11,17 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...core.errors import FileError
-from ..columns.assignment import parse_columns
+from ..columns.assignment import SKIPPED, parse_columns
 from ..columns.conversion import Converter
 from ..columns.gadds import is_gadds
-from ..columns.headings import read_heading
+from ..columns.headings import MEASURED, read_heading
 from ..reader import Contents, ReadOptions
 from ..text.blocks import Block, flags, read_blocks
+from ..text.lattice import LatticeWatch
+from ..text.numerals import try_numbers
+from ..text.raw import RawTable
 from ..text.rows import SPACE, count_cells, join_quoted, split_rows
+from ..text.widths import with_tabs
 from .geosoft_xyz import LineRows, is_xyz
 from .layout import SAMPLE_ROWS, Layout, find_layout
 
@@ -29,10 +33,7 @@ _SUMMARY = r'(?i)^"?(totals?|sum|mean|average):?"?[\t,;|]'
 
 def read(path: Path, options: ReadOptions, companions: list[Path]) -> Contents:
     notes: list[str] = []
-    blocks = _filled_blocks(path, options)
-    opening = _opening(blocks)
-    if opening is None:
-        raise FileError(path, "the file is empty.")
+    opening, blocks = _opened(path, options, notes)
     line_rows = LineRows()
     if xyz := is_xyz(opening):
         opening, blocks = line_rows.take(opening), map(line_rows.take, blocks)
@@ -42,8 +43,44 @@ def read(path: Path, options: ReadOptions, companions: list[Path]) -> Contents:
     return Contents("Geosoft XYZ" if xyz else name, batches, notes=notes)
 
 
+def plain_table(
+    path: Path, options: ReadOptions, notes: list[str], unheaded: Sequence[str]
+) -> tuple[Layout, Iterator[Block]]:
+    """The layout and the rows of records, for a reader that gives the columns its own meaning."""
+    opening, blocks = _opened(path, options, notes)
+    if is_xyz(opening):
+        line_rows = LineRows()
+        opening, blocks = line_rows.take(opening), map(line_rows.take, blocks)
+    layout = find_layout(opening, options, notes, unheaded)
+    below = (_below_headings(block, layout) for block in chain([opening], blocks) if len(block))
+    return layout, filter(len, (rows.keep(~rows.comments()) for rows in filter(len, below)))
+
+
+def raw_tables(
+    blocks: Iterator[Block], layout: Layout, notes: list[str], numeric: Collection[int]
+) -> Iterator[RawTable]:
+    ragged = False
+    for rows in blocks:
+        if layout.delimiter != SPACE:
+            ragged = _check_short_rows(rows, layout, ragged, notes)
+        yield split_rows(rows, layout.delimiter, _names(layout), numeric)
+
+
+def _names(layout: Layout) -> list[str]:
+    return [heading.text or f"column {n}" for n, heading in enumerate(layout.headings, 1)]
+
+
+def _opened(path: Path, options: ReadOptions, notes: list[str]) -> tuple[Block, Iterator[Block]]:
+    blocks = with_tabs(_filled_blocks(path, options), options, notes)
+    blocks = map(Block.without_invisible, blocks) if options.widths else blocks
+    if (opening := _opening(blocks)) is None:
+        raise FileError(path, "the file is empty.")
+    return opening, blocks
+
+
 def _filled_blocks(path: Path, options: ReadOptions) -> Iterator[Block]:
-    for block in map(Block.without_invisible, read_blocks(path, options)):
+    for block in read_blocks(path, options):
+        block = block if options.widths else block.without_invisible()
         blank = block.opening_with(_BLANK_STARTS, _BLANK)
         if blank.any():  # A lone quotation mark closes a cell that ends with a line break.
             blank &= ~flags(pc.starts_with(block.text, '"')) | block.matching(r'^""')
@@ -68,7 +105,7 @@ def _batches(
     options: ReadOptions,
     notes: list[str],
 ) -> Iterator[pa.Table]:
-    names = [heading.text or f"column {n}" for n, heading in enumerate(layout.headings, 1)]
+    names, lattice = _names(layout), LatticeWatch()
     converter, segments, comments, ragged = None, 0, 0, False
     segmented = None
     # What the rows between records state is used only where no column says the same.
@@ -101,6 +138,10 @@ def _batches(
             headings, layout.heading_line, raw, options, notes, optional_times="date" in stated
         )
         batch = converter.batch(raw)
+        lattice.possible &= not (converter.kind or {"time", "survey"} & {*batch.column_names})
+        if lattice.possible:
+            places = (raw[converter.terms[term]] for term in ("lon", "lat"))
+            lattice.add(*(try_numbers(column, converter.spelling)[0] for column in places))
         if segmented and "line" not in batch.column_names:
             batch = batch.append_column("line", pa.array(segment[~comment]).cast(pa.string()))
         yield batch
@@ -109,8 +150,24 @@ def _batches(
             f"//{name.title()} was passed over, since it first comes as late as line "
             f"{min(line_rows.stated[name])}. Give one above the first record."
         )
+    if converter and (shape := lattice.shape()):
+        notes.extend(_grid_offer(shape, converter))
     if comments:
         notes.append(f"Comment lines with numbers in them were passed over: {comments:,}.")
+
+
+def _grid_offer(shape: tuple[int, int], converter: Converter) -> list[str]:
+    values = [place for term, place in converter.terms.items() if term in MEASURED]
+    values += [place for place, textual in converter.textual.items() if not textual]
+    if not values or converter.options.scale or converter.options.offset:
+        return []
+    headings = converter.headings
+    several = sum(heading.text not in SKIPPED for heading in headings) > 3
+    layer = f" --layer {headings[values[0]].plain}" * several
+    return [
+        f"The points fill a lattice of {shape[0]:,} by {shape[1]:,} nodes. "
+        f"To load them as a grid, give --as grid{layer}."
+    ]
 
 
 def _below_headings(block: Block, layout: Layout) -> Block:

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import takewhile
 
@@ -32,6 +33,8 @@ class Layout:
     first_line: int
     # The heading and unit rows, which joined files repeat.
     repeats: list[str]
+    # Whether the headings are the caller's, since neither the file nor the user gave any.
+    assumed: bool = False
 
 
 @dataclass(frozen=True)
@@ -50,8 +53,13 @@ class _Row:
         return not self.comment and self.numbers >= 2
 
 
-def find_layout(block: Block, options: ReadOptions, notes: list[str]) -> Layout:
-    """The layout that the opening lines show, none of which is blank."""
+def find_layout(
+    block: Block, options: ReadOptions, notes: list[str], unheaded: Sequence[str] = ()
+) -> Layout:
+    """The layout that the opening lines show, none of which is blank.
+
+    `unheaded` names the columns of a file that has just so many, if nothing else does.
+    """
     sample = block.numbered(SAMPLE_ROWS)
     for number, text in sample:
         check_width(block.path, max(map(text.count, "\t,;|")) + 1, options, number)
@@ -67,6 +75,10 @@ def find_layout(block: Block, options: ReadOptions, notes: list[str]) -> Layout:
     if header is None:
         header, body = _skip_titles(rows, notes)
     if not columns.listed and header is None:
+        if body and body[0].is_record and len(_trimmed(body[0].cells)) == len(unheaded):
+            notes.append(f"No row names the columns, so they were read as {', '.join(unheaded)}.")
+            headings = list(map(read_heading, unheaded))
+            return Layout(delimiter, headings, None, body[0].number, [], assumed=True)
         if names := gadds.unheaded_columns([row.cells for row in body[:20]]):
             notes.append("The file has no header, but its columns are laid out as GADDS's.")
             return Layout(delimiter, list(map(read_heading, names)), None, body[0].number, [])
@@ -108,6 +120,8 @@ def _trimmed(cells: list[str]) -> list[str]:
 
 
 def given_delimiter(options: ReadOptions) -> str | None:
+    if options.widths:  # The rows have been cut, and joined again by tabs.
+        return "\t"
     if not options.delimiter:
         return None
     words = {"tab": "\t", "\\t": "\t", "space": SPACE, "comma": ",", "semicolon": ";"}

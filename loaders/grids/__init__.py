@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 from ...core.errors import FileError
 from ..reader import ReadOptions
-from .files import isolated
-from .known_formats import GRID_FORMATS, NETCDF, format_of
+from .files import isolated, opening
+from .known_formats import GRID_FORMATS, ICGEM, NETCDF, TEXT_LATTICE, format_of
 
 if TYPE_CHECKING:
     from ...core.grid import Grid
@@ -26,11 +26,14 @@ class GridFile:
     notes: list[str] = field(default_factory=list)
 
 
-def is_grid(path: Path) -> bool:
-    """Whether the content is a grid. False for netCDF tracks and for what cannot be read."""
+def is_grid(path: Path, tables_too: bool = True) -> bool:
+    """Whether the content is a grid. False for netCDF tracks and for what cannot be read.
+
+    Without `tables_too`, false also for a grid whose rows can be read as points.
+    """
     try:
         if (found := format_of(path)) is not NETCDF:
-            return found is not None
+            return found is not None and (tables_too or found is not ICGEM)
         from .netcdf import holds_grid
 
         with isolated(path, ReadOptions()) as plain:
@@ -43,11 +46,14 @@ def read_grid_file(path: Path, options: ReadOptions) -> GridFile:
     """Read a whole grid, or raise FileError."""
     from .normalising import normalise
 
-    if (found := format_of(path)) is None:
+    found = format_of(path) or (TEXT_LATTICE if TEXT_LATTICE.matches(opening(path)) else None)
+    if found is None:
         names = ", ".join(one.name for one in GRID_FORMATS)
-        raise FileError(path, f"this is not a grid in any of {names}.")
+        raise FileError(path, f"this is not a grid in any of {names}, nor a text table.")
     try:
         stored = found.reader()(path, options)
+        if options.scale or options.offset:
+            stored.notes.append("--scale and --offset leave grids alone. Try --units '0.1 mGal'.")
         return GridFile(normalise(path, stored, options), found.name, stored.notes)
     except MemoryError as error:
         raise FileError(path, "the grid does not fit in memory. Cut out a region.") from error

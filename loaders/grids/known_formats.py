@@ -57,6 +57,24 @@ def _geosoft() -> Reader:
     return read
 
 
+def _icgem() -> Reader:
+    from .text.icgem import read
+
+    return read
+
+
+def _text_table() -> Reader:
+    from .text.table import read
+
+    return read
+
+
+def _like_icgem(start: bytes) -> bool:
+    """ICGEM's coefficients and lists of points end their headers in the same way."""
+    header, end, _ = start.partition(b"end_of_head")
+    return bool(end and re.search(rb"(?:^|[\r\n]) *(gridstep|latitude_parallels)\s", header))
+
+
 def _like_geosoft(start: bytes) -> bool:
     """A Geosoft grid has no signature, but its first five integers take few values."""
     if len(start) < 20:
@@ -67,6 +85,11 @@ def _like_geosoft(start: bytes) -> bool:
 
 
 NETCDF = GridFormat("netCDF", _netcdf, re.compile(rb"CDF[\1\2\5]|\x89HDF\r\n").match)
+ICGEM = GridFormat("ICGEM", _icgem, _like_icgem)
+# Only the user can say that a table is a grid. UTF-16 has zeros, but begins with its mark.
+TEXT_LATTICE = GridFormat(
+    "text lattice", _text_table, re.compile(rb"\xff\xfe|\xfe\xff|[^\0]+\Z").match
+)
 GRID_FORMATS = (
     GridFormat("GeoTIFF", _geotiff, re.compile(rb"II[*+]\0|MM\0[*+]").match),
     NETCDF,
@@ -80,6 +103,7 @@ GRID_FORMATS = (
         _gxf,
         re.compile(rb"(?s)(?=(.*[\r\n])?#POIN\w* *[\r\n])(?=(.*[\r\n])?#ROWS *[\r\n])").match,
     ),
+    ICGEM,
     GridFormat("Geosoft GRD", _geosoft, _like_geosoft),
 )
 

@@ -12,8 +12,10 @@ from typing import TypeVar
 from ...core.errors import FileError
 from ..files.compression import SUFFIXES, first_bytes, plain_name
 from ..files.decoding import opening_text
+from ..files.signatures import BURRIS
 from ..grids.files import sidecars
 from ..reader import Contents, KindOptions, ReadOptions
+from .fixed_width import WidthsOffer
 from .known_formats import (
     DELIMITED,
     FORMATS,
@@ -46,7 +48,13 @@ def open_file(path: Path, options: ReadOptions, kind: str | None = None) -> Cont
         (found for found in FORMATS if found.opening and re.match(found.opening, opening)),
     )
     chosen = GRAVIMETER if kind == "readings" else next(by_content, None) or _named_format(path)
-    if kind in (None, "stream") and not options.columns and _may_be_log(path, chosen):
+    if kind != "readings" and not chosen.magic and _told_as_table(opening, options):
+        chosen = DELIMITED
+    if (
+        kind in (None, "stream")
+        and not (options.columns or options.widths)
+        and _may_be_log(path, chosen)
+    ):
         from .logs import open_log
 
         if logged := open_log(path, options):
@@ -55,10 +63,14 @@ def open_file(path: Path, options: ReadOptions, kind: str | None = None) -> Cont
             return completed(path, logged, kind)
     if chosen is not GRAVIMETER:
         chosen = _stream_format(path, opening, options, kind, chosen) or chosen
-    if chosen not in (*STREAMS, STREAM_TABLE) and (options.scale or options.offset):
+    # A .dat file with no definitions beside it is read as delimited text.
+    plain = chosen in (DELIMITED, STREAM_TABLE) or (
+        ".dat" in chosen.suffixes and not companions(path)
+    )
+    if not plain and chosen not in STREAMS and (options.scale or options.offset):
         cause = (
-            "--scale and --offset are for streams. Give --as stream, or to change a channel's "
-            "sign, a unit such as --units depth=-m."
+            "--scale and --offset are for streams and plain text tables. To change a channel's "
+            "sign, give a unit such as --units depth=-m."
         )
         raise FileError(path, cause)
     if chosen is GRAVIMETER and kind not in (None, "readings"):
@@ -67,7 +79,9 @@ def open_file(path: Path, options: ReadOptions, kind: str | None = None) -> Cont
         raise FileError(path, f"it holds a ship's track, not {kind}. Leave out --as.")
     read = chosen.reader()
     others = companions(path) if chosen is _named_format(path) else []
-    contents = completed(path, read(path, for_kind(options, kind), others), kind)
+    with WidthsOffer(opening if plain else "", options) as offer:
+        contents = completed(path, read(path, for_kind(options, kind), others), kind)
+    contents.batches = offer.during(contents.batches)
     fixed = chosen in MGD77 or chosen in STREAMS
     if fixed and (options.columns or options.units or options.crs):
         contents.notes.append(_FIXED.format(contents.format))
@@ -77,6 +91,11 @@ def open_file(path: Path, options: ReadOptions, kind: str | None = None) -> Cont
 def _may_be_log(path: Path, other: Format) -> bool:
     """Any .dat file is named like ASEG-GDF2, but a real one has its definitions beside it."""
     return not (other.magic or other in (*MGD77, GRAVIMETER) or companions(path))
+
+
+def _told_as_table(opening: str, options: ReadOptions) -> bool:
+    """The user's word on how rows are laid out prevails over a likeness to a known format."""
+    return bool(options.widths or (options.columns and re.match(BURRIS, opening)))
 
 
 def for_kind(options: ReadOptions, kind: str | None) -> ReadOptions:
@@ -99,6 +118,8 @@ def _stream_format(
     path: Path, opening: str, options: ReadOptions, kind: str | None, other: Format
 ) -> Format | None:
     """The format of a raw log. `other` is what the file would be taken for otherwise."""
+    if options.widths and not other.magic and not (kind == "stream" and options.crs):
+        return STREAM_TABLE if kind == "stream" else None
     if not _may_be_log(path, other):
         if kind == "stream":
             raise FileError(path, "it is not an instrument's text log. Leave out --as.")

@@ -52,7 +52,7 @@ class FileInput:
     def holds_grid(self, kind: str | None) -> bool:
         if kind == "grid":
             return True
-        if (found := is_grid(self.path)) and kind:
+        if (found := is_grid(self.path, tables_too=not kind)) and kind:
             cause = f"it is a grid, so it cannot be loaded as {kind}. Leave out --as."
             raise FileError(self.path, cause)
         return found

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..files.signatures import BURRIS, MICRO_G
 from ..reader import Contents, ReadOptions
 
 Reader = Callable[[Path, ReadOptions, list[Path]], Contents]
@@ -114,11 +115,7 @@ def _stream_table() -> Reader:
     return read
 
 
-GRAVIMETER = Format(
-    _gravimeter,
-    r"\s*/\s+CG-[56]\s|(\S+[ \t]+){3}\d{4}/\d\d/\d\d\s+\d\d:\S+([ \t]+[-\d.]+){11}[ \t]*[\r\n]",
-    (),
-)
+GRAVIMETER = Format(_gravimeter, rf"\s*/\s+CG-[56]\s|{MICRO_G}|{BURRIS}", ())
 NMEA = Format(
     _nmea,
     r"(?s)(.*?[\r\n])??(?![#/])[^$\r\n]{0,60}\$[A-Z]{2}"

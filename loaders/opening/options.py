@@ -11,7 +11,7 @@ from ...core.errors import UsageError, suggestion
 from ..reader import ReadOptions
 
 _PAIRED = ("columns", "units", "scale", "offset", "facts")
-_LISTED = ("columns", "null", "talker")
+_LISTED = ("columns", "null", "talker", "widths")
 _WANTED = {
     "columns": "a list such as ['lon', 'lat', 'free_air'], a dict such as {'magnetic': 'tmi'}, "
     "or text",
@@ -20,6 +20,7 @@ _WANTED = {
     "offset": "a dict such as {'lon': 100}, or text",
     "facts": "a dict such as {'positive': 'down'}, or text",
     "null": "a number, a word or a list of them",
+    "widths": "a list such as [10, 4, 8], or text",
     "crs": "a code such as 'EPSG:28350', or a pyproj CRS",
     "date": "a date such as '2014-08-01'",
 }

@@ -1,6 +1,5 @@
 """What the readers of streams share: blocks of text in, and scaled and checked batches out."""
 
-import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -10,10 +9,10 @@ import numpy as np
 import pyarrow as pa
 
 from ...core.arrays import Floats, Ints
-from ...core.errors import FileError, UsageError, suggestion
+from ...core.errors import FileError, suggestion
 from ..columns import positions
 from ..columns.instants import to_timestamps
-from ..reader import Contents, ReadOptions, parse_pairs
+from ..reader import Contents, ReadOptions, parse_factors
 from ..text.blocks import Block, read_blocks
 from ..text.numerals import to_arrow
 from ..text.raw import Column
@@ -52,19 +51,6 @@ def filled_blocks(
             yield block
 
 
-def _factors(text: str | None, flag: str) -> dict[str, float]:
-    found = {}
-    for name, value in parse_pairs(text, flag, "reading=0.01,speed=360/3920.4").items():
-        above, slash, below = value.partition("/")
-        try:
-            found[name] = float(above) / (float(below) if slash else 1)
-        except (ValueError, ZeroDivisionError):
-            found[name] = math.nan
-        if not math.isfinite(found[name]):
-            raise UsageError(f"{flag}: {value!r} is not a number, or a ratio of two.")
-    return found
-
-
 def stream_contents(
     name: str,
     path: Path,
@@ -74,7 +60,8 @@ def stream_contents(
     header: dict[str, str] | None = None,
 ) -> Contents:
     """Apply --scale and --offset, and check positions."""
-    scales, offsets = _factors(options.scale, "--scale"), _factors(options.offset, "--offset")
+    scales = parse_factors(options.scale, "--scale")
+    offsets = parse_factors(options.offset, "--offset")
     batches = _batches(path, parts, scales, offsets)
     return Contents(
         name, batches, {"": {} if header is None else header}, notes=notes, kind="stream"

@@ -20,6 +20,7 @@ from ..text.blocks import flags
 from ..text.numerals import find_spelling, to_numbers, try_numbers, without_null_words
 from ..text.raw import Column, RawTable
 from ..text.rows import split_rows
+from ..text.widths import with_tabs
 from .records import Records, filled_blocks, refuse_short, stream_contents
 from .survey_time import JOINED, SurveyClock
 from .table_layout import STREAM_SCALES, find_layout, name_columns, read_headings
@@ -34,7 +35,7 @@ def read(path: Path, options: ReadOptions, companions: list[Path]) -> Contents:
 
 
 def _records(path: Path, options: ReadOptions, notes: list[str]) -> Iterator[Records]:
-    blocks = filled_blocks(path, options)
+    blocks = with_tabs(filled_blocks(path, options), options, notes)
     if (opening := next(blocks, None)) is None:
         return
     more = next(blocks, None)  # A last line with no line end comes alone.

@@ -1,32 +1,49 @@
-"""Scintrex CG-5 and CG-6 dumps, Burris files and plain tables of readings."""
+"""Scintrex CG-5 and CG-6 dumps, Burris files, Micro-g reports and plain tables of readings."""
 
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 import pyarrow as pa
 
 from ....core.errors import FileError
+from ...files.signatures import BURRIS, MICRO_G
 from ...reader import Contents, ReadOptions
 from ...text.blocks import read_blocks
-from . import burris, cg5, cg6, table
+from ...text.widths import with_tabs
+from . import burris, cg5, cg6, microg, table
 from .rows import NUMBERS, Remarks, Row
 
 
 def read(path: Path, options: ReadOptions, companions: list[Path]) -> Contents:
-    if options.columns or options.units or options.crs or options.date_order or options.null:
-        cause = "--columns, --units, --crs, --date-order and --null do not apply to readings."
-        raise FileError(path, cause)
-    numbered = [row for block in read_blocks(path, options) for row in block.numbered()]
+    remarks = Remarks()
+    blocks = (
+        block.keep(block.numbers > options.skip_lines) for block in read_blocks(path, options)
+    )
+    blocks = (block.keep(block.matching(r"\S")) for block in blocks)
+    cut = with_tabs(filter(len, blocks), options, remarks.notes)
+    numbered = [row for block in cut for row in block.numbered()]
     numbered = [(n, text) for n, text in numbered if text.strip() and not text.startswith("#")]
-    numbered = [(n, text) for n, text in numbered if n > options.skip_lines]
     start = "\n".join(text for _, text in numbered[:3])
+    parse: Callable[[Iterator[str], Remarks], list[Row]]
     format_name, parse = "Table of readings", table.parse
     if found := re.search(r"(?m)^/\s+CG-([56])", start):
         format_name, parse = f"Scintrex CG-{found[1]}", cg5.parse if found[1] == "5" else cg6.parse
-    elif re.match(r"(\S+[ \t]+){3}\d{4}/\d\d/\d\d\s+\S+([ \t]+[-\d.]+){11}", start):
-        format_name, parse = "Burris", burris.parse
+    elif re.match(MICRO_G, start):
+        format_name, parse = "Micro-g absolute gravity report", microg.parse
+    elif re.match(BURRIS, start):
+        order = options.date_order or burris.proved_order([text for _, text in numbered])
+        format_name, parse = "Burris", partial(burris.parse, date_order=order and order.lower())
+    named = options.widths and options.columns and parse is table.parse
+    if named:
+        names = str(options.columns).split(",")
+        parse = partial(table.parse, names=[name.strip() for name in names])
+    ordered = options.date_order and format_name != "Burris"
+    if (options.columns and not named) or options.units or options.crs or ordered or options.null:
+        cause = "--columns, --units, --crs, --date-order and --null do not apply to readings."
+        raise FileError(path, cause)
     place: list[int] = []
 
     def texts() -> Iterator[str]:
@@ -34,7 +51,6 @@ def read(path: Path, options: ReadOptions, companions: list[Path]) -> Contents:
             place[:] = [number]
             yield text
 
-    remarks = Remarks()
     try:
         rows = parse(texts(), remarks)
     except (ValueError, csv.Error) as error:
@@ -43,7 +59,7 @@ def read(path: Path, options: ReadOptions, companions: list[Path]) -> Contents:
         raise FileError(path, f"the header does not give {error}.", *place) from None
     if not rows:
         raise FileError(path, "the file holds no readings.")
-    if parse is not table.parse:
+    if format_name != "Table of readings":
         _drop_unset_positions(rows, remarks)
     if len({row.get("line") for row in rows}) > 1:
         remarks.notes.append(
@@ -55,6 +71,8 @@ def read(path: Path, options: ReadOptions, companions: list[Path]) -> Contents:
         fields["note"] = pa.string()
     batch = pa.Table.from_pylist(rows, pa.schema(fields))
     header = {"doubts": "\n".join(remarks.doubts)} if remarks.doubts else {}
+    if parse is microg.parse:
+        header["absolute"] = rows[0]["meter"]
     notes = remarks.notes + [f"Warning: {doubt}" for doubt in remarks.doubts]
     return Contents(format_name, iter([batch]), {"": header}, notes=notes, kind="readings")
 

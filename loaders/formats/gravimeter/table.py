@@ -9,15 +9,18 @@ SYNONYMS = {"station": "name", "longitude": "lon", "latitude": "lat", "elevation
 SYNONYMS |= dict.fromkeys(("notes", "remark", "remarks", "comment", "comments"), "note")
 
 
-def parse(texts: Iterator[str], remarks: Remarks) -> list[Row]:
-    header = next(texts, "")
+def parse(texts: Iterator[str], remarks: Remarks, names: list[str] | None = None) -> list[Row]:
+    """`names` are those of rows that were cut by their widths, with - for one to leave out."""
+    header = "\t".join(names) if names else next(texts, "")
     delimiter = max(",;\t ", key=lambda mark: (mark in header and mark != " ", header.count(mark)))
     style: Row = {"delimiter": delimiter, "skipinitialspace": True}
     names = ["_".join(name.lower().split()) for name in next(csv.reader([header], **style))]
     names = [SYNONYMS.get(name, name) for name in names]
     known = [*NUMBERS, "name", "line", "meter", "date", "time", "note"]
     # A misspelt instrument_height must not pass for none.
-    if odd := [name for name in names if name and (name not in known or names.count(name) > 1)]:
+    if odd := [
+        name for name in names if name.strip("-") and (name not in known or names.count(name) > 1)
+    ]:
         raise ValueError(f"column {odd[0]!r} is unknown or repeated. Known: {', '.join(known)}")
     rows = []
     for fields in csv.reader(texts, **style):

@@ -11,6 +11,7 @@ from ....core.errors import MistieError, suggestion
 from ....core.progress import say
 from ....db.connection import Database
 from .adjust import adjust
+from .bases import reported_bases
 from .corrections import barometric_heights, corrected_gravity
 from .places import positions, separated
 from .settings import StationNetwork
@@ -58,8 +59,10 @@ def solve(
 ) -> dict[str, pd.DataFrame]:
     """The rows of each table of results. `doubts` are those that the files raised."""
     notes = list(doubts)
+    reported = readings.get("absolute", pd.Series(False, readings.index)).astype(bool)
     numbers = readings.columns.difference(["name", "line", "meter", "note"])
     readings = readings.astype(dict.fromkeys(numbers, float))
+    reports, readings = readings[reported], readings[~reported].copy()
     if "note" in readings:
         readings["noted_height"] = noted_heights(readings)
     if network.stations_by_line:
@@ -67,9 +70,12 @@ def solve(
     readings = separated(readings, network, notes)
     stations = positions(readings, network, notes)
     read = set(readings["name"][readings["reading"].notna()])
+    bases = reported_bases(reports, readings, stations, network, notes)
+    stations = stations.combine_first(bases[["lon", "lat", "height"]])
+    readings["gradient"] = readings["gradient"].fillna(readings["name"].map(bases["gradient"]))
     keyed = network.bases | network.instrument_heights | network.gradients
-    for held, names in ((keyed, read), (network.heights, set(stations.index))):
-        for name in sorted(held.keys() - names):
+    for given, names in ((keyed, read), (network.heights, set(stations.index))):
+        for name in sorted(given.keys() - names):
             raise MistieError(f"no station {name!r} was read. {suggestion(name, names)}")
     tables = {}
     if readings["pressure"].notna().any():
@@ -82,15 +88,21 @@ def solve(
     stations["height"] = pd.Series(network.heights, dtype=float).combine_first(stations["height"])
     if read:
         visits = corrected_gravity(readings, network, notes)
-        done = adjust(visits, network.bases, network.drift_degree, network.solve_scale)
+        tied_to = bases[bases.index.isin(read)]
+        held = network.bases | {str(name): value for name, value in tied_to["gravity"].items()}
+        done = adjust(visits, held, network.drift_degree, network.solve_scale)
         notes += done.notes
         found, absolute = done.stations, done.stations["relative_to"].isna()
         stations["gravity"] = found["value"].where(absolute)
         stations["relative_gravity"] = found["value"].where(~absolute)
         stations["relative_to"] = found["relative_to"]
-        stations["gravity_sigma"] = np.hypot(found["sigma"], absolute * network.base_sigma)
+        base_sigma = network.base_sigma or (tied_to["sigma"].mean() if len(tied_to) else 0)
+        stations["gravity_sigma"] = np.hypot(found["sigma"], absolute * base_sigma)
         time = pd.to_datetime(done.visits["seconds"], unit="s", utc=True)
         tables["network_occupation"] = done.visits.drop(columns="seconds").assign(time=time)
         tables["network_term"] = done.terms.astype({"loop": "Int64"})
+    if len(bases):
+        stations.loc[bases.index, "gravity"] = bases["gravity"]
+        stations.loc[bases.index, "gravity_sigma"] = bases["sigma"]
     tables["network_station"] = stations.reset_index()
     return tables | {"network_note": pd.DataFrame({"note": notes})}

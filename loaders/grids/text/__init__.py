@@ -1,0 +1,1 @@
+"""Grids that are written as text, with one node on each row."""

@@ -1,0 +1,46 @@
+"""Offering --widths when a table is refused, and its rows look fixed-width."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self, TypeVar
+
+from ...core.errors import FileError
+from ..reader import ReadOptions
+
+T = TypeVar("T")
+
+_OF_CELLS = re.compile(
+    r"\d cells|\d columns|names the columns|There are \d|not (plainly )?a number|not a table"
+)
+
+
+@dataclass(frozen=True)
+class WidthsOffer:
+    """Within it, a refusal of how rows split into cells gives the offer as its advice."""
+
+    # The start of the file, whose last row may be incomplete.
+    opening: str
+    options: ReadOptions
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        options = self.options
+        if not isinstance(error, FileError) or options.widths or not _OF_CELLS.search(error.cause):
+            return
+        from ..text.widths import widths_hint
+
+        rows = re.split(r"\r\n?|\n", self.opening)[options.skip_lines :]
+        listed = (
+            options.columns.split(",") if options.columns and "=" not in options.columns else []
+        )
+        if hint := widths_hint(rows[:-1] if len(rows) > 3 else rows, len(listed)):
+            fault = re.split(r"(?<=\.) ", error.cause)[0]
+            cause = error.cause if "names the columns" in fault else fault
+            raise FileError(error.path, cause + hint, error.line) from None
+
+    def during(self, batches: Iterator[T]) -> Iterator[T]:
+        with self:
+            yield from batches
