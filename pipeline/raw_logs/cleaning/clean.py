@@ -46,6 +46,16 @@ def clean(time: Floats, channels: Mapping[str, Floats], settings: CleanSettings)
     The steps are clock, delete, salvage, despike, bridge, smooth and resample. The times that
     come out increase strictly, and NaN is no reading.
     """
+    breaks, each = clean_by_channel(time, channels, settings)
+    steps = dict(each)
+    final = next((done[-1].time for done in steps.values()), np.unique(time))
+    return Cleaned(final, {name: done[-1].values for name, done in steps.items()}, steps, breaks)
+
+
+def clean_by_channel(
+    time: Floats, channels: Mapping[str, Floats], settings: CleanSettings
+) -> tuple[list[Break], Iterator[tuple[str, list[Step]]]]:
+    """As `clean`, but a channel's steps are made when asked for, so a long log needs less room."""
     require_channels(settings, channels)
     time = np.asarray(time, float)
     raw = {name: np.asarray(values, float) for name, values in channels.items()}
@@ -54,28 +64,26 @@ def clean(time: Floats, channels: Mapping[str, Floats], settings: CleanSettings)
     rules = {name: settings.channels.get(name, ChannelCleaning()) for name in raw}
     angles = {name for name, rule in rules.items() if is_angle(name, rule)}
 
-    rows = _distinct_records(time, raw)
-    logged, breaks = time[rows], []
-    if settings.clock != "off":
-        valid = {name: _valid(values[rows], rules[name]) for name, values in raw.items()}
-        witnesses = [series.unwrap(v) if name in angles else v for name, v in valid.items()]
-        breaks = find_breaks(logged, witnesses)
+    def witness(name: str) -> Floats:
+        values = _valid(raw[name][rows], rules[name])
+        return series.unwrap(values) if name in angles else values
+
+    rows = distinct_records(time, raw)
+    logged = time[rows]
+    breaks = [] if settings.clock == "off" else find_breaks(logged, map(witness, raw))
     repaired = repair(logged, breaks, settings.clock == "end")
     full = series.with_missing_times(np.unique(repaired), settings.max_gap_s)
-    place, final = np.searchsorted(full, repaired), full
+    place, final, moved = np.searchsorted(full, repaired), full, repaired != logged
     if settings.resample_s:
         final = series.round_times(full, settings.resample_s, settings.max_gap_s)
 
-    steps = {}
-    for name, given in raw.items():
+    def steps_of(name: str) -> list[Step]:
+        given = raw[name]
         read = np.flatnonzero(np.isfinite(given[rows]))
         slots, first = np.unique(place[read], return_index=True)
         values = np.full(len(full), np.nan)
         values[slots] = given[rows[read[first]]]
-        done = [
-            Step("raw", time, given, 0),
-            Step("clock", full, values, int(np.sum(repaired[read] != logged[read]))),
-        ]
+        done = [Step("raw", time, given, 0), Step("clock", full, values, int(moved[read].sum()))]
         for step, after in _edits(name, full, values, rules[name], name in angles, settings):
             same = np.isclose(after, values, rtol=0, atol=1e-9, equal_nan=True)
             if name in angles:
@@ -88,8 +96,9 @@ def clean(time: Floats, channels: Mapping[str, Floats], settings: CleanSettings)
             values = series.resample(full, values, final, settings.resample_s, settings.max_gap_s)
             values = rewrapped(name, values, name in angles)
             done.append(Step("resample", final, values, int(np.isfinite(values).sum())))
-        steps[name] = done
-    return Cleaned(final, {name: done[-1].values for name, done in steps.items()}, steps, breaks)
+        return done
+
+    return breaks, ((name, steps_of(name)) for name in raw)
 
 
 def require_channels(settings: CleanSettings, known: Collection[str]) -> None:
@@ -160,14 +169,16 @@ def _valid(values: Floats, rule: ChannelCleaning) -> Floats:
     return np.where(bad, np.nan, values)
 
 
-def _distinct_records(time: Floats, channels: Mapping[str, Floats]) -> Ints:
+def distinct_records(time: Floats, channels: Mapping[str, Floats]) -> Ints:
     """The records with a time, less exact repeats, which would look like a clock set back."""
     rows = np.flatnonzero(np.isfinite(time))
     if (np.diff(time[rows]) > 0).all():
         return rows
-    table = np.column_stack([time, *channels.values()])[rows]
+    _, which, counts = np.unique(time[rows], return_inverse=True, return_counts=True)
+    alone, shared = rows[counts[which] == 1], rows[counts[which] > 1]
+    table = np.column_stack([values[shared] for values in (time, *channels.values())])
     _, first = np.unique(np.where(np.isnan(table), np.inf, table), axis=0, return_index=True)
-    return rows[np.sort(first)]
+    return np.sort(np.r_[alone, shared[first]])
 
 
 def is_angle(name: str, rule: ChannelCleaning) -> bool:

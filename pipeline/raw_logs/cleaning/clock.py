@@ -1,7 +1,8 @@
 """Clock jumps, and telling them from real gaps."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -29,7 +30,7 @@ class Break:
     reason: str
 
 
-def find_breaks(time: Floats, channels: Sequence[Floats]) -> list[Break]:
+def find_breaks(time: Floats, channels: Iterable[Floats]) -> list[Break]:
     """Judge each break in `time`, which is in the order logged. Angles must be unwrapped.
 
     The ship sails on through a gap, so its readings differ on the two sides. Across a jump they
@@ -44,15 +45,18 @@ def find_breaks(time: Floats, channels: Sequence[Floats]) -> list[Break]:
         opposite = np.flatnonzero((np.abs(sizes + sizes[back]) < interval / 2) & ~paired)
         if len(opposite):
             paired[[back, opposite[np.argmin(np.abs(at[opposite] - at[back]))]]] = True
+    odds, lags = np.zeros(len(at)), np.round(np.abs(sizes) / interval).astype(int)
+    for values in channels if len(at) else ():
+        sides = pairwise(np.split(values, at + 1))
+        odds += [_log_odds(pair, lag) for pair, lag in zip(sides, lags, strict=True)]
     breaks = []
     for n, (i, size) in enumerate(zip(at, sizes, strict=True)):
         start, middle, stop = edges[n : n + 3]
-        lag = round(abs(size) / interval)
         if paired[n]:
             verdict = True, "undone by an opposite jump"
         elif size < 0 and time[stop - 1] >= time[start] and time[middle] <= time[i]:
             verdict = True, "the same times are logged twice"
-        elif np.log(ODDS) < sum(_log_odds(v[start:middle], v[middle:stop], lag) for v in channels):
+        elif np.log(ODDS) < odds[n]:
             verdict = True, "the readings run on unbroken"
         else:
             verdict = False, "a gap" if size > 0 else "records out of order"
@@ -68,9 +72,9 @@ def repair(time: Floats, breaks: Sequence[Break], right_at_end: bool = False) ->
     return np.asarray(time - np.cumsum(steps) + (steps.sum() if right_at_end else 0))
 
 
-def _log_odds(before: Floats, after: Floats, lag: int) -> float:
+def _log_odds(sides: tuple[Floats, Floats], lag: int) -> float:
     """How much better the change across a break fits one record than `lag` records."""
-    reach = max(3 * lag, 60)
+    (before, after), reach = sides, max(3 * lag, 60)
     sides = before[-reach:], after[:reach]
     change = after[0] - before[-1]
     lag = min(lag, max(map(len, sides)) // 2)

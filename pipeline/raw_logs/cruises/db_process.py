@@ -13,6 +13,7 @@ from ....core.samples import POSITION, Samples
 from ....core.settings.recipe import Recipe
 from ....core.vocabulary.channels import CHANNELS
 from ....core.vocabulary.heights import DATUM, MEASURED_AT, placing_names
+from ....core.vocabulary.stream_channels import COUNTS, INSTRUMENT, READING_UNIT
 from ....db.connection import Database
 from ....db.samples import read_samples
 from ....db.streams import read_stream
@@ -24,12 +25,17 @@ from ..magnetics.diurnal import Observatory
 from ..navigation.navigate import Fixes
 from .db_plan import CruisePlan, clock_shift
 from .db_store import write_cruise
+from .log import Log, chained
 from .losses import lost_readings
-from .merging import Log, chained, merge
+from .merging import merge
 from .record import Account, Series
 from .reducing import reduce_gravity, reduce_magnetics
 
 DELIVERY = "select readings, header from mistie_store.delivery where id = %s"
+HEADERS = "select id, header from mistie_store.delivery where id = any(%s)"
+RECORDS = "select sum(samples) from mistie_store.delivery where id = any(%s)"
+# A cruise of more records than this takes long enough for each step to be announced.
+LONG_RECORDS = 500_000
 # The columns of a loaded survey that can be interpolated. Others may be codes.
 MEASURED = {*CHANNELS, "lon", "lat", "eotvos", "diurnal", "speed", "cross_speed", "heading"}
 
@@ -39,6 +45,9 @@ def store_cruise(url: str, recipe: Recipe, plan: CruisePlan) -> int:
     with Database(url) as db, db.transaction():
         if done := claim(db, "cruise", plan.fingerprint, "delivery_id"):
             return done
+        if (records := db.value(RECORDS, [plan.inputs])) > LONG_RECORDS:
+            account.shown_as = plan.name
+        account.tell(f"reading {records:,} records")
         try:
             samples, plan = _process(db, plan, account)
         except MistieError as error:
@@ -57,25 +66,21 @@ def store_cruise(url: str, recipe: Recipe, plan: CruisePlan) -> int:
         header = {key: text for key, text in plan.header.items() if not key.startswith(outdated)}
         for note in account.notes:
             say(f"{plan.name}: {note}")
+        account.tell(f"storing {len(samples.lon):,} samples")
         return write_cruise(db, plan, samples, header, account)
 
 
 def _process(db: Database, plan: CruisePlan, account: Account) -> tuple[Samples, CruisePlan]:
     """The plan comes back with what the logs say of their heights in its header."""
-    steps, logs, loaded = plan.steps, [], None
+    steps, loaded = plan.steps, None
+    _check_scale(db, plan, account)
     if plan.loaded:
         columns = list(db.value(DELIVERY, [plan.loaded]))
         if steps.keeps_samples:
             loaded = read_samples(db, plan.loaded, columns)
         else:
             loaded = _sound(read_records(db, plan.loaded, columns), account)
-        logs.append(_loaded_log(loaded, plan, account))
-    for group in plan.streams["streams"]:
-        files = [Log(name, *read_stream(db, delivery)) for name, delivery in group.items()]
-        zone = 3600 * (steps.timezone or 0)
-        times = [file.seconds + (zone + clock_shift(steps, file.name)) for file in files]
-        logs += chained([_retimed(f, t, account) for f, t in zip(files, times, strict=True)])
-    log = merge(logs, _fixes(db, plan), steps, account)
+    log = merge(_logs(db, plan, loaded, account), _fixes(db, plan), steps, account)
     if not {"lon", "lat"} <= set(log.channels):
         raise MistieError("it has no positions. Add a stream that has them, or fixes.")
     log, said = _with_height(db, plan, log)
@@ -87,11 +92,13 @@ def _process(db: Database, plan: CruisePlan, account: Account) -> tuple[Samples,
         # Off the sea, an antenna's height is no better for a meter's readings than for gravity.
         exact = observed or (plan.header.get(MEASURED_AT) == "antenna" and siting.antenna_m is None)
         sites = _sites(db, plan, log, siting, "observed gravity" if exact else "gravity anomaly")
-        log = reduce_gravity(log, steps.gravity, observed, sites, siting, account)
+        account.tell("reducing gravity")
+        log = reduce_gravity(log, steps.gravity, steps.clean, observed, sites, siting, account)
     if steps.magnetics:
         named = (item for group in plan.streams["observatories"] for item in group.items())
         observatories = [_observatory(db, *item) for item in named]
         sites = _sites(db, plan, log, plan.siting, "magnetics")
+        account.tell("reducing magnetics")
         log = reduce_magnetics(log, steps.magnetics, observatories, sites, account)
     account.shortfalls += lost_readings(merged, log, steps)
     channels = dict(log.channels)
@@ -100,6 +107,36 @@ def _process(db: Database, plan: CruisePlan, account: Account) -> tuple[Samples,
     if loaded and steps.keeps_samples:
         return replace(loaded, lon=lon, lat=lat, seconds=log.seconds, channels=channels), plan
     return Samples(lon, lat, log.seconds, np.full(len(lon), -1), [], channels), plan
+
+
+def _check_scale(db: Database, plan: CruisePlan, account: Account) -> None:
+    """A log cannot say how many mGal a count is, and a wrong scale gives a plausible profile."""
+    if (gravity := plan.steps.gravity) is None:
+        return
+    streams = {name: n for group in plan.streams["streams"] for name, n in group.items()}
+    headers = dict(db.rows(HEADERS, [list(streams.values())]))
+    units = {headers[n].get(READING_UNIT): name for name, n in reversed(streams.items())}
+    if COUNTS in units and "scale" not in gravity.model_fields_set and not gravity.table:
+        meter = headers[streams[units[COUNTS]]].get(INSTRUMENT, "meter")
+        raise MistieError(
+            f"{units[COUNTS]} holds the counts of a {meter}, and does not say what one is worth. "
+            "Set gravity.scale to the mGal in a count, from the meter's calibration sheet."
+        )
+    if units.keys() - {None} == {"mGal"} and abs(gravity.scale - 1) > 0.1:
+        account.notes.append(
+            f"{units['mGal']} is already in mGal, yet gravity.scale multiplies it by "
+            f"{gravity.scale:g}."
+        )
+
+
+def _logs(db: Database, plan: CruisePlan, loaded: Samples | None, account: Account) -> list[Log]:
+    logs = [_loaded_log(loaded, plan, account)] if loaded else []
+    zone = 3600 * (plan.steps.timezone or 0)
+    for group in plan.streams["streams"]:
+        files = (Log(name, *read_stream(db, delivery)) for name, delivery in group.items())
+        shifted = ((f, f.seconds + (zone + clock_shift(plan.steps, f.name))) for f in files)
+        logs += chained([_retimed(file, seconds, account) for file, seconds in shifted])
+    return logs
 
 
 def _with_height(db: Database, plan: CruisePlan, log: Log) -> tuple[Log, dict[str, str]]:

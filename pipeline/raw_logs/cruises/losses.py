@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...engine.shortfalls import Shortfall, count_lost
-from .merging import Log
+from .log import Log
 from .settings import Steps
 
 UNDER = "under [tracks.surveys.NAME]"

@@ -1,7 +1,7 @@
 """Cleans a cruise's logs, navigates it, and puts every channel on one set of times."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -10,10 +10,14 @@ from ....core.arrays import Floats
 from ....core.errors import MistieError
 from ....core.vocabulary.channels import CHANNELS
 from ..cleaning import series
-from ..cleaning.clean import clean, is_angle, require_channels, rewrapped
+from ..cleaning.clean import clean_by_channel, is_angle, require_channels, rewrapped
 from ..cleaning.settings import ChannelCleaning, CleanSettings
 from ..navigation.navigate import Fixes, navigate
 from ..navigation.settings import NavigationSettings
+from ..ship_gravity.settings import ShipGravitySettings
+from ..ship_gravity.waves import filter_waves
+from .log import Log
+from .meter import first_meter, heaves, meter_channel, on_its_beat, on_merged_times
 from .record import Account, Series
 from .settings import Steps
 
@@ -21,51 +25,43 @@ LONGEST_DEFAULT_INTERVAL_S = 60.0
 CHARTED = {*CHANNELS, "reading", "lon", "lat", "speed", "cross_speed", "heading"}
 
 
-@dataclass(frozen=True)
-class Log:
-    """One logger's records. `lon` and `lat` are among the channels if it has positions."""
-
-    name: str
-    seconds: Floats
-    channels: dict[str, Floats]
-
-
-def chained(files: Sequence[Log]) -> list[Log]:
-    """Files with the same channels that follow one another are one log."""
-    chains: list[list[Log]] = []
-    for file in files:
-        for chain in chains:
-            last = chain[-1]
-            if last.channels.keys() == file.channels.keys() and last.seconds[-1] <= file.seconds[0]:
-                chain.append(file)
-                break
-        else:
-            chains.append([file])
-    return [
-        Log(
-            chain[0].name,
-            np.concatenate([file.seconds for file in chain]),
-            {n: np.concatenate([file.channels[n] for file in chain]) for n in chain[0].channels},
-        )
-        for chain in chains
-    ]
-
-
 def merge(logs: Sequence[Log], fixes: Fixes | None, steps: Steps, account: Account) -> Log:
-    if len(logs) == 1 and not (steps.clean or steps.navigates):
-        return logs[0]
+    """A meter's readings are also kept as they were logged, to be filtered at their own rate."""
     known = {name for log in logs for name in log.channels}
+    channel, gravity = meter_channel(known), steps.gravity or ShipGravitySettings()
+    meter: Log | None = None
+    heaving = [heaves(log, channel, gravity) for log in logs]
+    if len(logs) == 1 and not (steps.clean or steps.navigates):
+        if not (heaving[0] and steps.gravity):
+            return logs[0]
+        meter = first_meter([on_its_beat(logs[0], channel)], channel, gravity.max_gap_s)
+        return replace(logs[0], meter=_placed(meter, logs, gravity.max_gap_s))
     untouched = dict.fromkeys(known, ChannelCleaning(despike=False))
     settings = steps.clean or CleanSettings(clock="off", channels=untouched)
     require_channels(settings, known)
     angles = {n for n in known if is_angle(n, settings.channels.get(n, ChannelCleaning()))}
-    logs = [_cleaned(log, settings, account) for log in logs]
+    # Neither waves nor the Eötvös correction would cancel once they were bridged or smoothed.
+    kept = {channel: "delete", "lon": "despike", "lat": "despike"} if any(heaving) else {}
+    logs, unsmoothed = list(logs), []
+    for n, waves in enumerate(heaving):
+        account.tell(f"cleaning {logs[n].name}")
+        own = _sparing(settings, channel, steps) if waves else settings
+        logs[n] = on_its_beat(logs[n], channel) if waves else logs[n]
+        until = kept | ({} if waves else {channel: "bridge"})
+        logs[n], early = _cleaned(logs[n], own, until, account)
+        unsmoothed.append(early)
     gap, interval = settings.max_gap_s, settings.resample_s
     if steps.navigates:
         navigation = steps.navigation or NavigationSettings()
         track = _navigated(logs, angles, fixes, navigation, gap, account)
         angles.add("lon")
         logs = [track, *(_without_positions(log) for log in logs)]
+    if channel in known and (steps.gravity or any(heaving)):
+        meter = first_meter(unsmoothed, channel, gravity.max_gap_s)
+        as_logged = any(heaving) and not steps.navigates
+        meter = _placed(meter, unsmoothed if as_logged else logs, gravity.max_gap_s)
+    del unsmoothed, early
+    account.tell("merging the logs")
     intervals = [series.usual_interval(log.seconds) for log in logs]
     if interval is None and all(np.array_equal(log.seconds, logs[0].seconds) for log in logs):
         seconds = logs[0].seconds
@@ -77,18 +73,45 @@ def merge(logs: Sequence[Log], fixes: Fixes | None, steps: Steps, account: Accou
     if len(seconds) < 2:
         raise MistieError("Fewer than two samples are left. Is clean.resample_s too long?")
     channels = _on_times(logs, angles, seconds, interval or min(intervals), gap, account.notes)
+    if meter and not steps.gravity and (interval or 0) > 1.5 * series.usual_interval(meter.seconds):
+        calm = filter_waves(meter.seconds, meter.channels[channel], None, gravity.max_gap_s)
+        channels[channel] = on_merged_times(meter, calm.values, seconds, channel, steps.clean)
+        account.notes += calm.notes
     for log in logs if interval else ():
         for name in (name for name in log.channels if name in CHARTED):
             before = Series(log.seconds, log.channels[name])
             account.step(name, "resample", before, Series(seconds, channels[name]))
-    return Log(logs[0].name, seconds, channels)
+    return Log(logs[0].name, seconds, channels, meter)
+
+
+def _sparing(settings: CleanSettings, channel: str, steps: Steps) -> CleanSettings:
+    """A crest is no spike. With no gravity step, a despike that is asked for is still made."""
+    rule = settings.channels.get(channel, ChannelCleaning())
+    if not steps.gravity and "despike" in rule.model_fields_set:
+        return settings
+    spared = {channel: rule.model_copy(update={"despike": False})}
+    return settings.model_copy(update={"channels": settings.channels | spared})
+
+
+def _placed(meter: Log, logs: Sequence[Log], gap: float) -> Log:
+    """With the ship's position at each reading, straight from the logs that give positions."""
+    tracks = []
+    for log in (log for log in logs if {"lon", "lat"} <= set(log.channels)):
+        rows = np.flatnonzero(np.isfinite(log.seconds + log.channels["lon"] + log.channels["lat"]))
+        seconds, first = np.unique(log.seconds[rows], return_index=True)
+        tracks.append(Log("", seconds, {n: log.channels[n][rows[first]] for n in ("lon", "lat")}))
+    place = _on_times(tracks, {"lon"}, meter.seconds, 0, gap, [])
+    return replace(meter, channels=meter.channels | place)
 
 
 def _without_positions(log: Log) -> Log:
     return replace(log, channels={n: v for n, v in log.channels.items() if n not in ("lon", "lat")})
 
 
-def _cleaned(log: Log, settings: CleanSettings, account: Account) -> Log:
+def _cleaned(
+    log: Log, settings: CleanSettings, until: dict[str, str], account: Account
+) -> tuple[Log, Log]:
+    """The log, and the channels of `until` as they were after the step that it names."""
     own = {
         "channels": {name: r for name, r in settings.channels.items() if name in log.channels},
         "bad": [
@@ -98,16 +121,21 @@ def _cleaned(log: Log, settings: CleanSettings, account: Account) -> Log:
         ],
         "resample_s": None,
     }
-    done = clean(log.seconds, log.channels, settings.model_copy(update=own))
-    for found in done.breaks:
+    breaks, each = clean_by_channel(log.seconds, log.channels, settings.model_copy(update=own))
+    seconds, channels, early = log.seconds, {}, {}
+    for found in breaks:
         verdict = {"repaired": found.is_jump, "reason": found.reason}
         account.add("clock", stream=log.name, seconds=found.time, size=found.seconds, **verdict)
-    for name, steps in done.steps.items():
+    for name, steps in each:
+        seconds, channels[name] = steps[-1].time, steps[-1].values
+        if name in until:
+            made = {step.name: step.values for step in steps}
+            early[name] = made.get(until[name], made["delete"])
         for before, after in pairwise(steps):
             if after.changed and (name in CHARTED or name in settings.channels):
                 sides = Series(before.time, before.values), Series(after.time, after.values)
                 account.step(name, after.name, *sides)
-    return Log(log.name, done.time, done.channels)
+    return Log(log.name, seconds, channels), Log(log.name, seconds, early)
 
 
 def _on_times(

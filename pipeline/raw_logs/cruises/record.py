@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ....core.arrays import Floats
+from ....core.progress import say
 from ...engine.shortfalls import Shortfall
 
 # More than a strip chart has pixels.
@@ -51,6 +52,12 @@ class Account:
     rows: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     shortfalls: list[Shortfall] = field(default_factory=list)
+    # The cruise's name, if it is long enough for its progress to be shown.
+    shown_as: str | None = None
+
+    def tell(self, doing: str) -> None:
+        if self.shown_as:
+            say(f"{self.shown_as}: {doing}.")
 
     def step(self, channel: str, name: str, before: Series, after: Series) -> Series:
         counts = (int(np.isfinite(series.values).sum()) for series in (before, after))

@@ -12,22 +12,40 @@ from ....core.earth.sites import Sites
 from ....core.earth.sphere import distance_km, to_xyz
 from ....core.errors import MistieError
 from ....core.series.gaps import interpolate
+from ...engine.shortfalls import Shortfall
 from ...records.siting import Siting
+from ..cleaning.series import usual_interval
+from ..cleaning.settings import CleanSettings
 from ..magnetics import anomaly
 from ..magnetics.diurnal import Observatory
 from ..magnetics.settings import MagneticSettings
-from ..ship_gravity.reduction import MeterReading, ObservedGravity, reduce_ship_gravity
+from ..ship_gravity.reduction import (
+    MeterReading,
+    ObservedGravity,
+    ShipGravity,
+    reduce_ship_gravity,
+    uncalibrate,
+)
 from ..ship_gravity.settings import ShipGravitySettings
-from .merging import Log
+from .log import Log
+from .meter import meter_channel, on_merged_times
 from .record import Account, Series
 
 # No meter's counter is taken for gravity itself above this.
 ABSOLUTE_MGAL = 900_000
+# The RMS of waves in an anomaly that earns a warning.
+WAVES_MGAL = 0.5
+WAVES = (
+    f"the anomaly still holds waves or noise of over {WAVES_MGAL} mGal RMS",
+    "Raise `gravity.filter_s` under [tracks.surveys.NAME]. If the meter was logged less often than "
+    "every 4 s, use its filtered channel.",
+)
 
 
 def reduce_gravity(
     log: Log,
     settings: ShipGravitySettings,
+    cleaning: CleanSettings | None,
     observed: bool,
     sites: Sites,
     siting: Siting,
@@ -35,7 +53,13 @@ def reduce_gravity(
 ) -> Log:
     """`observed` says that `gravity` is a loaded survey's, and so already includes Eötvös."""
     rows, back = _in_order(log.seconds)
-    seconds, given = log.seconds[rows], {name: v[rows] for name, v in log.channels.items()}
+    meter = None if observed else log.meter
+    if meter:
+        seconds, given = meter.seconds, meter.channels
+    else:
+        used = {"lon", "lat", "reading", "gravity", "eotvos"} & set(log.channels)
+        seconds, given = log.seconds[rows], {name: log.channels[name][rows] for name in used}
+    channel = "gravity" if observed else meter_channel(given)
     measured: MeterReading | ObservedGravity
     if observed:
         measured = ObservedGravity(given["gravity"], given.get("eotvos"))
@@ -52,14 +76,10 @@ def reduce_gravity(
         )
     densities = siting.water_density, siting.lake_density
     lift = free_air_at(sites, 0, "WGS84", False, *densities) - free_air_anomaly(0, sites.lat)
-    _account_for(
-        sites,
-        lift,
-        log.channels["reading" if "reading" in given and not observed else "gravity"],
-        "gravity",
-        account,
-    )
-    done = reduce_ship_gravity(seconds, given["lon"], given["lat"], measured, settings, lift[rows])
+    _account_for(sites, lift, log.channels[channel], "gravity", account)
+    merged = log.seconds[rows]
+    lift = np.interp(seconds, merged, lift[rows]) if meter else lift[rows]
+    done = reduce_ship_gravity(seconds, given["lon"], given["lat"], measured, settings, lift)
     _record(account, "gravity", seconds, done.steps)
     account.notes += done.notes
     times = sorted(tie.time.timestamp() for tie in settings.ties)
@@ -67,10 +87,24 @@ def reduce_gravity(
         account.add("drift", start_seconds=times[:-1], end_seconds=times[1:], drift=done.drifts)
     made = {"gravity": done.gravity, "free_air": done.free_air}
     made |= {name: v for name, v in done.corrections.items() if name in ("eotvos", "tide")}
+    waves = done.waves
+    if meter:
+        if "filter" in done.steps and usual_interval(merged) > 1.5 * usual_interval(seconds):
+            made = {channel: _filtered_reading(done, settings)} | made
+        made = {n: on_merged_times(meter, v, merged, channel, cleaning) for n, v in made.items()}
+        waves = np.interp(merged, seconds, waves)
+    if rough := int((np.isfinite(made["free_air"]) & (waves > WAVES_MGAL)).sum()):
+        account.shortfalls.append(Shortfall("reading", (), *WAVES, rough))
     channels = dict(log.channels)
     if channels.pop("bouguer", None) is not None:
         account.notes.append("The loaded bouguer is left out, since free_air was computed anew.")
     return replace(log, channels=channels | {n: np.r_[v, np.nan][back] for n, v in made.items()})
+
+
+def _filtered_reading(done: ShipGravity, settings: ShipGravitySettings) -> Floats:
+    """In the meter's own units. Decimated with its waves, a reading would be aliased."""
+    level = done.corrections.get("ties", done.corrections.get("offset", 0.0))
+    return uncalibrate(done.steps["filter"] - level, settings)
 
 
 def reduce_magnetics(

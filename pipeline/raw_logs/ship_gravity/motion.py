@@ -52,6 +52,14 @@ def track_eotvos(time: Floats, lon: Floats, lat: Floats, max_gap_s: float = 120)
     return eotvos(lat, np.hypot(east, north), np.degrees(np.arctan2(east, north)))
 
 
+def blackman(width_s: float, step_s: float) -> Floats:
+    """The weights of a Blackman window, `width_s` from end to end. They sum to 1."""
+    half = int(width_s / 2 / step_s)
+    phase = 2 * np.pi * np.arange(-half, half + 1) * step_s / (width_s or 1)
+    window = 0.42 + 0.5 * np.cos(phase) + 0.08 * np.cos(2 * phase)
+    return np.asarray(window / window.sum())
+
+
 def low_pass(
     time: Floats, values: Floats, width_s: float, max_gap_s: float, ends: bool = False
 ) -> Floats:
@@ -71,12 +79,10 @@ def low_pass(
         # The second term bounds memory when readings come in bursts.
         step = max(float(np.median(np.diff(t))), (t[-1] - t[0]) / (20 * len(t)))
         even = np.linspace(t[0], t[-1], round((t[-1] - t[0]) / step) + 1)
-        half = int(width_s / 2 / step)
-        phase = 2 * np.pi * np.arange(-half, half + 1) * step / width_s
-        window = 0.42 + 0.5 * np.cos(phase) + 0.08 * np.cos(2 * phase)
+        window = blackman(width_s, step)
         total = oaconvolve(np.interp(even, t, v - v[0]), window, "same")
         weight = oaconvolve(np.ones(len(even)), window, "same")
-        keep = ends | (np.minimum(t - t[0], t[-1] - t) >= half * step)
+        keep = ends | (np.minimum(t - t[0], t[-1] - t) >= len(window) // 2 * step)
         smooth[rows[keep]] = np.interp(t[keep], even, total / weight) + v[0]
     return smooth
 

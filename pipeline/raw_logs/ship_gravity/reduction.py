@@ -9,13 +9,12 @@ from ....core.arrays import Bools, Floats
 from ....core.earth.anomalies import free_air_anomaly, free_air_correction
 from ....core.earth.tide import tide_correction
 from ....core.errors import MistieError
-from ....core.series.gaps import interpolate, require_rising, stretches
+from ....core.series.gaps import interpolate, require_rising
 from .motion import in_turn, low_pass, track_eotvos
 from .settings import ShipGravitySettings, TurnSettings
+from .waves import filter_waves
 
-METER_FILTER_S = 240.0
-# The most error that bridging missing readings may let through the filter.
-MAX_LEAK_MGAL = 1.0
+TIDE_SAMPLES = 100_000
 
 
 @dataclass(frozen=True)
@@ -49,6 +48,8 @@ class ShipGravity:
     arbitrary_level: bool
     # What the user should be told.
     notes: list[str]
+    # The RMS of the waves that the filter left around each sample.
+    waves: Floats
 
 
 def calibrate(reading: Floats, settings: ShipGravitySettings) -> Floats:
@@ -62,6 +63,20 @@ def calibrate(reading: Floats, settings: ShipGravitySettings) -> Floats:
             f"which runs from {counter[0]:g} to {counter[-1]:g}."
         )
     return np.asarray(np.interp(reading, counter, mgal) * settings.scale)
+
+
+def uncalibrate(mgal: Floats, settings: ShipGravitySettings) -> Floats:
+    """The inverse of `calibrate`."""
+    if not settings.table:
+        return mgal / settings.scale
+    counter, table = np.array(sorted(settings.table, key=lambda row: row[1])).T
+    return np.asarray(np.interp(mgal / settings.scale, table, counter))
+
+
+def mgal_per_unit(settings: ShipGravitySettings) -> float:
+    """The mean slope of the calibration."""
+    first, last = (settings.table[0], settings.table[-1]) if settings.table else ((0, 0), (1, 1))
+    return settings.scale * (last[1] - first[1]) / (last[0] - first[0])
 
 
 def tie_offsets(settings: ShipGravitySettings) -> tuple[Floats, Floats]:
@@ -121,13 +136,17 @@ def reduce_ship_gravity(
         add("offset", np.full(len(time), settings.offset))
 
     # Filtering comes before the shift for lag, which would interpolate across missing waves.
-    width = (METER_FILTER_S if meter else 0) if settings.filter_s is None else settings.filter_s
-    if width:
-        steps["filter"] = _filter(time, latest(), width, gap)
+    asked = settings.filter_s if meter else settings.filter_s or 0
+    filtered = filter_waves(time, latest(), asked, gap)
+    notes += filtered.notes
+    if width := filtered.width_s:
+        steps["filter"] = filtered.values
     if settings.lag_s:
         steps["lag"] = interpolate(time + settings.lag_s, time, latest(), gap)
     if meter if settings.tide is None else settings.tide:
-        add("tide", tide_correction(time, lon, lat))
+        # In parts, since the formulas hold some thirty arrays at once.
+        parts = (slice(n, n + TIDE_SAMPLES) for n in range(0, len(time), TIDE_SAMPLES))
+        add("tide", np.concatenate([tide_correction(time[p], lon[p], lat[p]) for p in parts]))
     if meter or settings.replace_eotvos:
         felt = low_pass(time, track_eotvos(time, lon, lat, gap), settings.meter_filter_s, gap)
         add("eotvos", low_pass(time, felt, width, gap))
@@ -160,7 +179,9 @@ def reduce_ship_gravity(
         notes.append("With no port ties the level is arbitrary: it rests on the given offset.")
     gravity = latest()
     steps["free_air"] = free_air
-    return ShipGravity(gravity, free_air, steps, corrections, turning, drifts, arbitrary, notes)
+    return ShipGravity(
+        gravity, free_air, steps, corrections, turning, drifts, arbitrary, notes, filtered.waves
+    )
 
 
 def _check(source: MeterReading | ObservedGravity, settings: ShipGravitySettings) -> None:
@@ -179,25 +200,3 @@ def _check(source: MeterReading | ObservedGravity, settings: ShipGravitySettings
         )
     if (settings.lag_s or settings.meter_filter_s) and not settings.replace_eotvos:
         raise MistieError("For observed gravity, lag_s and meter_filter_s need replace_eotvos.")
-
-
-def _filter(time: Floats, values: Floats, width_s: float, max_gap_s: float) -> Floats:
-    """`low_pass`, less the samples where missing readings leave waves uncancelled.
-
-    Heave reaches hundreds of mGal, so a few lost seconds can leave a smooth bump of tens.
-    """
-    smooth = low_pass(time, values, width_s, max_gap_s)
-    for rows in stretches(time, values, max_gap_s):
-        t, waves = time[rows], np.abs(values[rows] - smooth[rows])
-        if len(rows) < 2 or np.isnan(waves).all():
-            continue
-        intervals = np.diff(t)
-        step = np.median(intervals)
-        lost_s = np.where(intervals > 1.5 * step, intervals - step, 0)
-        lost_so_far = np.r_[0, np.cumsum(lost_s)]
-        near = np.interp(t + width_s / 2, t, lost_so_far)
-        near -= np.interp(t - width_s / 2, t, lost_so_far)
-        # The window's area is 0.42 of its width, and a wave's peak about twice its median size.
-        leak = 2 * np.nanmedian(waves) * near / (0.42 * width_s)
-        smooth[rows[leak > MAX_LEAK_MGAL]] = np.nan
-    return smooth

@@ -40,7 +40,7 @@ class TurnSettings(Settings):
 
 
 class ShipGravitySettings(Settings):
-    """`tide` and `filter_s` default to on and 240 s for a meter, and off for observed gravity."""
+    """For a meter, `tide` defaults to on and `filter_s` to 240 s or more. Otherwise, to off."""
 
     scale: FiniteFloat = 1
     table: list[Pair] = []  # noqa: RUF012

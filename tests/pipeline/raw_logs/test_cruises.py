@@ -11,7 +11,8 @@ from mistie.core.settings.recipe import read_recipe
 from mistie.db import connect
 from mistie.loaders import load
 from mistie.pipeline import run
-from mistie.pipeline.raw_logs.cruises.merging import Log, chained, merge
+from mistie.pipeline.raw_logs.cruises.log import Log, chained
+from mistie.pipeline.raw_logs.cruises.merging import merge
 from mistie.pipeline.raw_logs.cruises.record import Account
 from mistie.pipeline.raw_logs.cruises.settings import Steps
 from mistie.pipeline.runner import stale

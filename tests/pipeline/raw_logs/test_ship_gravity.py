@@ -77,5 +77,13 @@ def test_a_raw_dgs_log_reduces_to_a_smooth_profile(reference):
     profile = result.free_air[np.isfinite(result.free_air)]
     assert len(profile) > 700 and np.abs(np.diff(profile)).max() < 0.1
     assert result.arbitrary_level and "arbitrary" in result.notes[0]
+    # The stamps show a lost record, but the waves show that none was lost.
+    slipped = np.insert(log[:-1, 1], 500, np.nan)
+    assert np.isnan(reduce(MeterReading(slipped), track).free_air[400:600]).all()
     log[500:505, 1] = np.nan
-    assert np.isnan(reduce(MeterReading(log[:, 1]), track).free_air[400:600]).all()
+    mended = reduce(MeterReading(log[:, 1]), track).free_air
+    assert mended == pytest.approx(result.free_air, abs=0.1, nan_ok=True)
+    log[485:515, 1] = np.nan
+    holed = reduce(MeterReading(log[:, 1]), track)
+    assert np.isnan(holed.free_air[420:580]).all()
+    assert np.nanmax(np.abs(holed.steps["eotvos"] - result.steps["eotvos"])) < 1
