@@ -79,8 +79,17 @@ def open_file(path: Path, options: ReadOptions, kind: str | None = None) -> Cont
         raise FileError(path, f"it holds a ship's track, not {kind}. Leave out --as.")
     read = chosen.reader()
     others = companions(path) if chosen is _named_format(path) else []
+
+    def opened(options: ReadOptions) -> Contents:
+        return read(path, for_kind(options, kind), others)
+
     with WidthsOffer(opening if plain else "", options) as offer:
-        contents = completed(path, read(path, for_kind(options, kind), others), kind)
+        if plain and not options.widths and (kind == "stream" or not (kind or options.columns)):
+            from .logged_tables import open_table
+
+            contents = completed(path, open_table(path, options, kind, opened), kind)
+        else:
+            contents = completed(path, opened(options), kind)
     contents.batches = offer.during(contents.batches)
     fixed = chosen in MGD77 or chosen in STREAMS
     if fixed and (options.columns or options.units or options.crs):

@@ -118,7 +118,7 @@ def _stream_table() -> Reader:
 GRAVIMETER = Format(_gravimeter, rf"\s*/\s+CG-[56]\s|{MICRO_G}|{BURRIS}", ())
 NMEA = Format(
     _nmea,
-    r"(?s)(.*?[\r\n])??(?![#/])[^$\r\n]{0,60}\$[A-Z]{2}"
+    r"(?s)(.*?[\r\n])??(?![#/])[^$\r\n]{0,99}\$[A-Z][A-Z0-9]"
     r"(GGA|GNS|RMC|GLL|ZDA|VTG|HD[TGM]|THS|VHW|VBW|DPT|DB[TS]),",
     (),
 )

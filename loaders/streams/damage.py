@@ -64,7 +64,7 @@ def without_cut_end(blocks: Iterable[Block], passed: PassedOver) -> Iterator[Blo
     """A last line with no line end may stop inside a number, and still look whole."""
     above: list[str] = []
     for block in blocks:
-        if block.unterminated and len(above) > 1 and _stops_early(block.text_of(0), above):
+        if block.unterminated and len(above) > 2 and _stops_early(block.text_of(0), above):
             passed.add(CUT, np.ones(len(block), bool), block)
         else:
             above = (above + block.text[-20:].to_pylist())[-20:]
@@ -72,10 +72,10 @@ def without_cut_end(blocks: Iterable[Block], passed: PassedOver) -> Iterator[Blo
 
 
 def _stops_early(text: str, above: list[str]) -> bool:
-    """Whether the last cell, or its fraction, is shorter than in all the lines above."""
+    """Whether the last cell, or its fraction, is shorter than the one length that they have above."""
     if re.search(r"\*[0-9A-Fa-f]{2}\s*$", text):
         return False
     last, *others = (re.split(r"[\s,;]", one.rstrip())[-1] for one in (text, *above))
     if all("." in other for other in others):
         last, *others = (one.partition(".")[2] for one in (last, *others))
-    return len(last) < min(map(len, others))
+    return len(set(map(len, others))) == 1 and len(last) < len(others[0])

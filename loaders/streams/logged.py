@@ -90,10 +90,10 @@ class Log:
         stamps = Stamps(self.path, self.form if stamped else None, self.options, self.notes)
         return map(stamps.split, without_cut_end(self._blocks, self.passed))
 
-    def pass_over(self, bad: Bools, block: Block) -> None:
+    def pass_over(self, bad: Bools, block: Block, what: str = GARBLED) -> None:
         ends = (block.numbers == self.sample.numbers[0]) | block.unterminated
         self.passed.add(CUT, bad & ends, block)
-        self.passed.add(GARBLED, bad & ~ends, block)
+        self.passed.add(what, bad & ~ends, block)
 
     def compare_clocks(self, lags: Floats) -> None:
         """`lags` are microseconds by which stamps follow the instrument's own times."""

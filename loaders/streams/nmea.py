@@ -1,7 +1,6 @@
 """NMEA 0183 logs of positions, speeds, headings and depths, with or without a logger's stamps."""
 
-import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator
 from datetime import date
 from pathlib import Path
@@ -12,24 +11,20 @@ import pyarrow.compute as pc
 
 from ...core.arrays import Bools, Floats, Ints, carried
 from ...core.errors import FileError, UsageError
-from ..columns.instants import DAY, HOUR, SECOND
-from ..columns.times import TimeReader
+from ..columns.instants import DAY, HOUR
 from ..reader import Contents, ReadOptions, note_once, parse_pairs
 from ..text.blocks import Block, flags
-from ..text.numerals import Spelling
-from ..text.raw import Column
 from .datums import Datum
-from .records import Records, filled_blocks, stream_contents
+from .logged import Log
+from .records import Records, stream_contents
 from .sentences import FIELDS, TIMED, Sentences, checksums
+from .stamps import Stamps, part, time_in_name
 from .talkers import OF_A_FIX, Senders, Talkers, contradicted
 
-_LINE = r"^[^$]*\$[A-Z][A-Z0-9]{3,}(,[^*$]*)?(\*[0-9A-Fa-f]{2})?[\s\x22]*$"
-_STAMP_PART = r"\d+(?:\.\d+)?|[A-Za-z]{2,}"
-_DAY_OF_YEAR = r"^(?P<year>\d\d|\d{4})[+:](?P<day_of_year>\d{3}):(?P<time>.*)$"
-# A serial line drops a character now and then. With more than both of these, something is wrong.
-MOST_GARBLED, MOST_GARBLED_SHARE = 5, 0.1
-# A logger stamps a sentence well within this of the time that the receiver gives.
-MOST_LAG_SECONDS = 2
+_LINE = r"^[^$]*\$[A-Z][A-Z0-9]{3,}(,[^*$]*)?(\*[0-9A-Fa-f]{2}([,;\t][^$]*)?)?[\s\x22]*$"
+_UNREAD = "Damaged or foreign lines, of no type that is read,"
+# A logger that stamps each packet of sentences still stamps more of the lines than this.
+FEWEST_STAMPED_SHARE = 0.02
 _CHANNELS = [*OF_A_FIX, "heading", "magnetic_heading", "speed", "cross_speed", "depth"]
 _CHANNELS += ["depth_below_transducer"]
 # What to say of a log that has the first channel but not the second.
@@ -44,20 +39,17 @@ _INSTEAD = {
 
 
 def read(path: Path, options: ReadOptions, companions: list[Path]) -> Contents:
-    notes: list[str] = []
-    return stream_contents("NMEA 0183", path, options, _Log(path, options, notes).records(), notes)
+    log = Log(path, options)
+    return stream_contents("NMEA 0183", path, options, _Sentences(log).records(), log.notes)
 
 
-class _Log:
-    def __init__(self, path: Path, options: ReadOptions, notes: list[str]) -> None:
-        self.path, self.options, self.notes = path, options, notes
-        self.stamps = TimeReader(Spelling(), options.date_order, "")
-        # The form of the logger's stamps, with 0 for each number. Empty if there are none.
-        self.shape: str | None = None
+class _Sentences:
+    def __init__(self, log: Log) -> None:
+        self.log, self.path, self.notes = log, log.path, log.notes
+        options, notes = log.options, log.notes
         self.summed: dict[str, bool] = {}
-        self.passed: Counter[str] = Counter()
-        self.first_passed: dict[str, int] = {}
-        self.lag = 0.0
+        self.total = 0
+        self._choose_clock()
         self.added = parse_pairs(options.offset, "--offset", "depth=6.5")
         self.datum = Datum(bool({"lon", "lat"} & self.added.keys()), notes)
         asked = (options.talker or "").upper().replace(",", " ").split()
@@ -71,20 +63,31 @@ class _Log:
             raise UsageError(
                 f"--date takes a date like 2014-08-01, not {options.date!r}."
             ) from None
-        self.first_midnight = np.nan if day is None else day.days * DAY
+        self.given_midnight = np.nan if day is None else day.days * DAY
+
+    def _choose_clock(self) -> None:
+        """The logger's, unless it stamps only some of the sentences and they have their own."""
+        sample = self.log.sample
+        stamped = ~np.isnan(part(sample, self.log.form).since)
+        read, timed = (sample.matching(rf"\$\w\w({'|'.join(of)}),") for of in (FIELDS, TIMED))
+        share = stamped[read].sum() / max(read.sum(), 1)
+        self.packets = share < 0.8 and stamped.sum() > max(1, FEWEST_STAMPED_SHARE * len(sample))
+        self.stamped = share > 0.5 or (self.packets and not timed.any())
+        # The time of the packet that the last block ended in.
+        self.packet = np.nan
+        if (read & ~stamped & sample.matching(r"^[^$]*\d[^$]*\$")).sum() > read.sum() / 2:
+            self.notes.append(
+                "What stands before the sentences is not a stamp with a date and a time, so their "
+                "own times were used."
+            )
 
     def records(self) -> Iterator[Records]:
-        total = kept = 0
-        for block in filled_blocks(self.path, self.options):
-            if len(block := block.keep(~block.opening_with(b"#!", "^[#!]"))):
-                found = self._block(block)
-                total, kept = total + len(block), kept + len(found.instants)
-                yield found
-        if (garbled := self.passed["Garbled lines"]) > max(
-            MOST_GARBLED, MOST_GARBLED_SHARE * total
-        ):
-            cause = f"this line is garbled or fails its checksum, as do {garbled:,} of {total:,}."
-            raise FileError(self.path, cause, self.first_passed["Garbled lines"])
+        kept = 0
+        for instants, block in self.log.lines(self.stamped):
+            found = self._block(block, self._spread(instants, block))
+            kept += len(found.instants)
+            yield found
+        self.log.passed.refuse_if_many(self.total, "is garbled or fails its checksum")
         if not kept:
             raise FileError(
                 self.path, "no sentence gives a valid position, speed, heading or depth."
@@ -93,33 +96,30 @@ class _Log:
             heard = ", ".join(sorted(self.talkers.heard))
             raise FileError(self.path, f"it has no talker {talker!r}, only {heard}.")
         self.notes += [n for (a, b), n in _INSTEAD.items() if a in self.seen and b not in self.seen]
-        for what, count in self.passed.items():
-            line = self.first_passed[what]
-            self.notes.append(f"{what} were passed over: {count:,}, the first on line {line}.")
-        if abs(self.lag) > MOST_LAG_SECONDS:
-            self.notes.append(
-                f"Warning: the logger's clock, which was used, is {abs(self.lag):,.1f} s "
-                f"{'ahead of' if self.lag > 0 else 'behind'} the receiver's."
-            )
+        self.log.report("receiver")
 
-    def _pass_over(self, what: str, which: Bools, block: Block) -> None:
-        if which.any():
-            self.passed[what] += int(which.sum())
-            self.first_passed.setdefault(what, int(block.numbers[which][0]))
+    def _spread(self, instants: Floats, block: Block) -> Floats:
+        """A sentence that starts its line has the stamp of its packet."""
+        if self.stamped and self.packets:
+            bare = np.isnan(instants) & block.opening_with(b"$", r"^\$")
+            instants = carried(instants, ~bare, self.packet)
+            self.packet = instants[-1]
+        return instants
 
-    def _block(self, block: Block) -> Records:
-        stamp, rest = _cut(block.text, "$")
-        body, given = _cut(pc.ascii_rtrim(rest, ' \t\n"'), "*")
-        stamp = pc.ascii_trim(stamp, ' \t,;:"')
+    def _block(self, block: Block, instants: Floats) -> Records:
+        body, given = _cut(pc.ascii_rtrim(_cut(block.text, "$")[1], ' \t\n"'), "*")
+        given = pc.utf8_slice_codeunits(given, 0, 2)
         summed = flags(pc.not_equal(given, ""))
         garbled = ~block.matching(_LINE)
         garbled |= summed & flags(pc.not_equal(pc.ascii_upper(given), checksums(body)))
-        garbled |= self._misshapen(stamp, garbled)
+        if self.stamped:
+            garbled |= np.isnan(instants) & (not self.packets)
         senders = Senders.of(body)
         values: dict[str, Floats] = defaultdict(lambda: np.full(len(block), np.nan))
-        invalid, invented, timed = np.zeros((3, len(block)), bool)
+        invalid, invented, timed, read = np.zeros((4, len(block)), bool)
         for kind in FIELDS:
             rows = senders.rows(kind=kind)
+            read |= rows
             timed |= rows & (kind in TIMED)
             # Where a type has checksums, a sentence without one has been cut short.
             if rows.any() and self.summed.setdefault(kind, bool(summed[rows].mean() >= 0.5)):
@@ -132,8 +132,8 @@ class _Log:
                 invented[rows] = sentences.invented & ~sentences.garbled
         clock, midnight = values["clock"], values["midnight"]
         del values["clock"], values["midnight"]
-        if self.shape:
-            instants = self._logged(block, stamp, ~garbled, clock)
+        if self.stamped:
+            self.log.compare_clocks((instants - clock + DAY / 2) % DAY - DAY / 2)
         else:
             instants = self._own(block, timed, clock, midnight)
         invalid |= _disowned(senders, clock, invented, values)
@@ -141,9 +141,13 @@ class _Log:
         useful = np.zeros(len(block), bool)
         for found in values.values():
             useful |= ~np.isnan(found)
-        self._pass_over("Garbled lines", garbled, block)
-        self._pass_over("Sentences marked invalid", invalid & ~garbled, block)
-        self._pass_over("Sentences with no time", useful & np.isnan(instants), block)
+        self.total += int(read.sum())
+        # A stamp on a line of its own leaves no record.
+        garbled &= ~flags(pc.equal(block.text, "\n"))
+        self.log.pass_over(garbled & read, block)
+        self.log.pass_over(garbled & ~read, block, _UNREAD)
+        self.log.passed.add("Sentences marked invalid", invalid & ~garbled, block)
+        self.log.passed.add("Sentences with no time", useful & np.isnan(instants), block)
         return _merged(block.numbers, instants, values, useful & ~np.isnan(instants))
 
     def _settle(
@@ -165,50 +169,28 @@ class _Log:
         self.datum.remove(block, values, ~self.talkers.other_receivers(senders))
         if "lon" in values:
             second = contradicted(values["lon"], values["lat"], clock)
-            self._pass_over("Second positions for one instant (another receiver's?)", second, block)
+            what = "Second positions for one instant (another receiver's?)"
+            self.log.passed.add(what, second, block)
             for name in values.keys() & OF_A_FIX:
                 values[name][second] = np.nan
         if "antenna_altitude" in self.seen and (values["geoid_separation"] == 0).any():
             note = "The geoid separation is 0, so antenna_altitude may be from the ellipsoid."
             note_once(self.notes, note)
 
-    def _misshapen(self, stamps: pa.StringArray, garbled: Bools) -> Bools:
-        """Stamps that are not written as most are."""
-        if self.shape is None and not garbled.all():
-            shapes = pc.replace_substring_regex(stamps.filter(~garbled)[:1000], _STAMP_PART, "0")
-            self.shape = Counter(shapes.to_pylist()).most_common(1)[0][0]
-        if not self.shape:  # What comes before a sentence is then only noise on the line.
-            return garbled
-        marks = (f"(?:{_STAMP_PART})" if c == "0" else f"\\x{{{ord(c):x}}}" for c in self.shape)
-        return ~flags(pc.match_substring_regex(stamps, f"^{''.join(marks)}$"))
-
-    def _logged(self, block: Block, stamps: pa.StringArray, good: Bools, clock: Floats) -> Floats:
-        instants = np.full(len(block), np.nan)
-        if not good.any():
-            return instants
-
-        def column(cells: pa.StringArray) -> Column:
-            return Column(self.path, "time stamp", cells, block.numbers[good])
-
-        cells = stamps.filter(good)
-        first = cells[0].as_py()
-        self.stamps.unit = "unix" if re.fullmatch(r"\d{9,10}(\.\d+)?", first) else ""
-        if re.match(_DAY_OF_YEAR, first):
-            for short, century in ((r"^([89]\d\+)", "19"), (r"^([0-7]\d\+)", "20")):
-                cells = pc.replace_substring_regex(cells, short, century + r"\1")
-            parts = pc.extract_regex(cells, _DAY_OF_YEAR)
-            columns = {part.name: column(pc.struct_field(parts, part.name)) for part in parts.type}
-        else:
-            if re.search(r"[,;\t]", first):
-                cells = pc.replace_substring_regex(cells, r"[,;\t]\s*", " ")
-            columns = {"time": column(cells)}
-        if self.shape == "0:0:0":
-            raise column(cells).error(0, "has no date.")
-        instants[good] = self.stamps.read(columns)
-        lags = ((instants - clock + DAY / 2) % DAY - DAY / 2) / SECOND
-        if len(lags := lags[~np.isnan(lags)]):
-            self.lag = max(self.lag, float(np.median(lags)), key=abs)
-        return instants
+    def _first_midnight(self, clock: float) -> float:
+        """For sentences with no date: from --date, a packet's stamp or the name of the file."""
+        if not np.isnan(self.given_midnight):
+            return self.given_midnight
+        if self.packets:
+            stamps = Stamps(self.path, self.log.form, self.log.options, self.notes)
+            near = np.fmin.reduce(stamps.split(self.log.sample)[0])
+            return float(np.round((near - clock) / DAY) * DAY)
+        near = time_in_name(self.path)
+        midnight = float(np.round((near - clock) / DAY) * DAY)
+        if not abs(midnight + clock - near) <= HOUR:
+            return np.nan
+        self.notes.append("The date is from the file's name, whose time fits the first sentence.")
+        return midnight
 
     def _own(self, block: Block, timed: Bools, clock: Floats, midnight: Floats) -> Floats:
         """A sentence with no time of its own has that of the last one that should have one."""
@@ -223,7 +205,7 @@ class _Log:
             known = origins[~np.isnan(origins)]
             start = before // DAY * DAY
             if np.isnan(start):
-                start = known[0] if len(known) else self.first_midnight
+                start = known[0] if len(known) else self._first_midnight(clock[rows[0]])
             if np.isnan(start):
                 cause = "no sentence gives the date. Give the first, as in --date 2014-08-01."
                 raise block.error(int(rows[0]), cause)

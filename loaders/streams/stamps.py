@@ -1,7 +1,7 @@
 """A logger's line is a stamp and a record. This parts them, and reads the stamp in any form."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
@@ -16,9 +16,11 @@ from ...core.errors import FileError
 from ..columns.instants import DAY, HOUR, MINUTE, SECOND, ordinal_midnights
 from ..columns.times import TimeReader
 from ..reader import ReadOptions, note_once
-from ..text.blocks import Block, bytes_of, read_blocks
+from ..text.blocks import Block, bytes_of
 from ..text.numerals import Spelling
 from ..text.raw import Column
+from .damage import PassedOver
+from .records import filled_blocks
 
 # The name of a logger, a port or an instrument. It has a letter, so that it is not a value.
 TAG = r"\d{0,4}[A-Za-z_][\w./-]{0,40}"
@@ -65,7 +67,7 @@ FORMS = (
         _form(f"(?P<date>{date}){_JOINT}{_clock('[.,]', ' ?')}", r'[\] \t,;"]*(?P<early>\$)')
         for date in _DATES
     ),
-    *(_form(f"(?P<date>{date}){_JOINT}{_clock('[.:]', '')}") for date in _DATES),
+    *(_form(f"(?P<date>{date}){_JOINT}{_clock('(?:[.]|:[.]?)', '')}") for date in _DATES),
     _form(rf"(?P<date>{_YEAR}[01]\d[0-3]\d|{_YEAR}-\d\d-\d\d)[-T_ ,]?{_PACKED}"),
     _form(rf"(?P<date>{_YEAR} \d{{3}}){_spaced(' ')} (?P<fraction>\d{{3}})"),
     _form(rf"(?P<date>{_YEAR}[ ,]\d{{3}}){_spaced('[ ,]')}{_FRACTION}"),
@@ -74,8 +76,9 @@ FORMS = (
     _form(r"(?P<unix>1\d{9})(?P<fraction>\d{3}|\d{6}|\d{9})"),
     # The tag block of NMEA 4.
     r"^\\(?:[^\\]*,)?c:(?P<stamp>(?P<unix>\d{10})(?P<fraction>\d{3})?)[,*][^\\]*\\",
-    # UHDAS gives the year and the days since it began, on a line before each record.
+    # UHDAS gives the days since the year began, on a line before each record.
     rf"^\$PYRTM,(?P<stamp>(?P<date>{_YEAR}), *(?P<days>\d{{1,3}}){_FRACTION}),[ \d.]*",
+    rf"^\$UNIXD, *(?P<stamp>(?P<days>\d{{1,3}}){_FRACTION})[ \d.,]*",
 )
 _LOCAL = r"(?:[ECMP][SD]T|A[EWC][SD]T|NZ[SD]T|CES?T|[BHJ]ST|(?i:local))\b"
 _ORDERS = {"mdy": "month first", "dmy": "day first", "ymd": "year first"}
@@ -185,6 +188,7 @@ class Stamps:
     ) -> None:
         self.path, self.form, self.options, self.notes = path, form, options, notes
         self.order: str | None = None
+        self.year = options.year
         self.started = False
 
     def split(self, block: Block) -> tuple[Floats, Block]:
@@ -194,6 +198,8 @@ class Stamps:
         if "<date>" in (self.form or "") and parted.widths.any():
             self.order = self.order or self._find_order(block, parted)
             instants = self._instants(parted, self.order)
+        elif "<days>" in (self.form or "") and parted.widths.any():
+            instants = instants + self._new_year(block, parted)
         if not self.started and len(block) > 1:
             # 11/16/2021 that has lost its first digit is still a date.
             shorter = parted.widths[0] < parted.widths[1]
@@ -203,6 +209,16 @@ class Stamps:
                 note_once(self.notes, f"Warning: stamps marked {zone[0]} were read as UTC.")
         self.started = True
         return instants, parted.records
+
+    def _new_year(self, block: Block, parted: Parted) -> float:
+        """The start of the year that --year gives, or a name such as km2015_323_07200."""
+        row = int(np.argmax(parted.widths > 0))
+        named = re.search(rf"({_YEAR})_(\d{{3}})_", self.path.name)
+        if not self.year and named and abs(parted.since[row] / DAY - int(named[2])) < 2:
+            self.year = int(named[1])
+        if np.isnan(start := self._midnight(str(self.year), "ymd")):
+            raise block.error(row, "the stamp has no year. Give it, as in --year 2015.")
+        return start
 
     def _instants(self, parted: Parted, order: str) -> Floats:
         encoded = parted.dates.dictionary_encode()
@@ -247,7 +263,7 @@ class Stamps:
             return orders[0]
         if len(named) == 1 and named[0] in orders:
             return self._told(named[0], "the same date stands in the file's name or its records")
-        for earlier, later in self._turns(read_blocks(self.path, self.options, nuls=True)):
+        for earlier, later in self._turns():
             steps = {o: self._midnight(later, o) - self._midnight(earlier, o) for o in orders}
             if len(fitting := [one for one in orders if steps[one] == DAY]) == 1:
                 return self._told(fitting[0], f"{later} follows {earlier} at midnight")
@@ -264,10 +280,14 @@ class Stamps:
         note_once(self.notes, f"Dates were read {_ORDERS[order]}, because {reason}.")
         return order
 
-    def _turns(self, blocks: Iterable[Block]) -> Iterator[tuple[str, str]]:
+    def _whole_file(self) -> Iterator[Parted]:
+        blocks = filled_blocks(self.path, self.options, PassedOver(self.path, []))
+        return (part(block, self.form) for block in blocks)
+
+    def _turns(self) -> Iterator[tuple[str, str]]:
         """The dates on each side of a midnight that the log runs through."""
         date, since = "", np.nan
-        for parted in (part(block, self.form) for block in blocks):
+        for parted in self._whole_file():
             if len(rows := np.flatnonzero(~np.isnan(parted.since))):
                 dates = pa.concat_arrays([pa.array([date]), parted.dates.take(rows)])
                 steps = np.diff(parted.since[rows], prepend=since)
@@ -279,8 +299,8 @@ class Stamps:
         """As in a file of 05/05/2021 alone."""
         return all(
             len({str(self._midnight(text, order)) for order in orders}) == 1
-            for block in read_blocks(self.path, self.options, nuls=True)
-            for text in pc.unique(part(block, self.form).dates).to_pylist()
+            for parted in self._whole_file()
+            for text in pc.unique(parted.dates).to_pylist()
         )
 
 
@@ -295,3 +315,13 @@ def _is_named(midnight: float, text: str) -> bool:
         rf"RMC,([^,]*,){{8}}{day:%d%m%y},",
     )
     return any(re.search(form, text) for form in forms)
+
+
+def time_in_name(path: Path) -> float:
+    """The date and time in a name such as gps_20210506-1200.log, in microseconds, or NaN."""
+    found = re.search(rf"(?<!\d)({_YEAR})-?(\d\d)-?(\d\d)[-_T]?(\d\d)(\d\d)", path.name)
+    with suppress(ValueError):
+        if found:
+            year, month, day, hour, minute = map(int, found.groups())
+            return datetime(year, month, day, hour, minute, tzinfo=UTC).timestamp() * SECOND
+    return np.nan

@@ -17,6 +17,9 @@ from ..reader import ReadOptions, parse_pairs
 from ..text.blocks import COMMENT
 from ..text.rows import SPACE, split_cells
 
+# Each name, with the position and the unit of its column.
+Columns = dict[str, tuple[int, str]]
+
 _KNOTS = dict.fromkeys(("knots", "knot", "kn", "kt", "kts"), 1.0)
 STREAM_SCALES = {
     **SCALES,
@@ -93,11 +96,8 @@ def _heading(text: str) -> Heading:
     return replace(heading, term=None)
 
 
-def name_columns(
-    path: Path, headings: list[Heading], options: ReadOptions, line: int
-) -> dict[str, tuple[int, str]]:
-    """Each name, with the position and the unit of its column."""
-    text, found = options.columns or "", dict[str, tuple[int, str]]()
+def name_columns(path: Path, headings: list[Heading], options: ReadOptions, line: int) -> Columns:
+    text, found = options.columns or "", Columns()
     if "=" in text:
         for name, wanted in parse_pairs(text, "--columns", "time=1,heading=gyro").items():
             places = [n for n, h in enumerate(headings) if h.text and is_named(h, wanted)]

@@ -14,6 +14,9 @@ from ..reader import note_once
 OF_A_FIX = ("lon", "lat", "antenna_altitude", "geoid_separation", "course", "ground_speed")
 # One receiver may use any of these, by the satellites that it has.
 _SATELLITES = ("GP", "GN", "GL", "GA", "GB", "BD", "GQ", "GI")
+# A first P marks a maker's own sentence, but inertial units use PH and others as talkers. This one
+# of Garmin's is the only clash.
+_MAKERS_OWN = ("PGRMC",)
 # A compass, or a speed log that repeats a heading, gives way to a gyro.
 _SECOND_BEST = {"heading": ("HDG", "VHW")}
 # Two positions of one instant that are further apart are not one antenna's.
@@ -29,13 +32,13 @@ class Senders:
 
     @classmethod
     def of(cls, bodies: pa.StringArray) -> "Senders":
-        encoded = pc.dictionary_encode(pc.utf8_slice_codeunits(bodies, 0, 5))
-        return cls(encoded.dictionary.to_pylist(), encoded.indices.to_numpy())
+        encoded = pc.dictionary_encode(pc.utf8_slice_codeunits(bodies, 0, 6))
+        names = [name.removesuffix(",") for name in encoded.dictionary.to_pylist()]
+        return cls(names, encoded.indices.to_numpy())
 
     def rows(self, talker: str = "", kind: str = "") -> Bools:
-        """A name that starts with P is a maker's own sentence, which has neither."""
         wanted = [
-            name[:1] != "P" and talker in ("", name[:2]) and kind in ("", name[2:])
+            name not in _MAKERS_OWN and talker in ("", name[:2]) and kind in ("", name[2:])
             for name in self.names
         ]
         return np.asarray(np.array(wanted, bool)[self.codes])
