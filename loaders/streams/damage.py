@@ -72,7 +72,7 @@ def without_cut_end(blocks: Iterable[Block], passed: PassedOver) -> Iterator[Blo
 
 
 def _stops_early(text: str, above: list[str]) -> bool:
-    """Whether the last cell, or its fraction, is shorter than the one length that they have above."""
+    """Whether the last cell, or its fraction, is shorter than the one length it has above."""
     if re.search(r"\*[0-9A-Fa-f]{2}\s*$", text):
         return False
     last, *others = (re.split(r"[\s,;]", one.rstrip())[-1] for one in (text, *above))
