@@ -10,10 +10,10 @@ from ...core.errors import FileError
 from ..columns.headings import read_heading
 from ..columns.times import TIME_TERMS
 from ..reader import Contents, ReadOptions
-from ..streams.damage import CUT
 from ..streams.logged import Log
 from ..streams.stamped_table import StampedTable, is_stamped
 from ..streams.table_layout import find_layout
+from ..text.damage import CUT
 from .known_formats import NMEA
 from .logs import open_log
 

@@ -14,7 +14,7 @@ from ...core.errors import FileError
 from ..columns.instants import SECOND
 from ..reader import Contents, ReadOptions
 from ..text.blocks import Block
-from .damage import CUT, GARBLED, PassedOver, without_cut_end
+from ..text.damage import CUT, GARBLED, PassedOver, without_cut_end
 from .records import Records, filled_blocks, stream_contents
 from .stamps import SAMPLE_LINES, TAG, Stamps, find_form
 

@@ -14,10 +14,10 @@ from ..columns import positions
 from ..columns.instants import to_timestamps
 from ..reader import Contents, ReadOptions, parse_factors
 from ..text.blocks import Block, read_blocks
+from ..text.damage import PassedOver, without_nuls
 from ..text.numerals import to_arrow
 from ..text.raw import Column
 from ..text.rows import SPACE, count_cells
-from .damage import PassedOver, without_nuls
 
 
 @dataclass

@@ -17,9 +17,9 @@ from ..columns.instants import DAY, HOUR, MINUTE, SECOND, ordinal_midnights
 from ..columns.times import TimeReader
 from ..reader import ReadOptions, note_once
 from ..text.blocks import Block, bytes_of
+from ..text.damage import PassedOver
 from ..text.numerals import Spelling
 from ..text.raw import Column
-from .damage import PassedOver
 from .records import filled_blocks
 
 # The name of a logger, a port or an instrument. It has a letter, so that it is not a value.

@@ -17,11 +17,11 @@ from ..columns.positions import to_degrees
 from ..columns.times import TIME_TERMS, TimeReader, require_utc
 from ..reader import Contents, ReadOptions, note_once
 from ..text.blocks import flags
+from ..text.damage import CUT, PassedOver
 from ..text.numerals import Spelling, find_spelling, to_numbers, try_numbers, without_null_words
 from ..text.raw import Column, RawTable
 from ..text.rows import split_cells, split_rows
 from ..text.widths import with_tabs
-from .damage import CUT, PassedOver
 from .records import Records, filled_blocks, refuse_short, stream_contents
 from .survey_time import JOINED, SurveyClock
 from .table_layout import STREAM_SCALES, Columns, find_layout, name_columns, read_headings

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from ...core.arrays import Bools
 from ...core.errors import FileError
 from ..reader import note_once
-from ..text.blocks import Block, bytes_of
+from .blocks import Block, bytes_of
 
 GARBLED, CUT = "Garbled lines", "Lines cut short at the start or the end of the file"
 # A serial line drops a character now and then. With more than both of these, something is wrong.
