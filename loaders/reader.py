@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import shlex
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -52,6 +53,8 @@ class ReadOptions:
     talker: str | None = None
     # For wells and horizons: what depths are measured from, where no column says.
     datum: str | None = None
+    # For wells: the words in `reached_basement` that mean yes, such as "basement,granite".
+    basement: str | None = None
     # For horizons: the horizon's name, where no column gives it.
     horizon: str | None = None
     # For grids: what is known of them, as in "positive=down" or "height_m=300,spacing_km=2".
@@ -136,6 +139,11 @@ def parse_factors(text: str | None, flag: str) -> dict[str, float]:
         if not math.isfinite(found[name]):
             raise UsageError(f"{flag}: {value!r} is not a number, or a ratio of two.")
     return found
+
+
+def offer(flag: str, value: str) -> str:
+    """An option as a message suggests it: ready to paste into a shell."""
+    return f"{flag}{'=' if flag == '--null' or value[:1] == '-' else ' '}{shlex.quote(value)}"
 
 
 def note_once(notes: list[str], note: str) -> None:

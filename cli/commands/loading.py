@@ -21,6 +21,28 @@ def _option(metavar: str, text: str) -> Any:
     return typer.Option(metavar=metavar, help=text)
 
 
+def _repeatable(metavar: str, text: str) -> Any:
+    """A hint's option may be added to a command that has the same one. Its pairs then win."""
+
+    def merged(given: list[str] | None) -> list[str] | None:
+        items: list[str] = []
+        for later in (one.split(",") for one in given or []):
+            keys = {item.partition("=")[0] for item in later}
+            items = [item for item in items if item.partition("=")[0] not in keys] + later
+        return items or None
+
+    return typer.Option(metavar=metavar, help=text, callback=merged)
+
+
+def as_typed(given: dict[str, Any]) -> dict[str, Any]:
+    """The options that were given, with each repeatable one as a single text."""
+    return {
+        key: ",".join(value) if isinstance(value, list) else value
+        for key, value in given.items()
+        if value is not None
+    }
+
+
 def load(
     context: typer.Context,
     paths: Annotated[
@@ -41,10 +63,13 @@ def load(
             "LIST", "lon,lat,free_air names columns; magnetic=tmi,line=flight maps headed ones."
         ),
     ] = None,
-    units: Annotated[str | None, _option("LIST", "Such as depth=ft,free_air=um/s2.")] = None,
+    units: Annotated[
+        list[str] | None, _repeatable("LIST", "Such as depth=ft,free_air=um/s2.")
+    ] = None,
     crs: Annotated[str | None, _option("CODE", "Of the positions, such as EPSG:28350.")] = None,
     null: Annotated[
-        str | None, _option("LIST", "More markers of a missing value, such as -999,nil; or none.")
+        list[str] | None,
+        _repeatable("LIST", "More markers of a missing value, such as -999,nil; or none."),
     ] = None,
     date_order: Annotated[str | None, _option("dmy|mdy|ymd", "For dates like 01/02/2024.")] = None,
     decimal: Annotated[str | None, _option("point|comma", "The decimal mark.")] = None,
@@ -77,6 +102,9 @@ def load(
             "What depths of wells or horizons are measured from, where no column says: sea-level, "
             "rotary-table, kelly-bushing, ground or sea-floor.",
         ),
+    ] = None,
+    basement: Annotated[
+        str | None, _option("LIST", "The rocks in a well's reached_basement that mean yes.")
     ] = None,
     horizon: Annotated[
         str | None, _option("NAME", "Of picks that no column names, such as basement.")
@@ -117,8 +145,7 @@ def load(
     from ... import loaders
     from ...loaders.reader import ReadOptions
 
-    given = {key: context.params.get(key) for key in ReadOptions.__dataclass_fields__}
-    options = {key: value for key, value in given.items() if value is not None}
+    options = as_typed({key: context.params.get(key) for key in ReadOptions.__dataclass_fields__})
     chosen = kind.value if kind else None
     if dry_run:
         from ...loaders.opening.instructions import instructions

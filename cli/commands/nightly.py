@@ -12,7 +12,7 @@ import typer
 from ...core.errors import FileError, MistieError
 from ..options import Db, Scheduler, Workers
 from ..tables import print_lines
-from .loading import load
+from .loading import as_typed, load
 
 if TYPE_CHECKING:
     from ...pipeline.engine.nightly import Night
@@ -54,7 +54,7 @@ def nightly(
     from ...pipeline.engine.nightly import Night
     from ..night import check_arguments, run_night
 
-    options = {key: value for key, value in reading.items() if value is not None}
+    options = as_typed(reading)
     kind = str(options.pop("kind", "")) or None
     try:
         check_arguments(inbox, recipe, report)

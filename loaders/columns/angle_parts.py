@@ -1,13 +1,14 @@
 """Longitudes and latitudes whose minutes, seconds or hemisphere are in columns of their own."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ...core.errors import UsageError
 from ..text.blocks import flags
 from ..text.numerals import Spelling, try_numbers, without_null_words
 from ..text.raw import Column, RawTable
@@ -15,24 +16,37 @@ from .headings import Heading
 
 _STEMS = {"lon": "(lon|long|lng|longitude)", "lat": "(lat|latitude)"}
 _LETTERS = {"lon": "ew", "lat": "ns"}
-_PARTS = ("m|mm|mins?|minutes?", "s|ss|secs?|seconds?")
+_PARTS = {"min": "m|mm|mins?|minutes?", "sec": "s|ss|secs?|seconds?"}
 
 
 def find_parts(
-    term: str, position: int, headings: Sequence[Heading], first: RawTable, spelling: Spelling
+    term: str,
+    position: int,
+    headings: Sequence[Heading],
+    first: RawTable,
+    spelling: Spelling,
+    named: Mapping[str, int],
 ) -> list[int]:
-    """Where the minutes, seconds and hemisphere are that go with the degrees at `position`."""
+    """Where the minutes, seconds and hemisphere are that go with the degrees at `position`.
+
+    `named` has those that the user named, as in lat_min. The others are headed like the degrees.
+    """
     found: list[int] = []
-    if not (np.abs(try_numbers(first[position], spelling)[0]) % 1 > 0).any():
-        for part in _PARTS:
-            pattern = f"{_STEMS[term]}({part})"
-            named = [n for n, h in enumerate(headings) if re.fullmatch(pattern, _bare(h))]
-            if not named:
-                break
-            found.append(named[0])
+    own = re.sub("(deg|degs|degrees?)$", "", _bare(headings[position]))
+    stem = f"({_STEMS[term]}|{re.escape(own)})" if own else _STEMS[term]
+    fractions = (np.abs(try_numbers(first[position], spelling)[0]) % 1 > 0).any()
+    for part, spelt in _PARTS.items():
+        alike = (n for n, h in enumerate(headings) if re.fullmatch(f"{stem}({spelt})", _bare(h)))
+        if (place := named.get(f"{term}_{part}", None if fractions else next(alike, None))) is None:
+            break
+        found.append(place)
+    if f"{term}_sec" in named and not found:
+        raise UsageError(f"--columns names {term}_sec, so it needs {term}_min too.")
+    if f"{term}_hem" in named:
+        return [*found, named[f"{term}_hem"]]
     letters, beside = _LETTERS[term], max([position, *found]) + 1
+    pattern = f"{stem}?({letters}|hem|hemi|hemisphere|ref)|{stem}(dir|code)"
     for n, (heading, column) in enumerate(zip(headings, first, strict=True)):
-        pattern = f"{_STEMS[term]}?({letters}|hem|hemi|hemisphere|ref)|{_STEMS[term]}dir"
         if (n == beside or re.fullmatch(pattern, heading.spelling)) and column.textual:
             cells = without_null_words(column, spelling).cells.drop_null()
             if len(cells) and flags(pc.match_substring_regex(cells, f"(?i)^[{letters}]$")).all():

@@ -4,22 +4,17 @@ A term is mistie's word for what a column holds, such as lon, date or free_air.
 """
 
 import re
-from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
-import numpy as np
-
-from ...core.arrays import Floats
 from ...core.errors import FileError, UsageError, suggestion
 from ...core.vocabulary.names import visible
-from ..reader import ReadOptions, parse_pairs
+from ..reader import ReadOptions, offer, parse_pairs
 from .geology_names import OWN_TERMS
 from .headings import (
     MEASURED,
-    SCALES,
     SPELLINGS,
-    TOTAL_FIELD_FLOOR_NT,
     Heading,
     read_heading,
     scales_of,
@@ -33,14 +28,10 @@ SKIPPED = ("", "-", "_")
 FIELDS_BY_UNIT = {"mGal": ("gravity", "free_air", "bouguer"), "nT": ("total_field", "magnetic")}
 FIELD_TERMS = tuple(term for terms in FIELDS_BY_UNIT.values() for term in terms)
 NO_FIELD = "No gravity or magnetic channel was found"
-_HINTS = {
-    "mGal": r"grav|grv|boug|free_?air|(^|_)(f_?a_?a?|[cs]?ba|g|gz|obsg)(_|\d|$)",
-    "nT": r"(?<!i)mag(?!nit)|tmi|tfa|(^|_)(nt|tf|field)(_|$)",
-}
-# Corrections and the like share the unit and often the name of a field, but are not one.
-_NO_READING = r"diur|base|igrf|dgrf|err|sigma|uncert|qual|flag|normal|tide|eot|drift|cor$|corr$"
-_FINISHED = r"fin|lev"
-_MOST_LISTED = 6
+# The columns that hold a feature's coordinates begin so.
+OF_GEOMETRY = "geometry "
+ANGLE_PARTS = tuple(f"{axis}_{part}" for axis in ("lon", "lat") for part in ("min", "sec", "hem"))
+_DEGREES = {"lon_deg": "lon", "lat_deg": "lat"}
 _NO_SIGN = "--columns takes no sign, as in {!r}. Put it on the unit, as in --units depth=-m."
 
 
@@ -50,12 +41,20 @@ class ColumnsOption:
 
     listed: list[str]
     mapped: dict[str, str]
+    # The headings of `ANGLE_PARTS`.
+    parts: dict[str, str] = field(default_factory=dict)
 
 
 def parse_columns(options: ReadOptions) -> ColumnsOption:
     text = options.columns or ""
     if "=" in text:
-        return ColumnsOption([], _by_term(text, "--columns", "magnetic=tmi,line=flight_line"))
+        more = (*ANGLE_PARTS, *_DEGREES)
+        pairs = _by_term(text, "--columns", "magnetic=tmi,line=flight_line", more)
+        parts = {term: pairs.pop(term) for term in ANGLE_PARTS if term in pairs}
+        mapped = {_DEGREES.get(term, term): name for term, name in pairs.items()}
+        if len(mapped) < len(pairs):
+            raise UsageError("--columns takes lon or lon_deg, and lat or lat_deg, but not both.")
+        return ColumnsOption([], mapped, parts)
     listed = [visible(item) for item in text.split(",")] if text else []
     if signed := [item for item in listed if re.match(r"-\w", item)]:
         raise UsageError(_NO_SIGN.format(signed[0]))
@@ -67,22 +66,18 @@ def parse_units(options: ReadOptions) -> dict[str, str]:
     return {term: unit_key(unit) for term, unit in pairs.items()}
 
 
-def _by_term(text: str, flag: str, example: str) -> dict[str, str]:
-    pairs, known = parse_pairs(text, flag, example), {*TERMS, *OWN_TERMS}
+def _by_term(text: str, flag: str, example: str, more: Sequence[str] = ()) -> dict[str, str]:
+    pairs, known = parse_pairs(text, flag, example), {*TERMS, *OWN_TERMS, *more}
     for term in pairs:
         if term not in known:
             raise UsageError(f"{flag}: {term!r} has no meaning. {suggestion(term, known)}")
     return pairs
 
 
-def assign_terms(
-    path: Path,
-    line: int | None,
-    headings: Sequence[Heading],
-    mapped: dict[str, str],
-    notes: list[str],
+def find_named(
+    path: Path, line: int | None, headings: Sequence[Heading], mapped: Mapping[str, str]
 ) -> dict[str, int]:
-    """The position of the column that holds each term. `line` is where the headings are."""
+    """The position of each column that the user named. `line` is where the headings are."""
     terms: dict[str, int] = {}
     for term, wanted in mapped.items():
         if wanted in SKIPPED:
@@ -99,6 +94,27 @@ def assign_terms(
             cause = f"{wanted!r} heads several columns. Name all in order with --columns."
             raise FileError(path, cause, line)
         terms[term] = found[0]
+    return terms
+
+
+def assign_terms(
+    path: Path,
+    line: int | None,
+    headings: Sequence[Heading],
+    mapped: dict[str, str],
+    notes: list[str],
+    choosing: Callable[[str, Sequence[int]], str] | None = None,
+) -> dict[str, int]:
+    """The position of the column that holds each term.
+
+    `choosing` gives the options that choose one of several columns for a term.
+    """
+
+    def plainly(term: str, among: Sequence[int]) -> str:
+        options = ReadOptions(columns=",".join(map("=".join, mapped.items())))
+        return " or ".join(offer_columns(options, headings, {term: n}) for n in among)
+
+    terms, choosing = find_named(path, line, headings, mapped), choosing or plainly
     taken = set(terms.values())
     for term, spellings in SPELLINGS.items():
         found = [n for n, h in enumerate(headings) if h.term == term and n not in taken]
@@ -112,19 +128,22 @@ def assign_terms(
             exact = [n for n in found if headings[n].plain == term]
             shown = "magnetic" if term == "either_field" else term
             if term == "time" and len(exact) == 1:
-                found = exact
+                found = exact + [n for n in found if n not in exact]
             elif _are_versions(rivals, term):
                 pass
             elif term not in _RANKED and len(exact) != 1 and term not in ("x", "y"):
                 if term == "either_field" and {"magnetic", "total_field"} & mapped.keys():
                     continue
-                cause = f"{names} could each be {shown}. Choose with --columns {shown}=NAME."
+                cause = f"{names} could each be {shown}. Choose with {choosing(term, found)}."
                 raise FileError(path, cause, line)
             elif term not in _RANKED:
-                found = exact or found
+                found = exact + [n for n in found if n not in exact]
             best = headings[found[0]]
             rest = ", ".join(repr(h.text) for h in rivals if h is not best)
-            notes.append(f"{best.text!r} was read as {term}, not {rest}. --columns changes that.")
+            others = choosing(term, [n for n in found if headings[n] is not best])
+            notes.append(
+                f"{best.text!r} was read as {term}, not {rest}. To change that, give {others}."
+            )
         terms[term] = found[0]
     return terms
 
@@ -148,44 +167,35 @@ def is_named(heading: Heading, wanted: str) -> bool:
     return heading.plain == other.plain or heading.spelling == other.plain.replace("_", "")
 
 
-def missing_fields(terms: Collection[str], others: Iterable[tuple[Heading, Floats]]) -> str:
-    """A note on the gravity or magnetics that no column was read as, or nothing.
+def offer_columns(
+    options: ReadOptions, headings: Sequence[Heading], wanted: Mapping[str, int]
+) -> str:
+    """The whole --columns that reads each term from the wanted position, and keeps the rest.
 
-    `others` are the columns of no known meaning, with their first values.
+    Where a heading ends in a unit that would otherwise be lost, --units follows.
     """
-    lacking = [unit for unit, own in FIELDS_BY_UNIT.items() if not set(own) & set(terms)]
-    bare = len(lacking) == len(FIELDS_BY_UNIT)
-    likely, numeric = [], []
-    for heading, values in others:
-        if np.isnan(values).all() or re.search(_NO_READING, heading.plain):
-            continue
-        numeric.append(heading.text or heading.plain)
-        for unit in lacking:
-            stated = heading.unit or heading.plain.rpartition("_")[2]
-            named = re.search(_HINTS[unit], heading.plain) and not heading.unit
-            if stated in SCALES[unit] or (named and bare):
-                size = float(np.nanmedian(values)) * SCALES[unit].get(stated, 1)
-                likely.append((heading, _field_term(heading, unit, size)))
-    likely.sort(key=lambda found: not re.search(_FINISHED, found[0].plain))
-    choices = [f"{term}={re.sub('[,=]', ' ', heading.text)}" for heading, term in likely]
-    quoted = (one if re.fullmatch(r"[\w=.-]+", one) else f"'{one}'" for one in choices)
-    options = _first_few([f"--columns {one}" for one in quoted], " or ")
-    if not bare:
-        return f"Other columns may be channels too. To read one, give {options}." * bool(likely)
-    if likely:
-        return f"{NO_FIELD}. To read a likely column, give {options}."
-    among = f" Numbers are also in {_first_few(numeric, ', ')}." * bool(numeric)
-    return f"{NO_FIELD}.{among} Name one as in --columns free_air=NAME or magnetic=NAME."
-
-
-def _field_term(heading: Heading, unit: str, size: float) -> str:
-    if unit == "nT":
-        return "total_field" if size > TOTAL_FIELD_FLOOR_NT else "magnetic"
-    if size > 9e5:
-        return "gravity"
-    return "bouguer" if re.search(r"boug|(^|_|[cs])ba", heading.plain) else "free_air"
-
-
-def _first_few(items: Sequence[str], between: str) -> str:
-    more = len(items) - _MOST_LISTED
-    return between.join(items[:_MOST_LISTED]) + f" ({more} more are not shown)" * (more > 0)
+    given, chosen = parse_columns(options), {term: headings[n] for term, n in wanted.items()}
+    if given.listed and len(given.listed) <= len(headings):
+        names = [
+            "-" if heading.term in wanted else name
+            for name, heading in zip(given.listed, headings, strict=False)
+        ]
+        for term, n in wanted.items():
+            names[n] = f"{term}({headings[n].unit})" if headings[n].unit else term
+        text = ",".join(names)
+    else:
+        kept = {
+            term: name
+            for term, name in (given.mapped | given.parts).items()
+            if not name.startswith(OF_GEOMETRY)
+            and not any(is_named(heading, name) for heading in chosen.values())
+        }
+        kept |= {term: re.sub("[,=]", " ", heading.text) for term, heading in chosen.items()}
+        text = ",".join(map("=".join, kept.items()))
+    endings = {t: h.plain.rpartition("_")[2] for t, h in chosen.items() if not h.unit}
+    units = ",".join(
+        f"{term}={unit}"
+        for term, unit in endings.items()
+        if term in MEASURED and scales_of(term).get(unit, 1) != 1
+    )
+    return offer("--columns", text) + f" {offer('--units', units)}" * bool(units)

@@ -1,6 +1,7 @@
-"""The columns that only wells, cores and seismic horizons have. `Converter` reads the rest."""
+"""The columns that only wells, cores and seismic horizons have. `Plan` settles the rest."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,15 +12,16 @@ from ...core.arrays import Bools, Floats
 from ...core.errors import FileError
 from ...core.vocabulary.channels import CHANNELS
 from ...core.vocabulary.heights import said_of_height
-from ..reader import KindOptions, ReadOptions, note_once
+from ..reader import KindOptions, ReadOptions, note_once, offer
 from ..text.blocks import flags
 from ..text.numerals import Spelling, to_arrow, to_labels, to_numbers
 from ..text.raw import Column, RawTable
 from . import geology_names as words
-from .assignment import SKIPPED, assign_terms, parse_columns, parse_units
+from .assignment import SKIPPED, find_named, offer_columns, parse_columns, parse_units
 from .geology_names import OWN, spelt_as
-from .headings import NEAR_WGS84, SCALES, SPELLINGS, Heading, unit_key
+from .headings import NEAR_WGS84, SCALES, SPELLINGS, Heading, read_heading, split_words, unit_key
 from .markers import unmarked
+from .offers import first_few
 
 # Of the usual terms, all that cores and horizons have.
 _SHARED = ("lon", "lat", "x", "y", "survey", "line", "name")
@@ -65,7 +67,7 @@ class Geology:
         self.own: dict[str, list[int]] = {}
         self.units: dict[int, str] = {}
         self.spellings: dict[str, str] = {}
-        self.unit_given = parse_units(options)
+        self.unit_given, self.as_headed = parse_units(options), headings
         mapped = parse_columns(options).mapped
         self._claim(headings, mapped, first)
         self.mapped = {term: name for term, name in mapped.items() if term not in OWN[kind]}
@@ -93,7 +95,36 @@ class Geology:
         odd = [term for term, unit in lengths.items() if SCALES["m"].get(unit, 1) != 1]
         if odd and (bare := [term for term, unit in lengths.items() if not unit]):
             cause = f"{odd[0]} is in {lengths[odd[0]]}, but no unit is given for {bare[0]}."
-            raise self._error(f"{cause} Give --units {','.join(f'{r}=UNIT' for r in bare)}.")
+            each = (",".join(f"{r}={unit}" for r in bare) for unit in (lengths[odd[0]], "m"))
+            raise self._error(f"{cause} Give {' or '.join(offer('--units', one) for one in each)}.")
+
+    def offer_others(
+        self, first: RawTable, unread: Collection[int], terms: Collection[str]
+    ) -> None:
+        """Note the columns of wells that a prefix hides, as in wTotalDepth."""
+        if self.kind != "wells":
+            return
+        found: dict[str, int] = {}
+        for n in unread:
+            bare = read_heading(" ".join(split_words(self.as_headed[n].text)[1:]))
+            own = (
+                term for term in OWN["wells"] if term != "datum" and spelt_as(bare, "wells", term)
+            )
+            term = next(own, bare.term if bare.term in ("name", "basement_depth") else None)
+            if bare.spelling == "waterdepth":
+                term = "depth"
+            elif re.search(words.ROCK_AT_BOTTOM, self.as_headed[n].spelling):
+                term = "reached_basement"
+            elif term == "datum_height" and bare.spelling in words.ROTARY_HEIGHTS.split():
+                # Once named, it would serve any datum.
+                rotary = self.datum in (None, "rotary_table") and "datum" not in self.own
+                term = term if rotary else None
+            if term and term not in (*terms, *self.own) and not first[n].empty:
+                found.setdefault(term, n)
+        if found:
+            self._note(
+                f"Other columns may describe the wells. To read them, give {self._offer(found)}."
+            )
 
     def read(self, raw: RawTable, spelling: Spelling, rest: dict[str, int]) -> dict[str, pa.Array]:
         """`rest` holds the positions of the columns that `Converter` reads."""
@@ -103,8 +134,7 @@ class Geology:
         return self._cores(rest) if self.kind == "cores" else self._horizons()
 
     def _claim(self, headings: Sequence[Heading], mapped: dict[str, str], first: RawTable) -> None:
-        plain = [replace(heading, term=None) for heading in headings]
-        named = assign_terms(self.path, self.line, plain, mapped, [])
+        named = find_named(self.path, self.line, headings, mapped)
         for term in OWN[self.kind]:
             spelt = {n: spelt_as(heading, self.kind, term) for n, heading in enumerate(headings)}
             free = [n for n in spelt if n not in named.values()]
@@ -119,8 +149,8 @@ class Geology:
                 found = []
             if len(found) > 1 and term != "susceptibility":
                 names = ", ".join(repr(headings[n].text) for n in found)
-                cause = f"{names} could each be {term}. Choose with --columns {term}=NAME."
-                raise self._error(cause)
+                choices = first_few([self._offer({term: n}) for n in found], " or ")
+                raise self._error(f"{names} could each be {term}. Choose with {choices}.")
             for n in found:
                 self.spellings[term], unit = spelt[n] or ("", words.stated_unit(headings[n]))
                 self.units[n], self.own[term] = self.unit_given.get(term, unit), found
@@ -182,9 +212,31 @@ class Geology:
         found = {"datum": datum, "datum_height": to_arrow(height)}
         found["total_depth"] = to_arrow(self._length("total_depth"))
         if "reached_basement" in self.own:
-            answers = self._words("reached_basement", words.ANSWERS, "is neither yes nor no.")
-            found["reached_basement"] = answers.cast(pa.bool_())
+            found["reached_basement"] = self._reached()
+        elif self.options.basement:
+            cause = "--basement needs a column to look in. Give --columns reached_basement=NAME."
+            raise self._error(cause)
         return found
+
+    def _reached(self) -> pa.Array:
+        """From yes and no, or from the rocks that the user says are basement."""
+        column = self._column("reached_basement")
+        cells = to_labels(column, self.spelling).dictionary_encode()
+        held: list[str] = cells.dictionary.to_pylist()
+        if not self.options.basement:
+            likely = [re.sub(",", " ", word) for word in held if words.is_basement(word)]
+            advice = (
+                f"If basement is as it seems, give {offer('--basement', ','.join(likely))}."
+                if likely
+                else "List the words that mean basement with --basement."
+            )
+            listed = first_few([repr(word[:60]) for word in held], ", ")
+            cause = f"is neither yes nor no. The column holds {listed}. {advice}"
+            return self._words("reached_basement", words.ANSWERS, cause).cast(pa.bool_())
+        wanted = {unit_key(word): word.strip() for word in self.options.basement.split(",")}
+        for key in sorted(wanted.keys() - {"", *map(unit_key, held)}):
+            self._note(f"Warning: --basement names {wanted[key]!r}, which {column.name} lacks.")
+        return pa.array([unit_key(word) in wanted for word in held], pa.bool_()).take(cells.indices)
 
     def _cores(self, rest: dict[str, int]) -> dict[str, pa.Array]:
         readings = np.array([self._susceptibility(n) for n in self.own["susceptibility"]])
@@ -217,10 +269,11 @@ class Geology:
         if self.vertical == "pick_height":
             depth = 0 - depth
         elif (depth < 0).sum() > known.sum() / 2 and "depth" not in self.unit_given:
+            heights = self._offer({"pick_height": (place := self.own["depth"][0])})
             column.refuse(
                 depth < 0,
-                "is negative, like most. If these are heights, give --columns pick_height=NAME. "
-                "If they are depths above the datum, give --units depth=m.",
+                f"is negative, like most. If these are heights, give {heights}. If they are "
+                f"depths above the datum, give --units depth={self.units[place] or 'm'}.",
             )
         datum, stated = self._datums(), self._length("datum_height")
         height = np.select(
@@ -260,7 +313,10 @@ class Geology:
     def _datums(self) -> pa.Array:
         if "datum" not in self.own:
             return pa.repeat(pa.scalar(self.datum, pa.string()), len(self.raw[0].cells))
-        cause = f"is none of {words.DATUM_CHOICES}. To pass over it, give --columns datum=-."
+        given = parse_columns(self.options)
+        pairs = given.mapped | given.parts | {"datum": "-"}
+        skipping = offer("--columns", ",".join(map("=".join, pairs.items())))
+        cause = f"is none of {words.DATUM_CHOICES}. To pass over it, give {skipping}."
         found = self._words("datum", words.DATUMS, cause)
         if self.datum:
             self._note(f"--datum was used only where {self._column('datum').name} is empty.")
@@ -303,6 +359,9 @@ class Geology:
 
     def _note(self, note: str) -> None:
         note_once(self.notes, note)
+
+    def _offer(self, wanted: dict[str, int]) -> str:
+        return offer_columns(self.options, self.as_headed, wanted)
 
     def _error(self, cause: str) -> FileError:
         return FileError(self.path, cause, self.line)

@@ -50,6 +50,16 @@ DATUMS = {word: datum for datum, words in _DATUMS.items() for word in words.spli
 DATUM_CHOICES = "sea-level, rotary-table, kelly-bushing, ground or sea-floor"
 ANSWERS = dict.fromkeys(("yes", "y", "true", "t", "1"), "true")
 ANSWERS |= dict.fromkeys(("no", "n", "false", "f", "0"), "false")
+# Headings of the rock that a well ended in.
+ROCK_AT_BOTTOM = (
+    r"(formation|fm|unit|lithology|rock)at(td|totaldepth)|(td|bottom(hole)?)(formation|fm)$"
+)
+
+
+def is_basement(rock: str) -> bool:
+    """Whether a rock's name suggests basement. This is only ever offered, never assumed."""
+    named = re.search(r"(?i)basement|crystalline|granit|gneiss|schist", rock)
+    return bool(named) and not re.search(r"(?i)\b(no|not|non|above|near|wash)\b|\?", rock)
 
 
 def given_datum(text: str | None) -> str | None:

@@ -109,7 +109,7 @@ SCALES = {
     ),
 }
 # Only where they are plainly given as a unit: mm is also a month, and height_cm an instrument's.
-_SMALL_LENGTHS = _scales(("mm", 1e-3), ("cm", 1e-2), ("dm", 0.1))
+SMALL_LENGTHS = _scales(("mm", 1e-3), ("cm", 1e-2), ("dm", 0.1))
 TIME_UNITS = (
     *("s", "sec", "seconds", "h", "hours", "hhmmss", "hhmm", "utc", "gmt"),
     *("unix", "unixms", "excel", "excel1904"),
@@ -173,7 +173,7 @@ def known_scale(
     unit: str, term: str, scales: dict[str, float], path: Path, line: int | None = None
 ) -> float:
     """The factor for a column's unit, or 1 if it states none. An unknown unit is refused."""
-    scales = scales | _SMALL_LENGTHS if scales is SCALES["m"] else scales
+    scales = scales | SMALL_LENGTHS if scales is SCALES["m"] else scales
     if unit and unit not in scales:
         cause = f"the unit {unit!r} of {term} is not known. Give it with --units {term}=UNIT."
         unsigned = [known for known in scales if not known.startswith("-")]
@@ -187,6 +187,11 @@ def _units_of(term: str) -> Collection[str]:
         return scales_of(term)
     others = {"either_field": SCALES["nT"], "x": SCALES["m"], "y": SCALES["m"]}
     return others.get(term) or (() if term in ("survey", "line", "name") else TIME_UNITS)
+
+
+def split_words(text: str) -> list[str]:
+    """The words of a heading in lower case, also where only capitals part them, as in wNsDeg."""
+    return _words(re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)", " ", text))
 
 
 def _words(text: str) -> list[str]:

@@ -54,7 +54,7 @@ def drop_markers(
                 column.refuse(
                     values == marker,
                     f"is far from the other values, and may mark a missing one. Give "
-                    f"--null={marker:g} if it does, or --null=none if it is a reading.",
+                    f"--null={marker:.12g} if it does, or --null=none if it is a reading.",
                 )
     return values
 

@@ -13,7 +13,7 @@ from ...core.arrays import Floats
 from ...core.earth.sphere import wrap
 from ...core.errors import UsageError
 from ..text.blocks import flags
-from ..text.numerals import Spelling, group_numbers, try_numbers
+from ..text.numerals import Spelling, group_numbers, null_advice, try_numbers
 from ..text.raw import Column
 from .headings import NEAR_WGS84, unit_key
 
@@ -48,10 +48,9 @@ def to_degrees(column: Column, spelling: Spelling, hemispheres: str) -> Floats:
         return values
     written = flags(text.cells.is_valid())
     parts = pc.extract_regex(text.cells, ANGLE)
-    column.refuse(
-        written & ~flags(parts.is_valid()),
-        "is not a number or an angle. If it marks a missing value, name it with --null.",
-    )
+    if (bad := written & ~flags(parts.is_valid())).any():
+        row = int(np.argmax(bad))
+        raise column.error(row, f"is not a number or an angle.{null_advice(text, row)}")
 
     degrees, minutes, seconds = (
         group_numbers(parts, name, column) for name in ("degrees", "minutes", "seconds")

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from contextlib import suppress
+from copy import copy
 from dataclasses import replace
 from datetime import UTC, date, datetime
 from pathlib import Path
@@ -11,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...core.arrays import Floats
+from ...core.arrays import Floats, Ints
 from ...core.errors import FileError, UsageError
 from ..text.blocks import flags
 from ..text.numerals import Spelling, group_numbers, to_numbers, try_numbers, without_null_words
@@ -37,6 +38,16 @@ _SERIALS = {"excel": "1899-12-30", "excel1904": "1904-01-01"}
 _UNIX = {"unix": 1, "unixms": 1000}
 # Seconds of the day are as large as day numbers, but they take longer steps than this.
 _LONGEST_SERIAL_STEP = 0.04
+_ORDERS = ("dmy", "mdy", "ymd")
+_CLOCK_UNITS = ("s", "h", "hhmmss", "hhmm", "excel")
+
+
+class UnsettledError(FileError):
+    """Dates or times could be read in several ways. The cause offers each one that works."""
+
+
+class _DoubtError(ValueError):
+    """A date needs an option."""
 
 
 def require_utc(unit: str, path: Path, line: int | None = None, term: str = "time") -> None:
@@ -61,7 +72,7 @@ class TimeReader:
             date_order = date_order or "".join(dict.fromkeys(form[1]))
         self.order = date_order.lower() if date_order else None
         self.order_given = bool(date_order)
-        if self.order not in (None, "dmy", "mdy", "ymd"):
+        if self.order not in (None, *_ORDERS):
             raise UsageError(f"--date-order takes dmy, mdy or ymd, not {date_order!r}.")
 
     def usable(self, columns: Mapping[str, Column]) -> list[str]:
@@ -114,7 +125,19 @@ class TimeReader:
             if self.unit not in _UNIX:
                 return self._stamps(column)
             return instants.from_unix(self._numbers(column) / _UNIX[self.unit], column)
-        return self._since_midnight(columns) + self._midnights(columns)
+        try:
+            since = self._since_midnight(columns)
+        except UnsettledError as error:
+            try:  # Ask for both options at once.
+                self._midnights(columns)
+            except UnsettledError as other:
+                raise UnsettledError(
+                    error.path, f"{error.cause} {other.cause}", error.line
+                ) from None
+            except FileError:
+                pass
+            raise
+        return since + self._midnights(columns)
 
     def _holds(self, column: Column, pattern: str) -> bool:
         return column.textual and bool(flags(pc.match_substring_regex(column.cells, pattern)).any())
@@ -157,17 +180,26 @@ class TimeReader:
         if unit in _SERIALS:
             column.refuse(values >= 2, "is not a fraction of a day, as the first times were.")
             return instants.from_serial(values, _SERIALS[unit], column)
-        if unit not in ("s", "sec", "seconds", "h", "hours"):
-            advice = " Say which with --units time=s, time=h, time=hhmmss or time=hhmm."
-            if not (values > 1).any():
-                advice = f"{advice} For a spreadsheet's fraction of a day, give time=excel."
-            column.refuse(
-                ~np.isnan(values),
-                f"could be seconds, hours or a clock reading.{self.hint(columns)}{advice}",
-            )
+        rows = np.flatnonzero(~np.isnan(values))
+        if unit not in ("s", "sec", "seconds", "h", "hours") and len(rows):
+            advice = self.hint(columns) + self._clock_offers(column, values, int(rows[0]))
+            cause = f"could be seconds, hours or a clock reading.{advice}"
+            raise _unsettled(column, int(rows[0]), cause)
         since = values * (HOUR if unit.startswith("h") else SECOND)
         column.refuse((since < 0) | (since > 2 * DAY), "is not within two days after midnight.")
         return since
+
+    def _clock_offers(self, column: Column, values: Floats, row: int) -> str:
+        """The units in which every value is a time of day, and what each makes of one row."""
+        offers = []
+        for unit in _CLOCK_UNITS[: -1 if (values > 1).any() else None]:
+            trial = copy(self)
+            trial.unit = unit
+            with suppress(FileError):
+                seconds = round(trial._since_midnight({"time": column})[row] / SECOND)
+                clock = f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
+                offers.append(f"--units time={unit} for {clock}")
+        return f" Give {', or '.join(offers)}." if offers else ""
 
     def _stamps(self, column: Column) -> Floats:
         """Dates, with or without a time of day and a zone."""
@@ -199,10 +231,31 @@ class TimeReader:
             re.findall(r"\d+|[^\W\d_]+", re.sub(r"(?<=\d)(st|nd|rd|th)", "", t)) for t in texts
         ]
         self.order = self.order or _proven_order(words)
-        fields = np.full((len(texts) + 1, 3), np.nan)
+        try:
+            return self._in_order(words, index, column)
+        except FileError as error:
+            row = int(np.argmax(column.line_numbers == error.line))
+            offers = []
+            for order in _ORDERS:
+                trial = copy(self)
+                trial.order, trial.order_given = order, True
+                with suppress(FileError):
+                    if np.isfinite(day := trial._in_order(words, index, column)[row]):
+                        shown = np.datetime64(int(day // DAY), "D")
+                        offers.append(f"--date-order {order} for {shown}")
+            # Another order is no cure for a fault in a date that is plainly written.
+            if not offers or not (self.order_given or isinstance(error, UnsettledError)):
+                raise
+            cause = f"{error.cause} Give {', or '.join(offers)}."
+            raise type(error)(error.path, cause, error.line) from None
+
+    def _in_order(self, words: list[list[str]], index: Ints, column: Column) -> Floats:
+        fields = np.full((len(words) + 1, 3), np.nan)
         for n, parts in enumerate(words):
             try:
                 fields[n] = self._year_month_day(parts)
+            except _DoubtError as error:
+                raise _unsettled(column, int(np.argmax(index == n)), str(error)) from None
             except ValueError as error:
                 raise column.error(int(np.argmax(index == n)), str(error)) from None
         year, month, day = fields[index].T
@@ -214,9 +267,12 @@ class TimeReader:
         months = [n for n, m in enumerate(_MONTHS, 1) for w in names if w[2:] and m.startswith(w)]
         if len(parts) == 1 == len(digits) and len(digits[0]) == 7 and self.order in ("dmy", "mdy"):
             digits = ["0" + digits[0]]  # As a number, 01022024 has lost its zero.
+        short = len(parts) == 1 == len(digits) and 3 <= len(digits[0]) <= 5
+        if short and self.order_given and not _is_serial(float(digits[0])):
+            digits = [digits[0].zfill(6)]
         if len(parts) == 1 == len(digits) and len(digits[0]) == 8 and not self.order_given:
             if digits[0][4:6] in ("19", "20"):
-                raise ValueError("ends with its year. Give --date-order dmy or mdy.")
+                raise _DoubtError("ends with its year.")
             digits = [digits[0][:4], digits[0][4:6], digits[0][6:]]
         elif len(parts) == 1 == len(digits) and len(digits[0]) in (6, 8):
             text = digits[0]
@@ -229,19 +285,26 @@ class TimeReader:
             order = "ymd" if len(digits[0]) == 4 else self.order or ""
         elif len(parts) == 1 == len(digits) and _is_serial(days := float(digits[0])):
             day_meant = np.datetime64(_SERIALS["excel"]) + int(days)
-            raise ValueError(f"is a bare number. If it means {day_meant}, give --units date=excel.")
+            raise _DoubtError(
+                f"is a bare number. If it means {day_meant}, give --units date=excel."
+            )
+        elif short:
+            raise _DoubtError("has too few digits for a date, unless it has lost leading zeros.")
         else:
             raise ValueError("is not a date that mistie reads. Write it as 2024-02-01T13:30:00.")
         if not order:
-            raise ValueError(
-                "could have its day or its month first. Say which with --date-order dmy or mdy."
-            )
+            raise _DoubtError("does not show the order of its day, month and year.")
         year, month, day = (float(digits[order.index(letter)]) for letter in "ymd")
         if len(digits[order.index("y")]) == 2:
             if not self.order_given:
-                raise ValueError("has a two-digit year. Give --date-order dmy, mdy or ymd.")
+                raise _DoubtError("has a two-digit year.")
             year += 2000 if 2000 + year <= date.today().year else 1900
         return year, month, day
+
+
+def _unsettled(column: Column, row: int, cause: str) -> UnsettledError:
+    error = column.error(row, cause)
+    return UnsettledError(error.path, error.cause, error.line)
 
 
 def _is_serial(days: float) -> bool:

@@ -16,13 +16,13 @@ from ..files.limits import check_size, check_width
 from ..reader import ReadOptions, note_once
 from ..text.blocks import empty_as_null
 from ..text.raw import Column
-from .assignment import SKIPPED, parse_columns
+from .assignment import OF_GEOMETRY, SKIPPED, parse_columns
 from .conversion import Converter
 from .headings import Heading, read_heading
 from .positions import transformer_from
 
 BATCH_ROWS = 65_536
-_X, _Y, _Z = "geometry x", "geometry y", "geometry z"
+_X, _Y, _Z = (f"{OF_GEOMETRY}{axis}" for axis in "xyz")
 # Shapely's numbers for no geometry, and for points and lines, single or multiple.
 _POINTS_AND_LINES = (-1, 0, 1, 4, 5)
 
@@ -55,7 +55,7 @@ def batches_from(
     given = parse_columns(options)
     named = {*given.mapped, *(read_heading(name).term for name in given.listed)}
     located = geometry if not named & {"lon", "lat", "x", "y"} else None
-    mapped = dict(given.mapped)
+    mapped = given.mapped | given.parts
     if located:
         mapped |= {"lon": _X, "lat": _Y}
         options = replace(options, crs=_system(path, located.crs, options, notes))
@@ -82,7 +82,7 @@ def batches_from(
         if converter is None:
             headings = [read_heading(column.name) for column in raw]
             converter = _converter(path, headings, raw, options, notes)
-            if has_lines and converter.terms.keys() & CHANNELS:
+            if has_lines and converter.plan.terms.keys() & CHANNELS:
                 notes.append("Each line's attributes were repeated at all of its vertices.")
         batch = converter.batch(raw)
         if has_lines:

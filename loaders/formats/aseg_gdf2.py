@@ -153,7 +153,7 @@ def _batches(
         if cutting is None:
             cutting = find_cutting(block, definition, given_delimiter(options))
             notes += cutting.notes
-        cut = cutting.cut(block)
+        cut = cutting.cut(block, definition.record_type)
         bare = block.matching(r"^[^\t,]*[\t,][\s,]*$")
         block.refuse(bare, "this is not a record. Begin a comment with COMM.")
         raw = [_typed(cells, *pair, options, notes) for cells, pair in zip(cut, kept, strict=True)]

@@ -47,10 +47,13 @@ class Cutting:
         if self.delimiter == SPACE:
             yield "The records were cut at their spaces, and not by the widths in the .dfn."
 
-    def cut(self, block: Block) -> RawTable:
+    def cut(self, block: Block, record_type: str) -> RawTable:
         """A column for each field that holds data."""
         block = self._mended(block)
         columns = self._by_widths(block) if self.delimiter == FIXED else self._by_delimiter(block)
+        if self.fields[0].is_type and not record_type[:1].isdigit():
+            numbers = flags(pc.match_substring_regex(columns[0].cells, r"^[-+.]?\d"))
+            columns[0].refuse(numbers, "is not a record's type. Does the .dfn lack a field?")
         pairs = zip(self.fields, columns, strict=True)
         return [column for field, column in pairs if field.holds_data]
 

@@ -138,10 +138,10 @@ def _batches(
             headings, layout.heading_line, raw, options, notes, optional_times="date" in stated
         )
         batch = converter.batch(raw)
-        lattice.possible &= not (converter.kind or {"time", "survey"} & {*batch.column_names})
+        lattice.possible &= not (converter.plan.kind or {"time", "survey"} & {*batch.column_names})
         if lattice.possible:
-            places = (raw[converter.terms[term]] for term in ("lon", "lat"))
-            lattice.add(*(try_numbers(column, converter.spelling)[0] for column in places))
+            places = (raw[converter.plan.terms[term]] for term in ("lon", "lat"))
+            lattice.add(*(try_numbers(column, converter.plan.spelling)[0] for column in places))
         if segmented and "line" not in batch.column_names:
             batch = batch.append_column("line", pa.array(segment[~comment]).cast(pa.string()))
         yield batch
@@ -157,11 +157,11 @@ def _batches(
 
 
 def _grid_offer(shape: tuple[int, int], converter: Converter) -> list[str]:
-    values = [place for term, place in converter.terms.items() if term in MEASURED]
+    values = [place for term, place in converter.plan.terms.items() if term in MEASURED]
     values += [place for place, textual in converter.textual.items() if not textual]
-    if not values or converter.options.scale or converter.options.offset:
+    if not values or converter.plan.options.scale or converter.plan.options.offset:
         return []
-    headings = converter.headings
+    headings = converter.plan.headings
     several = sum(heading.text not in SKIPPED for heading in headings) > 3
     layer = f" --layer {headings[values[0]].plain}" * several
     return [

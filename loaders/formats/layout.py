@@ -11,6 +11,7 @@ from ..columns import gadds
 from ..columns.assignment import is_named, parse_columns
 from ..columns.geology_names import spelt_as
 from ..columns.headings import Heading, is_unit, read_heading, unit_key
+from ..columns.offers import naming_columns
 from ..columns.positions import ANGLE
 from ..files.limits import check_width
 from ..reader import KindOptions, ReadOptions
@@ -82,7 +83,8 @@ def find_layout(
         if names := gadds.unheaded_columns([row.cells for row in body[:20]]):
             notes.append("The file has no header, but its columns are laid out as GADDS's.")
             return Layout(delimiter, list(map(read_heading, names)), None, body[0].number, [])
-        cause = "no row names the columns. Name them in order, as in --columns lon,lat,free_air."
+        records = [_trimmed(row.cells) for row in body[:200] if row.is_record]
+        cause = f"no row names the columns. {naming_columns(records)}"
         if not any(row.is_record for row in rows):
             cause = "this is not a table with positions, nor any other format that mistie reads."
         raise FileError(block.path, cause, body[0].number if body else None)

@@ -11,7 +11,7 @@ from ...core.errors import UsageError, suggestion
 from ..reader import ReadOptions
 
 _PAIRED = ("columns", "units", "scale", "offset", "facts")
-_LISTED = ("columns", "null", "talker", "widths")
+_LISTED = ("columns", "null", "basement", "talker", "widths")
 _WANTED = {
     "columns": "a list such as ['lon', 'lat', 'free_air'], a dict such as {'magnetic': 'tmi'}, "
     "or text",

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from ...core.arrays import Floats
 from ...core.errors import UsageError
-from ..reader import ReadOptions
+from ..reader import ReadOptions, offer
 from .blocks import flags
 from .raw import Column
 
@@ -29,6 +29,8 @@ class Spelling:
     certain: bool = False
     null_words: tuple[str, ...] = NULL_WORDS
     null_numbers: tuple[float, ...] = ()
+    # The positions are written with this mark, so they could not be read with the other.
+    shown: bool = False
 
 
 def find_spelling(options: ReadOptions, telling: list[Column]) -> Spelling:
@@ -45,7 +47,9 @@ def find_spelling(options: ReadOptions, telling: list[Column]) -> Spelling:
     for word in words:
         with suppress(ValueError):
             numbers.append(float(word))
-    return Spelling(decimal, bool(options.decimal), (*NULL_WORDS, *words), tuple(numbers))
+    marked = (pc.match_substring(c.cells.cast(pa.string()), decimal) for c in telling)
+    shown = any(flags(found).any() for found in marked)
+    return Spelling(decimal, bool(options.decimal), (*NULL_WORDS, *words), tuple(numbers), shown)
 
 
 def without_null_words(column: Column, spelling: Spelling) -> Column:
@@ -105,12 +109,25 @@ def to_numbers(column: Column, spelling: Spelling) -> Floats:
     if text is None:
         return values
     row = int(np.argmax(flags(text.cells.is_valid())))
-    if set(text.cells[row].as_py()) <= set("+-0123456789.,"):
-        mark = "point" if spelling.decimal == "." else "comma"
-        cause = f"is not plainly a number with a decimal {mark}. Name the mark with --decimal."
-    else:
-        cause = "is not a number. If it marks a missing value, name it with --null."
-    raise column.error(row, cause)
+    cell = text.cells[row].as_py()
+    names = {".": "point", ",": "comma"}
+    if set(cell) <= set("+-0123456789.,"):
+        offers, alone = [], replace(text, cells=text.cells[row : row + 1])
+        for mark in [spelling.decimal] if spelling.shown else names:
+            [value], _ = try_numbers(alone, replace(spelling, decimal=mark, certain=True))
+            if np.isfinite(value):
+                offers.append(f" If it means {value:.12g}, give --decimal {names[mark]}.")
+        cause = f"is not plainly a number with a decimal {names[spelling.decimal]}."
+        raise column.error(row, cause + ("".join(offers) or null_advice(text, row)))
+    raise column.error(row, f"is not a number.{null_advice(text, row)}")
+
+
+def null_advice(text: Column, row: int) -> str:
+    """The option that makes a cell missing, as a sentence. A comma would part it in two."""
+    cell = text.cells[row].as_py()
+    if "," in cell or len(cell) > 60 or not cell.isprintable() or not cell.isascii():
+        return ""
+    return f" If it marks a missing value, give {offer('--null', cell)}."
 
 
 def group_numbers(parts: pa.StructArray, name: str, column: Column) -> Floats:
