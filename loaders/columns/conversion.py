@@ -191,6 +191,9 @@ class Converter:
             plan.note(f"{column.name} is negative below sea level, so its sign was changed.")
         if term == "height" and plan.stated.get(heights.DATUM) == "ellipsoid":
             plan.note(f"{column.name} was read as height, but is measured from the ellipsoid.")
+        if term == "gravity" and term in plan.offsets:
+            cause = "is too large with its --offset. Give its unit, as in --units gravity=uGal."
+            column.refuse(values > 1e6, cause)
         if term == "gravity" and not plan.units[term]:
             advice = "If it is in µm/s², give --units gravity=um/s2."
             if (values < 9e6).any():

@@ -157,6 +157,10 @@ class Plan:
 
     def _choose_gravity_units(self, first: RawTable) -> None:
         units = {term: self.units[term] for term in self.terms if term in self.units}
+        scaled = [term for term in ("gravity", "free_air", "bouguer") if term in self.scales]
+        if scaled and units.get("sigma") == "" and "sigma" not in self.scales:
+            cause = f"--scale changes {scaled[0]}, but nothing gives the unit of sigma."
+            raise FileError(self.path, f"{cause} Give --units sigma=uGal, or =mGal.", self.line)
         # The size of values that are yet to be scaled proves nothing.
         units |= {term: "mgal" for term in self.scales if term == "gravity" and not units[term]}
         found, doubtful = infer_units(units, lambda term: self._values(term, first))

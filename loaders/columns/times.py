@@ -98,6 +98,8 @@ class TimeReader:
 
     def hint(self, columns: Mapping[str, Column]) -> str:
         """The unit that makes likely times of a column of numbers, as a sentence, or nothing."""
+        if {"year", "day"} <= columns.keys() and not columns.keys() & {"month", "date"}:
+            return " If day counts through the year, name it day_of_year in --columns."
         term = "time" if "time" in columns else "date"
         if term not in columns:
             return ""

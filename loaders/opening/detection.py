@@ -48,7 +48,7 @@ def open_file(path: Path, options: ReadOptions, kind: str | None = None) -> Cont
         (found for found in FORMATS if found.opening and re.match(found.opening, opening)),
     )
     chosen = GRAVIMETER if kind == "readings" else next(by_content, None) or _named_format(path)
-    if kind != "readings" and not chosen.magic and _told_as_table(opening, options):
+    if kind != "readings" and not chosen.magic and _told_as_table(opening, options, kind):
         chosen = DELIMITED
     if (
         kind in (None, "stream")
@@ -83,7 +83,7 @@ def open_file(path: Path, options: ReadOptions, kind: str | None = None) -> Cont
     def opened(options: ReadOptions) -> Contents:
         return read(path, for_kind(options, kind), others)
 
-    with WidthsOffer(opening if plain else "", options) as offer:
+    with WidthsOffer(path, options, plain) as offer:
         if plain and not options.widths and (kind == "stream" or not (kind or options.columns)):
             from .logged_tables import open_table
 
@@ -102,9 +102,10 @@ def _may_be_log(path: Path, other: Format) -> bool:
     return not (other.magic or other in (*MGD77, GRAVIMETER) or companions(path))
 
 
-def _told_as_table(opening: str, options: ReadOptions) -> bool:
+def _told_as_table(opening: str, options: ReadOptions, kind: str | None) -> bool:
     """The user's word on how rows are laid out prevails over a likeness to a known format."""
-    return bool(options.widths or (options.columns and re.match(BURRIS, opening)))
+    told = options.columns or kind == "stream"
+    return bool(options.widths or (told and re.match(BURRIS, opening)))
 
 
 def for_kind(options: ReadOptions, kind: str | None) -> ReadOptions:

@@ -106,7 +106,8 @@ def name_columns(path: Path, headings: list[Heading], options: ReadOptions, line
             if len(places) != 1:
                 cause = f"{wanted!r}, for {name}, is not the heading or number of one column."
                 raise FileError(path, f"{cause} There are {len(headings)}.", line)
-            found[name] = places[0], headings[places[0]].unit
+            term = read_heading(name).term or ""
+            found[term if term == "day_of_year" else name] = places[0], headings[places[0]].unit
     elif text:
         listed = [name.strip() for name in text.split(",")]
         if len(listed) != len(headings):

@@ -31,6 +31,8 @@ class Spelling:
     null_numbers: tuple[float, ...] = ()
     # The positions are written with this mark, so they could not be read with the other.
     shown: bool = False
+    # In fixed-width text, 1 234 is rather parts of two fields, cut in the wrong place.
+    spaced: bool = True
 
 
 def find_spelling(options: ReadOptions, telling: list[Column]) -> Spelling:
@@ -49,7 +51,8 @@ def find_spelling(options: ReadOptions, telling: list[Column]) -> Spelling:
             numbers.append(float(word))
     marked = (pc.match_substring(c.cells.cast(pa.string()), decimal) for c in telling)
     shown = any(flags(found).any() for found in marked)
-    return Spelling(decimal, bool(options.decimal), (*NULL_WORDS, *words), tuple(numbers), shown)
+    nulls = (*NULL_WORDS, *words), tuple(numbers)
+    return Spelling(decimal, bool(options.decimal), *nulls, shown, spaced=not options.widths)
 
 
 def without_null_words(column: Column, spelling: Spelling) -> Column:
@@ -153,7 +156,7 @@ def _respelled(cells: pa.StringArray, spelling: Spelling) -> pa.StringArray:
     cells = pc.replace_substring_regex(cells, r"(\d)[dD]([+-]\d+)$", r"\1e\2")  # Fortran
     lead, gap, fraction = (
         r"^[+-]?[1-9]\d{0,2}",
-        "[ '’\u00a0\u202f\u2009]",
+        f"[{' ' * spelling.spaced}'’\u00a0\u202f\u2009]",
         rf"[{spelling.decimal}]\d*",
     )
     grouped = pc.match_substring_regex(

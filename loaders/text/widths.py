@@ -16,6 +16,8 @@ from .rows import SPACE, split_cells
 
 # What a record has and a row of headings has not, though a heading may be MTF1 or WGS84.
 _HAS_NUMBER = r"(^|\s)[-+.]?\d|\d\.\d|\d{5}"
+# Blanks that stay with a number which follows text, for a sign and more digits.
+_ROOM_TO_GROW = 3
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eEdD][-+]?\d+)?")
 # Two numbers with nothing between them. Dates and times such as 01.02.2024 are not.
 _TOUCHING = re.compile(r"\d\.\d{3,}\.\d|\d\.\d+-\d*\.\d")
@@ -98,6 +100,9 @@ def widths_hint(rows: list[str], count: int = 0) -> str:
     rows = [r.rstrip() for r in rows if re.search(_HAS_NUMBER, r) and not re.match(COMMENT, r)]
     if len(rows) < 2 or any(all(mark in row for row in rows) for mark in "\t,;|"):
         return ""
+    # A title or a stray remark would hide the blanks between the fields.
+    usual = sorted(map(len, rows))[len(rows) // 2]
+    rows = [row for row in rows if usual / 2 < len(row) <= 2 * usual]
     size = max(map(len, rows))
     letters = np.array([list(row.ljust(size)) for row in rows])
     aligned = (letters == ".").mean(axis=0).max() > 0.9 or len(set(map(len, rows))) == 1
@@ -132,8 +137,8 @@ def _shown_widths(rows: list[str], filled: str) -> list[int]:
             start = fields.pop()[0]
         fields.append((start, end, textual))
     ends = [
-        # Between text and a number, either may be longer in a later row. The number must be whole.
-        after[0] if after[2] else end
-        for (_, end, _), after in pairwise(fields)
+        # Text grows to the right in later rows, and a number to the left.
+        start if wordy else max(end, start - _ROOM_TO_GROW) if textual else end
+        for (_, end, textual), (start, _, wordy) in pairwise(fields)
     ]
     return [int(width) for width in np.diff([0, *ends, len(filled)])]

@@ -18,7 +18,7 @@ _ROUNDING_MGAL = 0.005
 def parse(texts: Iterator[str], remarks: Remarks, date_order: str | None = None) -> list[Row]:
     rows = []
     for text in texts:
-        if not _HEADINGS.match(text):
+        if text.strip(",; \t") and not _HEADINGS.match(text):
             rows.append(_reading(text, remarks, date_order))
     # No flag says whether the tide was on, but a real one is not zero all day.
     tidal = {(row["meter"], row["time"].date()) for row in rows if row["meter_tide"]}

@@ -10,6 +10,7 @@ import numpy as np
 
 from ....core.errors import FileError
 from ....core.facts import Facts
+from ....core.grid import WGS84
 from ...reader import ReadOptions
 from ...text.blocks import Block, read_blocks
 from ...text.numerals import Spelling, to_numbers
@@ -51,6 +52,8 @@ def read(path: Path, options: ReadOptions) -> Stored:
         raise FileError(path, cause)
     own_unit = "".join(keys.get("unit", [])[:1]) if place == last else ""
     stored = replace(stored, unit=own_unit or units[place])
+    if "".join(keys.get("refsysname", [])).upper() in ("WGS84", "GRS80"):
+        stored.crs = WGS84
     model = " of " + keys["modelname"][0] if keys.get("modelname") else ""
     stored.notes.append(f"It holds {names[place]}{model}.")
     if place != last:

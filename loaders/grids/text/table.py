@@ -1,5 +1,6 @@
 """Any text table whose points lie on a lattice."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -48,7 +49,8 @@ def read(path: Path, options: ReadOptions) -> Stored:
         _check_order(path, stored, options)
     if missing:
         notes.append(f"{missing:,} of {stored.values.size:,} nodes have no row, and are empty.")
-    unit = headings[place].unit or UNITS.get(term, "")
+    said = re.search(rf"^[^=]+$|\b{term}\s*=", options.units or "") if term else None
+    unit = headings[place].unit or ("" if said and "," not in said.string else UNITS.get(term, ""))
     positive = POSITIVE.get(term)
     metres = None if degrees else metres_in(headings[east].unit)
     return replace(stored, unit=unit, metres=metres, notes=notes, facts=Facts(positive))

@@ -48,10 +48,23 @@ def test_following_the_hints_gives_bases_in_metres_and_mgal(read, name):
     assert "Warning" not in said
 
 
+def test_gravity_that_is_half_converted_is_refused(read):
+    options = {"columns": NAMES, "widths": "10,26,7,8,8,7,3", "offset": "gravity=980000"}
+    with pytest.raises(FileError, match="--units gravity=uGal"):
+        read(BASES, **options)
+    with pytest.raises(FileError, match="--units sigma=uGal"):
+        read(BASES, scale="gravity=0.001", **options)
+    found, _ = read(BASES, scale="gravity=0.001", units="sigma=uGal", **options)
+    assert (found["gravity"][0], found["sigma"][0]) == pytest.approx((980715.432, 0.006), abs=1e-6)
+
+
 def test_a_log_whose_fields_touch_is_offered_widths_and_read_by_them(read):
     with pytest.raises(FileError, match=r"each field's width, in order, with --widths\.$"):
         read(LOG, "stream", columns="time=2,reading=5")
-    columns = "line,year,doy,hour,minute,second,reading,-"
+    columns = "line,year,day,hour,minute,second,reading,-"
+    with pytest.raises(FileError, match="name it day_of_year"):
+        read(LOG, "stream", columns=columns, widths="6,4,3,3x2,7,7")
+    columns = "year=2,doy=3,hour=4,minute=5,second=6,reading=7"
     found, _ = read(LOG, "stream", columns=columns, widths="6,4,3,3x2,7,7")
     assert found["time"] == [datetime(2019, 2, 14, 3, 59, s, tzinfo=UTC) for s in (8, 9, 10)]
     assert found["reading"] == [9008.5, 9009.5, 9010.5]
@@ -86,6 +99,8 @@ def test_widths_that_would_shorten_a_number_are_refused(read):
         read([" 10.0 20.0 12345"], **options)
     with pytest.raises(FileError, match=r"line 2: .*cut short"):
         read([" 10.0 20.0 1234", " 10.1 20.0 12"], end="", **options)
+    with pytest.raises(FileError, match="'1 234' is not a number"):
+        read([" 10.0 20.01 234"], **options)
     assert "beyond the widths" in read([" 10.0 20.0 1234 good"], **options)[1]
     with pytest.raises(UsageError, match="--widths has '0'"):
         read(["1 2 3"], widths="3,0")

@@ -71,6 +71,7 @@ def adjusted(read):
         burris(",", operator=("",)),
         burris("\t", operator=("Kim Lee",)),
         burris(";").replace(".", ","),
+        "".join(f'"{row}"\n,,,\n' for row in burris('","').splitlines()),
         burris(date="3/14/2022"),
         burris(",", more=(60, 0.002, 110, "Windy, then calm")),
         TABLET + "\n" + burris(",", more=(60, 0.002, 110, "No notes.")),
@@ -100,6 +101,8 @@ def test_a_dial_that_the_readings_leave_out_must_not_change(read):
 def test_rows_like_a_burris_are_a_table_if_their_columns_are_named(read):
     columns = "name,-,-,date,time,free_air" + ",-" * 8 + ",lat,lon"
     assert read(burris(","), columns=columns)[0]["free_air"][0] == 3002
+    with pytest.raises(FileError):
+        read(burris(",", more=range(9)))
 
 
 @pytest.mark.parametrize("encoding", ["cp1252", "utf-8", "utf-16"])
@@ -125,6 +128,16 @@ def test_the_report_nearest_in_time_holds_the_network_at_the_mark(adjusted):
     assert stations["gravity"].to_dict() == pytest.approx(right, abs=2e-4)
     assert stations["gravity_sigma"]["PIER"] == 0.002 < stations["gravity_sigma"]["hill"]
     assert "up to 0.100 mGal" in said
+
+
+def test_real_readings_carry_one_absolute_value_to_another(reference, mistie, db, tmp_path):
+    """The USGS measured both marks with an A10, to 0.011 mGal, four days before the readings."""
+    text = report("rg37", 979197987.04, "12/01/17", 35.142, -3.0).replace("8.5", "-106.67")
+    (tmp_path / "rg37.project.txt").write_bytes(text.replace("130.", "100.").encode("cp1252"))
+    mistie("load", "rg37.project.txt", reference / "data/gravimeter/B44_2017-12-05.txt")
+    mistie("run")
+    found = db.value("select gravity from mistie.network_station where name = 'rg26'")
+    assert found == pytest.approx(979197.57592 + 0.3, abs=0.011)
 
 
 def test_the_recipe_prevails_over_a_report(adjusted):
