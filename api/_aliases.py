@@ -71,6 +71,8 @@ MOVED = {
     "loaders.rows": "loaders.text.rows",
     "loaders.source": "loaders.reader",
     "loaders.store_grid": "loaders.store.grids",
+    "loaders.streams.dgs": "loaders.streams.instruments.dgs",
+    "loaders.streams.seaspy": "loaders.streams.instruments.seaspy",
     "loaders.tally": "loaders.store.counting",
     "loaders.times": "loaders.columns.times",
     "loaders.typed_tables": "loaders.columns.typed_tables",

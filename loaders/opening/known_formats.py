@@ -79,12 +79,6 @@ def _workbook() -> Reader:
     return read
 
 
-def _dgs() -> Reader:
-    from ..streams.dgs import read
-
-    return read
-
-
 def _fixes() -> Reader:
     from ..streams.fixes import read
 
@@ -104,7 +98,7 @@ def _nmea() -> Reader:
 
 
 def _seaspy() -> Reader:
-    from ..streams.seaspy import read
+    from ..streams.instruments.seaspy import read
 
     return read
 
@@ -124,12 +118,6 @@ NMEA = Format(
 )
 IAGA = Format(_iaga, r"(?i)\s*Format\s+IAGA-?2002", ())
 SEASPY = Format(_seaspy, r"(?is).*?\bDate\W+Time\b[^\r\n]*\bField_Mag1\b", ())
-DGS = Format(
-    _dgs,
-    r"(#[^\r\n]*[\r\n]+)*(([^,\r\n]*,){19}|([^;\r\n]*;){19}|([^\t\r\n]*\t){19})"
-    r'[ "]*(19|20)\d\d("?[,;\t][ "]*\d\d?){4}("?[,;\t][ "]*\d+([.,]\d*)?){2}[ "\t,;]*([\r\n]|$)',
-    (),
-)
 FIXES = Format(
     _fixes,
     r"(?s)(.*?[\r\n])??\W{0,9}\d+\W+\d{1,3}\.\d{3}\.\d{6}([^\w.]+\d+[^\w.]+\d*\.\d+ ?[NSEW]?){2}"
@@ -170,7 +158,7 @@ FORMATS = (
     MGD77_FIXED,
     Format(_aseg_gdf2, r"DEFN\s.*ST=", (".dat", ".dfn"), (".dfn", ".des", ".met", ".prj")),
 )
-STREAMS = (IAGA, SEASPY, NMEA, FIXES, DGS)
+STREAMS = (IAGA, SEASPY, NMEA, FIXES)
 # Whatever no other format claims.
 DELIMITED = Format(_delimited, "", ())
 STREAM_TABLE = Format(_stream_table, "", ())

@@ -1,9 +1,12 @@
 """An instrument's records, behind a logger's stamps or with a clock of their own."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from itertools import chain, islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -11,12 +14,13 @@ import pyarrow.compute as pc
 
 from ...core.arrays import Bools, Floats
 from ...core.errors import FileError
+from ...core.vocabulary.stream_channels import READING_UNIT, SERIAL
 from ..columns.instants import SECOND
-from ..reader import Contents, ReadOptions
+from ..reader import Contents, ReadOptions, parse_pairs
 from ..text.blocks import Block
 from ..text.damage import CUT, GARBLED, PassedOver, without_cut_end
 from .records import Records, filled_blocks, stream_contents
-from .stamps import SAMPLE_LINES, TAG, Stamps, find_form
+from .stamps import SAMPLE_LINES, TAG, Stamps, find_form, part
 
 # A logger stamps a record well within this of the time that the instrument gives.
 MOST_LAG_SECONDS = 2
@@ -33,9 +37,11 @@ class Instrument:
     record: str
     # Given only such records, each with its line feed. It may leave some out. Its `instants` are
     # those of the instrument's own clock, or NaN. A logger's stamp takes their place.
-    read: Callable[[Block, ReadOptions, list[str]], Records]
+    read: Callable[[Block, "Log"], Records]
     # Whether the records can be read with no stamp before them.
     own_clock: bool = False
+    # What every such stream's header says.
+    header: Mapping[str, str] = field(default_factory=dict)
 
     def claims(self, records: Block) -> Bools:
         return records.matching(rf'^[ \t"]*{_TAG}{{0,2}}[ \t"]*(?:{self.record})[\s"]*$')
@@ -63,6 +69,9 @@ class Log:
         self.notes: list[str] = []
         self.passed = PassedOver(path, self.notes)
         self.comments: list[str] = []
+        self.header: dict[str, str] = {}
+        # What an instrument's reader learns from one block and needs for the next.
+        self.found: dict[str, Any] = {}
         self.lag = 0.0
         rest = self._uncommented()
         held: list[Block] = []
@@ -72,7 +81,7 @@ class Log:
         numbers = [block.numbers[:SAMPLE_LINES] for block in held] or [np.zeros(0, int)]
         self.sample = Block(path, pa.concat_arrays(texts), np.concatenate(numbers))
         self.form = find_form(self.sample)
-        self._blocks = chain(held, rest)
+        self._blocks: Iterator[Block] = chain(held, rest)
 
     def _uncommented(self) -> Iterator[Block]:
         started = False
@@ -95,6 +104,44 @@ class Log:
         self.passed.add(CUT, bad & ends, block)
         self.passed.add(what, bad & ~ends, block)
 
+    def without(self, what: str, bad: Bools, values: Floats, block: Block) -> Floats:
+        """The values with NaN for the bad ones, which a note counts as `what`."""
+        self.passed.add(what, bad, block)
+        return np.where(bad, np.nan, values)
+
+    def choose_sender(self, instrument: Instrument) -> None:
+        """A logger's tags name the instrument. Two of one kind in a file must not be mixed."""
+        records = part(self.sample, self.form).records
+        rows = np.flatnonzero(claimed := instrument.claims(records))
+        bare = instrument.untagged(records.keep(claimed))
+        senders: Counter[str] = Counter()
+        for number, row in enumerate(map(int, rows[:SAMPLE_LINES])):
+            if stamp := re.match(self.form or "", line := self.sample.text_of(row), re.ASCII):
+                after = records.text_of(row).rpartition(bare.text_of(number))[0]
+                senders[" ".join(re.findall(TAG, f"{line[: stamp.start('stamp')]} {after}"))] += 1
+        # A rare tag is a garbled one.
+        tags = [tag for tag, count in senders.items() if tag and count > max(1, len(rows) / 10)]
+        if len(tags) > 1:
+            words = [
+                [w for w in tag.split() if " ".join(tags).split().count(w) == 1] for tag in tags
+            ]
+            own = {each[0]: tag for each, tag in zip(words, tags, strict=True) if each}
+            asked = (self.options.talker or "").lower().split(",")
+            if len(own) < 2:
+                return
+            if not (word := next((word for word in own if word.lower() in asked), None)):
+                raise FileError(
+                    self.path,
+                    f"it holds the records of {' and '.join(own)}. Load it once for each, as in "
+                    f"--talker {min(own)} --name {min(own)}.",
+                )
+            others = "|".join(re.escape(other) for other in own if other != word)
+            pattern = rf"(^|[^\w./-])({others})[^\w./-]"
+            kept = (block.keep(~block.matching(pattern)) for block in self._blocks)
+            self._blocks, tags = filter(len, kept), [own[word]]
+        if tags:
+            self.header[SERIAL] = tags[0]
+
     def compare_clocks(self, lags: Floats) -> None:
         """`lags` are microseconds by which stamps follow the instrument's own times."""
         if len(lags := lags[~np.isnan(lags)]):
@@ -110,27 +157,38 @@ class Log:
 
 
 def read_instrument(log: Log, instrument: Instrument, stamped: bool) -> Contents:
+    log.header |= instrument.header
+    if READING_UNIT in log.header and "reading" in parse_pairs(
+        log.options.scale, "--scale", "reading=5"
+    ):
+        log.header[READING_UNIT] = "mGal"
+    if stamped:
+        log.choose_sender(instrument)
     parts = _records(log, instrument, stamped)
-    return stream_contents(instrument.format, log.path, log.options, parts, log.notes)
+    return stream_contents(instrument.format, log.path, log.options, parts, log.notes, log.header)
 
 
 def _records(log: Log, instrument: Instrument, stamped: bool) -> Iterator[Records]:
     if not stamped and not instrument.own_clock:
-        cause = (
-            f"it is a {instrument.format}, but no time stamp that mistie reads starts its lines."
-        )
-        raise FileError(log.path, cause, int(log.sample.numbers[0]))
+        raise _unstamped(log, instrument, int(log.sample.numbers[0]))
     total = 0
     for instants, block in log.lines(stamped):
         good = instrument.claims(block) & ~(stamped & np.isnan(instants))
         log.pass_over(~good, block)
         total += len(block)
         if good.any():
-            found = instrument.read(instrument.untagged(block.keep(good)), log.options, log.notes)
+            found = instrument.read(instrument.untagged(block.keep(good)), log)
             if stamped:
                 logged = instants[np.searchsorted(block.numbers, found.line_numbers)]
                 log.compare_clocks(logged - found.instants)
                 found.instants = logged
+            elif np.isnan(found.instants).all() and len(found.instants) and not block.unterminated:
+                raise _unstamped(log, instrument, int(found.line_numbers[0]))
             yield found
     log.passed.refuse_if_many(total, f"fails to match the records of a {instrument.format}")
     log.report()
+
+
+def _unstamped(log: Log, instrument: Instrument, line: int) -> FileError:
+    cause = f"it is a {instrument.format}, but no time stamp that mistie reads starts its lines."
+    return FileError(log.path, cause, line)

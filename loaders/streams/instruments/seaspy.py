@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 import pyarrow.compute as pc
 
-from ..columns.positions import to_degrees
-from ..columns.times import TimeReader
-from ..reader import Contents, ReadOptions
-from ..text.numerals import find_spelling, to_numbers
-from ..text.rows import SPACE, split_rows
-from .records import Records, filled_blocks, refuse_short, stream_contents
+from ...columns.positions import to_degrees
+from ...columns.times import TimeReader
+from ...reader import Contents, ReadOptions
+from ...text.numerals import find_spelling, to_numbers
+from ...text.rows import SPACE, split_rows
+from ..records import Records, filled_blocks, refuse_short, stream_contents
 
 _HEADINGS = r"(?i)^[\s\x22]*/?\s*Date\W+Time\b"
 _CHANNELS = {

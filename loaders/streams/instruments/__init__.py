@@ -1,0 +1,1 @@
+"""The records of gravity meters, magnetometers and echo sounders."""
