@@ -25,6 +25,7 @@ from .opening.gathering import file_inputs
 from .opening.inputs import Input, as_text
 from .opening.instructions import Instructions
 from .opening.options import chosen_options
+from .store.stream_files import StreamFile
 
 # These are the machine's faults and not the file's, so it is tried again the next night.
 PASSING_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.ESTALE, errno.EMFILE)
@@ -184,6 +185,10 @@ class _InboxLoader(Loader):
         except Exception as error:  # Nobody is watching, and the other files must still load.
             cause = f"reading it failed ({type(error).__name__}: {error})."
             raise FileError(self.inputs[number].path, cause) from error
+
+    def _came_together(self, name: str, old: StreamFile, new: StreamFile) -> bool:
+        """An inbox keeps old versions too, so the paths must tell one from a second instrument."""
+        return self.holder(Path(old.path)) is not None and not new.may_be_version_of(old)
 
     def _make_current(self, db: Database, delivery: int, new: Loaded, kind: str | None) -> bool:
         file, grid = self.holder(new.path), new.kind == "grid"

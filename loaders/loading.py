@@ -23,6 +23,8 @@ from .opening.gathering import gathered, instructions_for
 from .opening.inputs import Input
 from .opening.instructions import Instructions, instructions
 from .opening.options import chosen_options, read_options
+from .store.stream_files import StreamFile
+from .store.streams import Streams
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -59,6 +61,9 @@ class Loaded:
     kind: str = "tracks"
     # Whether any record has a position.
     positioned: bool = True
+    # For a raw log: the stream that it is part of, and how many files that has with this one.
+    stream: str | None = None
+    stream_files: int = 0
 
 
 @dataclass
@@ -184,6 +189,7 @@ class Loader:
         self.said = {given: instructions_for(given, said) for given in inputs}
         self.finished = [Event() for _ in inputs]
         self.idle: list[Database] = []
+        self.streams = Streams()
         # By name, and whether it is a grid's: a grid may share its name with a survey.
         self.claimed: dict[tuple[str, bool], Path] = {}
 
@@ -254,9 +260,22 @@ class Loader:
         loaded: list[Loaded] = []
         with db.transaction():
             for delivery, new in store(db, number, digest).items():
+                if new.kind == "stream":
+                    new = self._joined(db, delivery, new, given)
                 loaded.append(changed(new, replaced=self._make_current(db, delivery, new, kind)))
         self.claimed |= {(new.name, new.kind == "grid"): given.path for new in loaded}
         return loaded
+
+    def _joined(self, db: Database, delivery: int, new: Loaded, given: Input) -> Loaded:
+        if given.name:
+            name, stream, files = self.streams.alone(db, delivery)
+        else:
+            name, stream, files = self.streams.join(db, delivery, self._came_together, self.replace)
+        return changed(new, name=name, stream=stream, stream_files=files)
+
+    def _came_together(self, name: str, old: StreamFile, new: StreamFile) -> bool:
+        """Whether the file that holds `name` stands beside the new one, and not before it."""
+        return (name, False) in self.claimed
 
     def _store_records(self, db: Database, number: int, digest: str) -> dict[int, Loaded]:
         from .opening.kinds import choose_kind

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from .. import sql
 from ..core.errors import MistieError, suggestion
 from ..core.vocabulary.names import as_known
 from ..db.connection import Database, opened
@@ -19,6 +20,10 @@ WITHDRAW = """
 update mistie_store.delivery set current = false, withdrawn_at = clock_timestamp() where id = %s
 """
 SUPERSEDE = "update mistie_store.delivery set current = false where id = %s"
+WITHDRAW_STREAM = """
+update mistie_store.delivery set current = false, withdrawn_at = statement_timestamp()
+where id = any(%s)
+"""
 RESTORE = """
 update mistie_store.delivery
 set current = true, withdrawn_at = null, restored_at = clock_timestamp() where id = %s
@@ -37,8 +42,14 @@ class Version:
 
 
 def remove(name: str, db: Database | str | None = None, *, grid: bool = False) -> Version:
-    """Withdraw a survey, stations or wells, else a loaded grid. With `grid`, only a grid."""
+    """Withdraw a survey, stations or wells, else a loaded grid. With `grid`, only a grid.
+
+    The name of a stream withdraws all its files, and the first of them is returned.
+    """
     with opened(db) as database, database.transaction():
+        if not grid and (parts := _stream_parts(database, name, current=True)):
+            database.execute(WITHDRAW_STREAM, [[part.id for part in parts]])
+            return parts[0]
         versions = _versions(database, name)
         current = [one for one in versions if one.current and (one.kind == "grid") == grid]
         if not grid and all(one.kind == "grid" for one in versions):
@@ -59,6 +70,10 @@ def remove(name: str, db: Database | str | None = None, *, grid: bool = False) -
 def restore(name: str, db: Database | str | None = None, *, delivery: int | None = None) -> Version:
     """Make `delivery` current: by default the one withdrawn, else the one before the current."""
     with opened(db) as database, database.transaction():
+        if delivery is None and (parts := _stream_parts(database, name, current=False)):
+            for part in parts:
+                database.execute(RESTORE, [part.id])
+            return parts[0]
         versions = [one for one in _versions(database, name) if one.kind != "grid"]
         if not versions:
             raise MistieError(f"Old versions of a grid are not kept. Load {name!r} again.")
@@ -78,6 +93,13 @@ def restore(name: str, db: Database | str | None = None, *, delivery: int | None
             database.execute(SUPERSEDE, [current.id])
         database.execute(RESTORE, [delivery])
         return by_id[delivery]
+
+
+def _stream_parts(db: Database, name: str, *, current: bool) -> list[Version]:
+    """The files of the stream `name` that are in use, or else that were last withdrawn together."""
+    db.execute("select pg_advisory_xact_lock(%s)", [NAMING_LOCK])
+    rows = db.rows(sql.query("loading/stream_parts"), {"name": name, "current": current})
+    return [Version(*row) for row in rows] if any(row.name != name for row in rows) else []
 
 
 def _versions(db: Database, name: str) -> list[Version]:

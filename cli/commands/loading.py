@@ -1,5 +1,8 @@
 """`mistie load`."""
 
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace as changed
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -12,7 +15,7 @@ from ..options import Db
 from ..tables import print_table
 
 if TYPE_CHECKING:
-    from ...loaders import LoadReport
+    from ...loaders import Loaded, LoadReport
 
 Kind = StrEnum("Kind", list(KINDS))  # type: ignore[misc]
 
@@ -166,13 +169,13 @@ def load(
 
 def print_loaded(report: "LoadReport") -> None:
     rows = []
-    for loaded in report.loaded:
+    for loaded, joined in _by_stream(report.loaded):
         kind = KINDS[loaded.kind]
         channels = [name for name in kind.listed if name in loaded.readings]
         if kind.open_ended:
             placed = ["lon", "lat"] * loaded.positioned
             channels = [*placed, *loaded.readings]
-        remarks = [f"{count:,} {flag}" for flag, count in loaded.flagged.items()]
+        remarks = joined + [f"{count:,} {flag}" for flag, count in loaded.flagged.items()]
         remarks += ["replaces an earlier delivery"] * loaded.replaced
         listed = ", ".join(channels) or ("" if loaded.kind == "grid" else "none")
         rows.append([loaded.name, loaded.kind, loaded.records, listed, ", ".join(remarks)])
@@ -190,3 +193,25 @@ def print_loaded(report: "LoadReport") -> None:
     print(
         f"Files: {files} loaded, {len(report.unchanged)} unchanged, {len(report.refused)} refused."
     )
+
+
+def _by_stream(loaded: list["Loaded"]) -> Iterator[tuple["Loaded", list[str]]]:
+    """The files of one stream are added up, with a remark that says so."""
+    groups: dict[str | int, list[Loaded]] = {}
+    for number, one in enumerate(loaded):
+        groups.setdefault(one.stream or number, []).append(one)
+    for name, parts in groups.items():
+        if (files := parts[-1].stream_files) < 2:
+            yield from ((part, []) for part in parts)
+            continue
+        total = changed(
+            parts[0],
+            name=str(name),
+            records=sum(part.records for part in parts),
+            readings=sum((Counter(part.readings) for part in parts), Counter()),
+            flagged=sum((Counter(part.flagged) for part in parts), Counter()),
+            replaced=any(part.replaced for part in parts),
+            positioned=any(part.positioned for part in parts),
+        )
+        new = f" ({len(parts):,} loaded now)" * (len(parts) < files)
+        yield total, [f"one stream of {files:,} files{new}"]

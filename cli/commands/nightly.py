@@ -99,6 +99,8 @@ def summary(night: "Night") -> Iterator[str]:
         remarks = [new["kind"], f"{new['records']:,} records"]
         remarks += [f"{count:,} {flag}" for flag, count in new["flagged"].items()]
         remarks += ["replaces an earlier delivery"] * new["replaced"]
+        if new["stream_files"] > 1:
+            remarks.append(f"one of {new['stream_files']:,} files of the stream {new['stream']}")
         yield f"Arrived: {new['name']} ({', '.join(remarks)}) from {new['file']}"
         yield from (f"  {note}" for note in new["notes"])
     for bad in night.refused:

@@ -14,7 +14,8 @@ select
     file.format,
     file.options,
     file.sha256,
-    file.loaded_at
+    file.loaded_at,
+    delivery.stream
 from mistie_store.delivery
 join mistie_store.file on file.id = delivery.file_id;
 
@@ -34,6 +35,7 @@ call mistie_store.describe('delivery', 'Each version of a survey or grid that wa
     readings: Values in each channel and numeric column [count]
     flagged: Records that carry each flag [count]
     header: What the header of the file says
+    stream: For a raw log, the stream that it makes with the other files of its instrument
 $$);
 
 create or replace view mistie.survey as

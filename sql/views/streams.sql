@@ -5,16 +5,18 @@ select
     t.time,
     st_x(t.geom) as lon,
     st_y(t.geom) as lat,
-    mistie_store.extra(delivery.number_names, t.numbers, delivery.text_names, t.texts) as channels
+    mistie_store.extra(delivery.number_names, t.numbers, delivery.text_names, t.texts) as channels,
+    delivery.stream
 from mistie_store.stream as t
 join mistie_store.delivery on delivery.id = t.delivery_id
 where delivery.current;
 
 call mistie_store.describe('stream', 'Each record of a raw instrument log, as loaded', '
-    name: Name of the stream
+    name: Name that the file was loaded under
     seq: Number of the record in its file
     time: As logged [UTC]
     lon: Longitude, if the record has a position [degrees]
     lat: Latitude, if the record has a position [degrees]
     channels: The values of the record, by name
+    stream: Name of the stream, which all the files of one instrument share
 ');

@@ -14,7 +14,7 @@ from ...records.siting import Siting
 from .settings import Steps
 
 DELIVERIES = """
-select id, name, kind, readings, header from mistie_store.delivery
+select id, name, stream, kind, readings, header from mistie_store.delivery
 where current and kind <> 'grid' order by start_time, name collate "C"
 """
 GRIDS = "select name, fingerprint from mistie_store.grid where file_id is not null"
@@ -40,6 +40,12 @@ class CruisePlan:
     # That of the loaded survey.
     header: dict[str, Any]
     siting: Siting
+    # By a log file's name: the stream that it makes with the other files of its instrument.
+    stream_of: dict[str, str]
+
+    def clock_shift(self, log: str) -> float:
+        shifts, stream = self.steps.clock_shift_s.items(), self.stream_of.get(log)
+        return sum(seconds for pattern, seconds in shifts if _matches(pattern, log, stream))
 
 
 def plan_cruises(
@@ -51,6 +57,8 @@ def plan_cruises(
     """A cruise of which nothing has arrived is passed over, but one that lacks a part is not."""
     deliveries, done, plans = db.rows(DELIVERIES), dict(db.rows(STORED)), {}
     streams = {row.name: row for row in deliveries if row.kind == "stream"}
+    stream_of = {name: row.stream or name for name, row in streams.items()}
+    known = {*streams, *stream_of.values()}
     for name, steps in surveys.items():
         keys = ("tracks", "surveys", name)
         loaded = next((row for row in deliveries if (row.name, row.kind) == (name, "tracks")), None)
@@ -58,20 +66,20 @@ def plan_cruises(
         logs = [streams[log] for group in found["streams"] for log in group]
         if loaded is None and not logs:
             if steps.streams:
-                cause = f"no stream matches. {suggestion(steps.streams[0], streams)}"
+                cause = f"no stream matches. {suggestion(steps.streams[0], sorted(known))}"
                 say(f"Warning: {recipe.error((*keys, 'streams'), cause)}")
             continue
         if any(row.name == name and row.kind not in ("tracks", "stream") for row in deliveries):
             raise recipe.error(keys, "the name is taken by loaded data. Choose another.")
         for use in USES:
             for pattern in getattr(steps, use):
-                if not any(_matches(stream, pattern) for stream in streams):
-                    cause = f"no stream matches {pattern!r}. {suggestion(pattern, streams)}"
+                if not _matches(pattern, *known):
+                    cause = f"no stream matches {pattern!r}. {suggestion(pattern, sorted(known))}"
                     raise recipe.error((*keys, use), cause)
         own = [log for use in ("streams", "fixes") for group in found[use] for log in group]
         own += [name] if loaded else []
         for pattern in steps.clock_shift_s:
-            if not any(_matches(log, pattern) for log in own):
+            if not _matches(pattern, *own, *map(stream_of.get, own)):
                 cause = f"none of its logs matches {pattern!r}. {suggestion(pattern, own)}"
                 raise recipe.error((*keys, "clock_shift_s"), cause)
         inputs = [loaded.id] if loaded else []
@@ -82,16 +90,12 @@ def plan_cruises(
         placed = siting.fingerprint(recipe, dict(db.rows(GRIDS)) if siting.grids() else {})
         fingerprint = digest(name, inputs, steps.model_dump(), placed)
         given = loaded.id if loaded else None, found, inputs, readings, done.get(fingerprint, 0)
-        plans[name] = CruisePlan(name, fingerprint, steps, *given, header, siting)
+        plans[name] = CruisePlan(name, fingerprint, steps, *given, header, siting, stream_of)
     return plans
 
 
-def clock_shift(steps: Steps, log: str) -> float:
-    return sum(s for pattern, s in steps.clock_shift_s.items() if _matches(log, pattern))
-
-
-def _matches(name: str, pattern: str) -> bool:
-    return name == pattern or fnmatchcase(name, pattern)
+def _matches(pattern: str, *names: str | None) -> bool:
+    return any(name and (name == pattern or fnmatchcase(name, pattern)) for name in names)
 
 
 def _matched(steps: Steps, streams: dict[str, Any]) -> dict[str, list[dict[str, int]]]:
@@ -99,7 +103,7 @@ def _matched(steps: Steps, streams: dict[str, Any]) -> dict[str, list[dict[str, 
     free, found = dict(streams), dict[str, list[dict[str, int]]]()
     for use in reversed(USES):
         found[use] = [
-            {name: free.pop(name).id for name in list(free) if _matches(name, pattern)}
+            {n: free.pop(n).id for n, row in list(free.items()) if _matches(pattern, n, row.stream)}
             for pattern in getattr(steps, use)
         ]
     return found

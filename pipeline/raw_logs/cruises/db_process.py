@@ -23,7 +23,7 @@ from ...records.db_sites import Described
 from ...records.siting import Siting
 from ..magnetics.diurnal import Observatory
 from ..navigation.navigate import Fixes
-from .db_plan import CruisePlan, clock_shift
+from .db_plan import CruisePlan
 from .db_store import write_cruise
 from .log import Log, chained
 from .losses import lost_readings
@@ -134,8 +134,10 @@ def _logs(db: Database, plan: CruisePlan, loaded: Samples | None, account: Accou
     zone = 3600 * (plan.steps.timezone or 0)
     for group in plan.streams["streams"]:
         files = (Log(name, *read_stream(db, delivery)) for name, delivery in group.items())
-        shifted = ((f, f.seconds + (zone + clock_shift(plan.steps, f.name))) for f in files)
-        logs += chained([_retimed(file, seconds, account) for file, seconds in shifted])
+        shifted = ((f, f.seconds + (zone + plan.clock_shift(f.name))) for f in files)
+        logs += chained(
+            [_retimed(file, seconds, account) for file, seconds in shifted], plan.stream_of
+        )
     return logs
 
 
@@ -192,7 +194,7 @@ def _loaded_log(loaded: Samples, plan: CruisePlan, account: Account) -> Log:
         own = np.nan_to_num(channels.get("timezone", np.zeros(len(seconds))))
         seconds = seconds + 3600 * (steps.timezone - own)
         channels["timezone"] = np.full(len(seconds), steps.timezone)
-    seconds = seconds + clock_shift(steps, plan.name)
+    seconds = seconds + plan.clock_shift(plan.name)
     if not steps.keeps_samples:
         kept = {*MEASURED, *placing_names(channels), *(steps.clean.channels if steps.clean else ())}
         channels = {name: values for name, values in channels.items() if name in kept}
@@ -213,7 +215,7 @@ def _fixes(db: Database, plan: CruisePlan) -> Fixes | None:
         seconds, channels = read_stream(db, delivery)
         if "lon" not in channels:
             raise MistieError(f"the stream {name!r} has no positions, so it gives no fixes.")
-        seconds = seconds + 3600 * (plan.steps.timezone or 0) + clock_shift(plan.steps, name)
+        seconds = seconds + 3600 * (plan.steps.timezone or 0) + plan.clock_shift(name)
         parts.append([seconds, channels["lon"], channels["lat"]])
     return Fixes(*np.concatenate(parts, axis=1)) if parts else None
 

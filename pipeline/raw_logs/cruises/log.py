@@ -1,6 +1,6 @@
 """One logger's records, and the joining of its files."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,10 +19,13 @@ class Log:
     meter: "Log | None" = None
 
 
-def chained(files: Sequence[Log]) -> list[Log]:
-    """Files with the same channels that follow one another are one log."""
+def chained(files: Sequence[Log], stream_of: Mapping[str, str] | None = None) -> list[Log]:
+    """The files of one stream are one log. So are logs with the same channels that follow on."""
+    streams: dict[str | int, list[Log]] = {}
+    for number, file in enumerate(files):
+        streams.setdefault((stream_of or {}).get(file.name, number), []).append(file)
     chains: list[list[Log]] = []
-    for file in files:
+    for file in map(_joined, streams.values()):
         for chain in chains:
             if _follows(chain[-1], file):
                 chain.append(file)
@@ -50,5 +53,8 @@ def _follows(last: Log, file: Log) -> bool:
 def _joined(chain: Sequence[Log]) -> Log:
     if len(chain) == 1:
         return chain[0]
-    channels = {n: np.concatenate([file.channels[n] for file in chain]) for n in chain[0].channels}
+    channels = {
+        name: np.concatenate([f.channels.get(name, f.seconds * np.nan) for f in chain])
+        for name in dict.fromkeys(name for file in chain for name in file.channels)
+    }
     return Log(chain[0].name, np.concatenate([file.seconds for file in chain]), channels)
