@@ -13,7 +13,8 @@ SECONDS_BETWEEN_LOG_LINES = 10
 
 
 def say(message: str) -> None:
-    print(redact(message), file=sys.stderr, flush=True)
+    # In one write, so that two workers' lines do not run together.
+    print(f"{redact(message)}\n", end="", file=sys.stderr, flush=True)
 
 
 def progress(items: Iterable[T], label: str, total: int) -> Iterator[T]:

@@ -1,7 +1,7 @@
 """The whole cleaning of one log, with the result of every step kept."""
 
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -53,7 +53,10 @@ def clean(time: Floats, channels: Mapping[str, Floats], settings: CleanSettings)
 
 
 def clean_by_channel(
-    time: Floats, channels: Mapping[str, Floats], settings: CleanSettings
+    time: Floats,
+    channels: Mapping[str, Floats],
+    settings: CleanSettings,
+    elsewhere: Sequence[Break] = (),
 ) -> tuple[list[Break], Iterator[tuple[str, list[Step]]]]:
     """As `clean`, but a channel's steps are made when asked for, so a long log needs less room."""
     require_channels(settings, channels)
@@ -70,7 +73,7 @@ def clean_by_channel(
 
     rows = distinct_records(time, raw)
     logged = time[rows]
-    breaks = [] if settings.clock == "off" else find_breaks(logged, map(witness, raw))
+    breaks = [] if settings.clock == "off" else find_breaks(logged, map(witness, raw), elsewhere)
     repaired = repair(logged, breaks, settings.clock == "end")
     full = series.with_missing_times(np.unique(repaired), settings.max_gap_s)
     place, final, moved = np.searchsorted(full, repaired), full, repaired != logged

@@ -30,11 +30,14 @@ class Break:
     reason: str
 
 
-def find_breaks(time: Floats, channels: Iterable[Floats]) -> list[Break]:
+def find_breaks(
+    time: Floats, channels: Iterable[Floats], elsewhere: Sequence[Break] = ()
+) -> list[Break]:
     """Judge each break in `time`, which is in the order logged. Angles must be unwrapped.
 
     The ship sails on through a gap, so its readings differ on the two sides. Across a jump they
-    change only as much as from any record to the next.
+    change only as much as from any record to the next. Waves show neither, so a meter's log is also
+    given the breaks found `elsewhere`, in logs that may share its clock.
     """
     interval = usual_interval(time)
     excess = np.diff(time) - interval
@@ -58,10 +61,16 @@ def find_breaks(time: Floats, channels: Iterable[Floats]) -> list[Break]:
             verdict = True, "the same times are logged twice"
         elif np.log(ODDS) < odds[n]:
             verdict = True, "the readings run on unbroken"
+        elif any(_same_jump(other, time[i], size) for other in elsewhere):
+            verdict = True, "another log jumps with it"
         else:
             verdict = False, "a gap" if size > 0 else "records out of order"
         breaks.append(Break(int(middle), float(time[i]), float(size), *verdict))
     return breaks
+
+
+def _same_jump(other: Break, time: float, seconds: float) -> bool:
+    return other.is_jump and abs(other.time - time) <= 60 and abs(other.seconds - seconds) < 0.5
 
 
 def repair(time: Floats, breaks: Sequence[Break], right_at_end: bool = False) -> Floats:

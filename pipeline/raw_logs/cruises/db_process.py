@@ -93,7 +93,7 @@ def _process(db: Database, plan: CruisePlan, account: Account) -> tuple[Samples,
         exact = observed or (plan.header.get(MEASURED_AT) == "antenna" and siting.antenna_m is None)
         sites = _sites(db, plan, log, siting, "observed gravity" if exact else "gravity anomaly")
         account.tell("reducing gravity")
-        log = reduce_gravity(log, steps.gravity, steps.clean, observed, sites, siting, account)
+        log = reduce_gravity(log, steps, observed, sites, siting, account)
     if steps.magnetics:
         named = (item for group in plan.streams["observatories"] for item in group.items())
         observatories = [_observatory(db, *item) for item in named]

@@ -11,9 +11,11 @@ from ....core.errors import MistieError
 from ....core.vocabulary.channels import CHANNELS
 from ..cleaning import series
 from ..cleaning.clean import clean_by_channel, is_angle, require_channels, rewrapped
+from ..cleaning.clock import Break
 from ..cleaning.settings import ChannelCleaning, CleanSettings
 from ..navigation.navigate import Fixes, navigate
 from ..navigation.settings import NavigationSettings
+from ..ship_gravity.motion import sound_fixes
 from ..ship_gravity.settings import ShipGravitySettings
 from ..ship_gravity.waves import filter_waves
 from .log import Log
@@ -25,8 +27,11 @@ LONGEST_DEFAULT_INTERVAL_S = 60.0
 CHARTED = {*CHANNELS, "reading", "lon", "lat", "speed", "cross_speed", "heading"}
 
 
-def merge(logs: Sequence[Log], fixes: Fixes | None, steps: Steps, account: Account) -> Log:
-    """A meter's readings are also kept as they were logged, to be filtered at their own rate."""
+def merge(logs: list[Log], fixes: Fixes | None, steps: Steps, account: Account) -> Log:
+    """A meter's readings are also kept as they were logged, to be filtered at their own rate.
+
+    `logs` is used up, to make room.
+    """
     known = {name for log in logs for name in log.channels}
     channel, gravity = meter_channel(known), steps.gravity or ShipGravitySettings()
     meter: Log | None = None
@@ -40,27 +45,19 @@ def merge(logs: Sequence[Log], fixes: Fixes | None, steps: Steps, account: Accou
     settings = steps.clean or CleanSettings(clock="off", channels=untouched)
     require_channels(settings, known)
     angles = {n for n in known if is_angle(n, settings.channels.get(n, ChannelCleaning()))}
-    # Neither waves nor the Eötvös correction would cancel once they were bridged or smoothed.
-    kept = {channel: "delete", "lon": "despike", "lat": "despike"} if any(heaving) else {}
-    logs, unsmoothed = list(logs), []
-    for n, waves in enumerate(heaving):
-        account.tell(f"cleaning {logs[n].name}")
-        own = _sparing(settings, channel, steps) if waves else settings
-        logs[n] = on_its_beat(logs[n], channel) if waves else logs[n]
-        until = kept | ({} if waves else {channel: "bridge"})
-        logs[n], early = _cleaned(logs[n], own, until, account)
-        unsmoothed.append(early)
+    unsmoothed = _clean_all(logs, heaving, channel, settings, steps, account)
     gap, interval = settings.max_gap_s, settings.resample_s
     if steps.navigates:
         navigation = steps.navigation or NavigationSettings()
         track = _navigated(logs, angles, fixes, navigation, gap, account)
         angles.add("lon")
-        logs = [track, *(_without_positions(log) for log in logs)]
-    if channel in known and (steps.gravity or any(heaving)):
+        logs[:] = [track, *(_without_positions(log) for log in logs)]
+    read = sum(np.isfinite(log.channels.get(channel, np.nan)).sum() > 1 for log in unsmoothed)
+    if read and (steps.gravity or any(heaving)):
         meter = first_meter(unsmoothed, channel, gravity.max_gap_s)
         as_logged = any(heaving) and not steps.navigates
         meter = _placed(meter, unsmoothed if as_logged else logs, gravity.max_gap_s)
-    del unsmoothed, early
+    del unsmoothed
     account.tell("merging the logs")
     intervals = [series.usual_interval(log.seconds) for log in logs]
     if interval is None and all(np.array_equal(log.seconds, logs[0].seconds) for log in logs):
@@ -72,16 +69,43 @@ def merge(logs: Sequence[Log], fixes: Fixes | None, steps: Steps, account: Accou
         )
     if len(seconds) < 2:
         raise MistieError("Fewer than two samples are left. Is clean.resample_s too long?")
+    charted = [
+        (name, Series(log.seconds, values))
+        for log in (logs if interval else ())
+        for name, values in log.channels.items()
+        if name in CHARTED
+    ]
     channels = _on_times(logs, angles, seconds, interval or min(intervals), gap, account.notes)
     if meter and not steps.gravity and (interval or 0) > 1.5 * series.usual_interval(meter.seconds):
         calm = filter_waves(meter.seconds, meter.channels[channel], None, gravity.max_gap_s)
-        channels[channel] = on_merged_times(meter, calm.values, seconds, channel, steps.clean)
+        channels |= on_merged_times(meter, {channel: calm.values}, seconds, channel, steps)
         account.notes += calm.notes
-    for log in logs if interval else ():
-        for name in (name for name in log.channels if name in CHARTED):
-            before = Series(log.seconds, log.channels[name])
-            account.step(name, "resample", before, Series(seconds, channels[name]))
+    for name, before in charted:
+        account.step(name, "resample", before, Series(seconds, channels[name]))
     return Log(logs[0].name, seconds, channels, meter)
+
+
+def _clean_all(
+    logs: list[Log],
+    heaving: Sequence[bool],
+    channel: str,
+    settings: CleanSettings,
+    steps: Steps,
+    account: Account,
+) -> list[Log]:
+    """Cleans the logs in place, and gives their meters and positions as gravity needs them."""
+    # Neither waves nor the Eötvös correction would cancel once they were bridged or smoothed.
+    positions = {"lon": "despike", "lat": "despike"} if any(heaving) else {}
+    unsmoothed, breaks = dict[int, Log](), list[Break]()
+    for n in sorted(range(len(logs)), key=heaving.__getitem__):
+        account.tell(f"cleaning {logs[n].name}")
+        own, until, elsewhere = settings, positions | {channel: "bridge"}, []
+        if heaving[n]:
+            logs[n] = on_its_beat(logs[n], channel)
+            own, until[channel], elsewhere = _sparing(settings, channel, steps), "delete", breaks
+        logs[n], unsmoothed[n], found = _cleaned(logs[n], own, until, elsewhere, account)
+        breaks += found
+    return [unsmoothed[n] for n in range(len(logs))]
 
 
 def _sparing(settings: CleanSettings, channel: str, steps: Steps) -> CleanSettings:
@@ -99,7 +123,9 @@ def _placed(meter: Log, logs: Sequence[Log], gap: float) -> Log:
     for log in (log for log in logs if {"lon", "lat"} <= set(log.channels)):
         rows = np.flatnonzero(np.isfinite(log.seconds + log.channels["lon"] + log.channels["lat"]))
         seconds, first = np.unique(log.seconds[rows], return_index=True)
-        tracks.append(Log("", seconds, {n: log.channels[n][rows[first]] for n in ("lon", "lat")}))
+        lon, lat = (log.channels[name][rows[first]] for name in ("lon", "lat"))
+        good = sound_fixes(seconds, lon, lat)
+        tracks.append(Log(log.name, seconds[good], {"lon": lon[good], "lat": lat[good]}))
     place = _on_times(tracks, {"lon"}, meter.seconds, 0, gap, [])
     return replace(meter, channels=meter.channels | place)
 
@@ -109,9 +135,13 @@ def _without_positions(log: Log) -> Log:
 
 
 def _cleaned(
-    log: Log, settings: CleanSettings, until: dict[str, str], account: Account
-) -> tuple[Log, Log]:
-    """The log, and the channels of `until` as they were after the step that it names."""
+    log: Log,
+    settings: CleanSettings,
+    until: dict[str, str],
+    elsewhere: Sequence[Break],
+    account: Account,
+) -> tuple[Log, Log, list[Break]]:
+    """The log, the channels of `until` as they were after the step that it names, and breaks."""
     own = {
         "channels": {name: r for name, r in settings.channels.items() if name in log.channels},
         "bad": [
@@ -121,7 +151,9 @@ def _cleaned(
         ],
         "resample_s": None,
     }
-    breaks, each = clean_by_channel(log.seconds, log.channels, settings.model_copy(update=own))
+    breaks, each = clean_by_channel(
+        log.seconds, log.channels, settings.model_copy(update=own), elsewhere
+    )
     seconds, channels, early = log.seconds, {}, {}
     for found in breaks:
         verdict = {"repaired": found.is_jump, "reason": found.reason}
@@ -135,7 +167,7 @@ def _cleaned(
             if after.changed and (name in CHARTED or name in settings.channels):
                 sides = Series(before.time, before.values), Series(after.time, after.values)
                 account.step(name, after.name, *sides)
-    return Log(log.name, seconds, channels), Log(log.name, seconds, early)
+    return Log(log.name, seconds, channels), Log(log.name, seconds, early), breaks
 
 
 def _on_times(
@@ -146,10 +178,14 @@ def _on_times(
     gap: float,
     notes: list[str],
 ) -> dict[str, Floats]:
-    """Of logs that share a channel at one time, the first gives it and the next gives NAME_2."""
+    """Of logs that share a channel at one time, the first gives it and the next gives NAME_2.
+
+    Each channel is taken out of its log as it is moved, so that a cruise is not held twice.
+    """
     channels: dict[str, Floats] = {}
     for log in logs:
-        for name, given in log.channels.items():
+        for name in list(log.channels):
+            given = log.channels.pop(name)
             values = series.unwrap(given) if name in angles else given
             values = series.resample(log.seconds, values, seconds, interval, gap)
             values = rewrapped(name, values, name in angles)
@@ -178,7 +214,10 @@ def _navigated(
     seconds = moving[0]
     if len(moving) > 1:
         seconds = np.unique(np.concatenate([series.round_times(t, interval, gap) for t in moving]))
-    track = navigate(seconds, _on_times(logs, angles, seconds, interval, gap, []), fixes, settings)
+    copies = [replace(log, channels=dict(log.channels)) for log in logs]
+    track = navigate(
+        seconds, _on_times(copies, angles, seconds, interval, gap, []), fixes, settings
+    )
     if fixes is not None:
         account.add(
             "fix", seconds=fixes.time, lon=fixes.lon, lat=fixes.lat, status=track.fix_status

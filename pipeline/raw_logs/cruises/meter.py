@@ -1,6 +1,6 @@
 """Keeps a gravity meter's readings at their own rate while the logs are cleaned and merged."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,12 +9,16 @@ from ....core.arrays import Floats
 from ....core.series.gaps import interpolate
 from ..cleaning import series
 from ..cleaning.clean import distinct_records
-from ..cleaning.settings import CleanSettings, Smooth
+from ..cleaning.settings import Smooth
 from ..ship_gravity.cadence import reading_interval, steadied
 from ..ship_gravity.reduction import mgal_per_unit
 from ..ship_gravity.settings import ShipGravitySettings
 from ..ship_gravity.waves import holds_waves
 from .log import Log
+from .settings import Steps
+
+# With the waves gone, smoothing for a longer interval than this would only blunt anomalies.
+LONGEST_SMOOTHED_INTERVAL_S = 120.0
 
 
 def meter_channel(names: Collection[str]) -> str:
@@ -56,12 +60,19 @@ def first_meter(logs: Sequence[Log], channel: str, max_gap_s: float) -> Log:
 
 
 def on_merged_times(
-    meter: Log, values: Floats, seconds: Floats, channel: str, settings: CleanSettings | None
-) -> Floats:
-    """A result at the meter's rate, smoothed as its `channel` was to be. No hole is bridged."""
-    if settings and channel in settings.channels and (rule := settings.channels[channel].smooth):
-        rule = Smooth() if rule is True else rule
-        values = series.smooth(meter.seconds, values, rule.period_s, rule.zero_crossings, 0)
-    if np.array_equal(seconds, meter.seconds):
-        return values
-    return series.resample(meter.seconds, values, seconds, series.usual_interval(seconds), 0)
+    meter: Log, results: Mapping[str, Floats], seconds: Floats, channel: str, steps: Steps
+) -> dict[str, Floats]:
+    """Results at the meter's rate, smoothed as its `channel` was to be. No hole is bridged."""
+    rule = steps.clean.channels.get(channel) if steps.clean else None
+    smooth = rule and (Smooth() if rule.smooth is True else rule.smooth)
+    interval = series.usual_interval(seconds)
+    if heaves(meter, channel, steps.gravity or ShipGravitySettings()):
+        interval = min(interval, LONGEST_SMOOTHED_INTERVAL_S)
+    moved = {}
+    for name, values in results.items():
+        if smooth:
+            values = series.smooth(meter.seconds, values, smooth.period_s, smooth.zero_crossings, 0)
+        if not np.array_equal(seconds, meter.seconds):
+            values = series.resample(meter.seconds, values, seconds, interval, 0)
+        moved[name] = values
+    return moved

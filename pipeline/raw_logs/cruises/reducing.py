@@ -15,7 +15,6 @@ from ....core.series.gaps import interpolate
 from ...engine.shortfalls import Shortfall
 from ...records.siting import Siting
 from ..cleaning.series import usual_interval
-from ..cleaning.settings import CleanSettings
 from ..magnetics import anomaly
 from ..magnetics.diurnal import Observatory
 from ..magnetics.settings import MagneticSettings
@@ -30,6 +29,7 @@ from ..ship_gravity.settings import ShipGravitySettings
 from .log import Log
 from .meter import meter_channel, on_merged_times
 from .record import Account, Series
+from .settings import Steps
 
 # No meter's counter is taken for gravity itself above this.
 ABSOLUTE_MGAL = 900_000
@@ -44,14 +44,14 @@ WAVES = (
 
 def reduce_gravity(
     log: Log,
-    settings: ShipGravitySettings,
-    cleaning: CleanSettings | None,
+    steps: Steps,
     observed: bool,
     sites: Sites,
     siting: Siting,
     account: Account,
 ) -> Log:
     """`observed` says that `gravity` is a loaded survey's, and so already includes Eötvös."""
+    settings = steps.gravity or ShipGravitySettings()
     rows, back = _in_order(log.seconds)
     meter = None if observed else log.meter
     if meter:
@@ -87,11 +87,12 @@ def reduce_gravity(
         account.add("drift", start_seconds=times[:-1], end_seconds=times[1:], drift=done.drifts)
     made = {"gravity": done.gravity, "free_air": done.free_air}
     made |= {name: v for name, v in done.corrections.items() if name in ("eotvos", "tide")}
+    if meter and "filter" in done.steps and usual_interval(merged) > 1.5 * usual_interval(seconds):
+        made = {channel: _filtered_reading(done, settings)} | made
     waves = done.waves
+    del done
     if meter:
-        if "filter" in done.steps and usual_interval(merged) > 1.5 * usual_interval(seconds):
-            made = {channel: _filtered_reading(done, settings)} | made
-        made = {n: on_merged_times(meter, v, merged, channel, cleaning) for n, v in made.items()}
+        made = on_merged_times(meter, made, merged, channel, steps)
         waves = np.interp(merged, seconds, waves)
     if rough := int((np.isfinite(made["free_air"]) & (waves > WAVES_MGAL)).sum()):
         account.shortfalls.append(Shortfall("reading", (), *WAVES, rough))

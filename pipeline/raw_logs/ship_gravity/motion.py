@@ -1,13 +1,14 @@
 """A ship's motion from its track: velocity, the Eötvös correction and turns. Times are seconds."""
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
+from scipy.ndimage import median_filter
 from scipy.signal import oaconvolve
 
-from ....core.arrays import Bools, Floats
+from ....core.arrays import Bools, Floats, Ints, ranges, runs
 from ....core.constants import KNOT
 from ....core.earth.ellipsoid import ELLIPSOID
-from ....core.earth.sphere import RADIUS_KM
+from ....core.earth.sphere import RADIUS_KM, wrap
 from ....core.series.gaps import interpolate, stretches
 from .settings import TurnSettings
 
@@ -16,6 +17,9 @@ EARTH_ROTATION = 7.292115e-5
 TURN_FILTER_S = 240.0
 # Below this speed a course means little.
 STEERAGE_KNOTS = 1.0
+# An antenna may swing this far as the ship rolls.
+WILD_FIX_M = 10
+SAMPLES_AT_ONCE = 100_000
 
 
 def eotvos(latitude: ArrayLike, knots: ArrayLike, course: ArrayLike) -> Floats:
@@ -33,17 +37,55 @@ def velocity(time: Floats, lon: Floats, lat: Floats, max_gap_s: float) -> tuple[
     """Knots east and north on the WGS84 ellipsoid, by central differences that span no gap."""
     east, north = np.full((2, len(time)), np.nan)
     for rows in stretches(time, lon + lat, max_gap_s):
-        if len(rows) < 2:
-            continue
-        t, x, y = time[rows], lon[rows], lat[rows]
-        leaving, back, metres = ELLIPSOID.inv(x[:-1], y[:-1], x[1:], y[1:])
-        # Each leg's direction is taken at the sample itself, which matters near a pole.
-        after = np.r_[metres * np.exp(1j * np.radians(leaving)), 0]
-        before = np.r_[0, -metres * np.exp(1j * np.radians(back))]
-        span = np.r_[np.diff(t), 0] + np.r_[0, np.diff(t)]
-        knots = (before + after) / span / KNOT
-        east[rows], north[rows] = knots.imag, knots.real
+        # In parts, each with a fix to spare at both ends, so that a long cruise needs little room.
+        for first in range(0, len(rows) if len(rows) > 1 else 0, SAMPLES_AT_ONCE):
+            spare, own = min(first, 1), rows[first : first + SAMPLES_AT_ONCE]
+            part = rows[first - spare : first + SAMPLES_AT_ONCE + 1]
+            knots = _knots(time[part], lon[part], lat[part])[spare : spare + len(own)]
+            east[own], north[own] = knots.imag, knots.real
     return interpolate(time, time, east, max_gap_s), interpolate(time, time, north, max_gap_s)
+
+
+def _knots(time: Floats, lon: Floats, lat: Floats) -> NDArray[np.complex128]:
+    """North + i east."""
+    leaving, back, metres = ELLIPSOID.inv(lon[:-1], lat[:-1], lon[1:], lat[1:])
+    # Each leg's direction is taken at the sample itself, which matters near a pole.
+    after = np.r_[metres * np.exp(1j * np.radians(leaving)), 0]
+    before = np.r_[0, -metres * np.exp(1j * np.radians(back))]
+    span = np.r_[np.diff(time), 0] + np.r_[0, np.diff(time)]
+    return np.asarray((before + after) / span / KNOT)
+
+
+def sound_fixes(time: Floats, lon: Floats, lat: Floats) -> Ints:
+    """The rows of the fixes that are neither stale nor wild. Either would swing Eötvös."""
+    # A meter's log repeats the last fix until the next comes. A ship at rest makes no such leap.
+    legs = np.abs(_legs_m(lon, lat))
+    starts, stops = runs(legs == 0)
+    leaps = np.r_[legs, 0][stops] > WILD_FIX_M
+    rows = np.delete(np.arange(len(time)), ranges(starts[leaps] + 1, stops[leaps] + 1)[0])
+    return rows[~_wild(time[rows], lon[rows], lat[rows])]
+
+
+def _legs_m(lon: Floats, lat: Floats) -> NDArray[np.complex128]:
+    """From each fix to the next, as east + i north."""
+    degrees = wrap(np.diff(lon)) * np.cos(np.radians(lat[1:])) + 1j * np.diff(lat)
+    return np.asarray(degrees * np.radians(RADIUS_KM * 1000))
+
+
+def _wild(time: Floats, lon: Floats, lat: Floats) -> Bools:
+    """Single fixes far off the line between their neighbours."""
+    wild = np.zeros(len(time), bool)
+    if len(time) < 5:
+        return wild
+    steps = np.diff(time)
+    speeds = _legs_m(lon, lat) / steps
+    kicks = np.diff(speeds)
+    metres = np.abs(kicks) / (1 / steps[:-1] + 1 / steps[1:])
+    far = metres > np.maximum(WILD_FIX_M, 6 * median_filter(metres, 31))
+    # In a turn the velocity goes on changing. After a wild fix it is what it was before.
+    returns = np.abs(speeds[3:] - speeds[:-3]) < np.abs(kicks[1:-1]) / 3
+    wild[2:-2] = far[1:-1] & returns
+    return wild
 
 
 def track_eotvos(time: Floats, lon: Floats, lat: Floats, max_gap_s: float = 120) -> Floats:

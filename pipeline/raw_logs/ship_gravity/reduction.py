@@ -10,11 +10,9 @@ from ....core.earth.anomalies import free_air_anomaly, free_air_correction
 from ....core.earth.tide import tide_correction
 from ....core.errors import MistieError
 from ....core.series.gaps import interpolate, require_rising
-from .motion import in_turn, low_pass, track_eotvos
+from .motion import SAMPLES_AT_ONCE, in_turn, low_pass, track_eotvos
 from .settings import ShipGravitySettings, TurnSettings
 from .waves import filter_waves
-
-TIDE_SAMPLES = 100_000
 
 
 @dataclass(frozen=True)
@@ -145,7 +143,7 @@ def reduce_ship_gravity(
         steps["lag"] = interpolate(time + settings.lag_s, time, latest(), gap)
     if meter if settings.tide is None else settings.tide:
         # In parts, since the formulas hold some thirty arrays at once.
-        parts = (slice(n, n + TIDE_SAMPLES) for n in range(0, len(time), TIDE_SAMPLES))
+        parts = (slice(n, n + SAMPLES_AT_ONCE) for n in range(0, len(time), SAMPLES_AT_ONCE))
         add("tide", np.concatenate([tide_correction(time[p], lon[p], lat[p]) for p in parts]))
     if meter or settings.replace_eotvos:
         felt = low_pass(time, track_eotvos(time, lon, lat, gap), settings.meter_filter_s, gap)

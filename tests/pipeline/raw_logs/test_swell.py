@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 import swell_logs
 from mistie.core.earth.sites import Sites
+from mistie.core.errors import MistieError
+from mistie.loaders import load
+from mistie.pipeline import run
 from mistie.pipeline.raw_logs.cruises.log import Log, chained
 from mistie.pipeline.raw_logs.cruises.merging import merge
 from mistie.pipeline.raw_logs.cruises.record import Account
@@ -28,7 +31,7 @@ def reduced(logs, **keys):
     log = merge(logs, None, steps, account)
     lon, lat, words = log.channels["lon"], log.channels["lat"], np.full(len(log.seconds), "ship")
     sites = Sites(lon, lat, np.zeros(len(lon)), lon * np.nan, words, words)
-    return reduce_gravity(log, steps.gravity, steps.clean, False, sites, Siting(), account), account
+    return reduce_gravity(log, steps, False, sites, Siting(), account), account
 
 
 def errors_of(logs, voyage=VOYAGE, **keys):
@@ -56,6 +59,7 @@ def every(**rule):
         {"clean": every(despike={"window": 5, "threshold": 1e-3})},
         {"clean": every(smooth=True)},
         {"clean": every(smooth={"period_s": 600}) | {"resample_s": 10}},
+        {"clean": {"resample_s": 600}},
         {"navigation": {}},
     ],
 )
@@ -108,6 +112,8 @@ def glitched(kind):
             counts[3000:3040] += 300
         case "clipped":
             counts = np.minimum(counts, np.quantile(counts, 0.998))
+        case "clock set back":
+            stamps[3000:] -= 2
         case "lost unseen":
             stamps, counts, keep = stamps[:-1], np.delete(counts, 3000), keep[:-1]
     return logs_of(stamps=stamps, counts=counts, keep=keep)
@@ -122,7 +128,7 @@ def glitched(kind):
             for kind in ("lost", "wild", "repeated", "held up", "very late", "drifting")
         ),
         *((kind, 0.8) for kind in ("whole seconds", "gaps", "stuck", "zeros", "offset")),
-        *((kind, 0.8) for kind in ("clipped", "lost unseen")),
+        *((kind, 0.8) for kind in ("clipped", "lost unseen", "clock set back")),
     ],
 )
 def test_a_glitch_is_mended_or_leaves_a_hole_but_is_never_an_anomaly(kind, kept, clean):
@@ -138,6 +144,66 @@ def test_no_eotvos_is_made_up_across_a_gap_in_the_fixes():
     log, _ = reduced([meter, gps], clean={"max_gap_s": 3600, "clock": "off"})
     within = np.abs(log.seconds - VOYAGE.time[2500]) < 500
     assert within.any() and np.isnan(log.channels["free_air"][within]).all()
+
+
+@pytest.mark.parametrize("metres", [25, 5000])
+def test_a_wild_fix_makes_no_anomaly(metres):
+    meter, gps = logs_of(fix_s=30)
+    lon = gps.channels["lon"] + metres / 91_000 * (np.arange(len(gps.seconds)) == 100)
+    errors, _ = errors_of([meter, Log("gps", gps.seconds, gps.channels | {"lon": lon})])
+    assert np.abs(errors).max() < 0.5
+
+
+def test_a_meter_that_repeats_its_last_fix_has_the_same_eotvos():
+    meter, gps = logs_of(fix_s=30, stamps=VOYAGE.time)
+    held = {name: values.repeat(30) for name, values in gps.channels.items()}
+    log, _ = reduced([Log("meter", meter.seconds, meter.channels | held)])
+    apart, _ = reduced([meter, gps], clean={"resample_s": 1})
+    assert log.channels["eotvos"][200:2000] == pytest.approx(
+        apart.channels["eotvos"][200:2000], abs=0.01
+    )
+
+
+def test_a_meter_whose_readings_are_all_deleted_is_refused():
+    with pytest.raises(MistieError, match="No gravity is left"):
+        reduced(logs_of(), clean={"channels": {"reading": {"max": -1e9}}})
+
+
+RECIPE = '[tracks.surveys.swell]\nstreams = ["{}*", "gps*"]\n{}\n'
+PROFILE = "select date_part('epoch', time) as seconds, free_air from mistie.processed"
+
+
+@pytest.mark.parametrize(
+    ("meter", "fix_s", "keys"),
+    [
+        ("bgm", 30, f"clean.resample_s = 60\ngravity.scale = {BGM_SCALE}"),
+        ("dgs", 1, "clean.resample_s = 10\ngravity = {}"),
+    ],
+    ids=["BGM-3", "DGS"],
+)
+def test_a_folder_of_hourly_logs_gives_the_anomaly(meter, fix_s, keys, db, tmp_path):
+    VOYAGE.write(tmp_path / "logs", meter, fix_s)
+    load(tmp_path / "logs", db)
+    recipe = tmp_path / "mistie.toml"
+    if meter == "bgm":
+        recipe.write_text(RECIPE.format(meter, "gravity = {}"))
+        with pytest.raises(MistieError, match=r"counts of a BGM-3.*Set gravity\.scale"):
+            run(recipe, db, until="tracks")
+    recipe.write_text(RECIPE.format(meter, keys))
+    run(recipe, db, until="tracks")
+    profile = db.query(PROFILE)
+    errors = VOYAGE.errors(profile.seconds, profile.free_air)
+    print(f"{meter}: {rms(errors):.2f} mGal")
+    assert rms(errors) < 0.5 and np.isfinite(errors).all() and len(errors) > 100
+
+
+def test_a_meter_keeps_step_with_fixes_whose_clock_is_repaired():
+    late = [
+        Log(log.name, log.seconds + 3600 * (log.seconds > VOYAGE.time[3000] + 0.5), log.channels)
+        for log in logs_of()
+    ]
+    errors, _ = errors_of(late, clean={})
+    assert np.abs(errors).max() < 0.5
 
 
 def test_files_that_overlap_make_one_log():
