@@ -268,10 +268,11 @@ class Loader:
 
     def _joined(self, db: Database, delivery: int, new: Loaded, given: Input) -> Loaded:
         if given.name:
-            name, stream, files = self.streams.alone(db, delivery)
+            placed = self.streams.alone(db, delivery)
         else:
-            name, stream, files = self.streams.join(db, delivery, self._came_together, self.replace)
-        return changed(new, name=name, stream=stream, stream_files=files)
+            placed = self.streams.join(db, delivery, self._came_together, self.replace)
+        new = changed(new, name=placed.name, notes=[*new.notes, *placed.notes])
+        return changed(new, stream=placed.stream, stream_files=placed.files)
 
     def _came_together(self, name: str, old: StreamFile, new: StreamFile) -> bool:
         """Whether the file that holds `name` stands beside the new one, and not before it."""

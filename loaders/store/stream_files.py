@@ -50,10 +50,13 @@ class StreamFile:
         shorter = min(self.end - self.start, other.end - other.start)
         return shared >= shorter or shared > min(SHARED_AT_CHANGE, shorter / 2)
 
+    def tagged_apart(self, other: "StreamFile") -> bool:
+        return bool(self.serial and other.serial and self.serial != other.serial)
+
     def continues(self, other: "StreamFile") -> bool:
         """Whether the two are different files of one instrument, in either order."""
         (words, numbers), (other_words, other_numbers) = self._spelling, other._spelling
-        alike = (self.format, self.serial, words) == (other.format, other.serial, other_words)
+        alike = (self.format, words) == (other.format, other_words) and not self.tagged_apart(other)
         if not alike or numbers == other_numbers or self.overlaps(other):
             return False
         pause = max(self.start, other.start) - min(self.end, other.end)
@@ -102,7 +105,7 @@ class StreamFile:
         first, *above = [label for label in labels if re.search(r"[^\W\d_]", label)] or ["log"]
         yield first
         if self.serial:
-            yield f"{first}_{self.serial}"
+            yield f"{first}_{self.serial.split()[-1]}"
         yield from (f"{first}_{end}" for end in endings[-1:] if end not in _PLAIN_ENDINGS)
         yield from (f"{folder}_{first}" for folder in above[:1])
         yield from (f"{first}_{n}" for n in count(2))

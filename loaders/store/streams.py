@@ -4,7 +4,7 @@ Each file stays a delivery of its own, so that it can be replaced or withdrawn a
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from ... import sql
 from ...core.vocabulary.stream_channels import SERIAL
@@ -21,21 +21,28 @@ JOIN = "update mistie_store.delivery set stream = %s where id = any(%s)"
 Together = Callable[[str, StreamFile, StreamFile], bool]
 
 
+class Placed(NamedTuple):
+    """A file's name, its stream, and how many files that has now."""
+
+    name: str
+    stream: str
+    files: int
+    notes: tuple[str, ...] = ()
+
+
 class Streams:
-    """Under the naming lock, gives a file's name, its stream, and how many files that has."""
+    """For use under the naming lock."""
 
     def __init__(self) -> None:
         self._files: dict[int, StreamFile] = {}
 
-    def alone(self, db: Database, delivery: int) -> tuple[str, str, int]:
+    def alone(self, db: Database, delivery: int) -> Placed:
         """For a file that the user named. It only takes the place of one that it replaces."""
         new, rows = self._rows(db, delivery)
         held = next((row for row in rows if row.name == new.name), None)
         return _place(db, delivery, new.name, held.stream if held else new.name, rows)
 
-    def join(
-        self, db: Database, delivery: int, together: Together, replace: bool
-    ) -> tuple[str, str, int]:
+    def join(self, db: Database, delivery: int, together: Together, replace: bool) -> Placed:
         new, rows = self._rows(db, delivery)
         file, by_name = self._file(new), {row.name: row for row in rows}
         others = {row.name for row in db.rows(OTHER_NAMES)}
@@ -55,7 +62,14 @@ class Streams:
         stream = next(n for n in file.stream_names() if n not in taken) if wanted else name
         db.execute(JOIN, [stream, lone])
         db.execute(PLACE, [name, stream, delivery])
-        return name, stream, 1 + len(lone)
+        usual = next(file.stream_names())
+        if wanted and usual != stream and any(row.stream == usual for row in rows):
+            note = (
+                f"It starts the stream {stream!r}. It is not part of {usual!r}, since they overlap "
+                "in time, or differ in path, format or logger's tag."
+            )
+            return Placed(name, stream, 1 + len(lone), (note,))
+        return Placed(name, stream, 1 + len(lone))
 
     def _name(
         self,
@@ -75,8 +89,8 @@ class Streams:
 
         def is_another_instrument(name: str) -> bool:
             old = held[name]
-            differs = bool(old.serial and file.serial and old.serial != file.serial)
-            return (differs and not replace) or (file.dated and together(name, old, file))
+            tagged_apart = file.tagged_apart(old) and not replace
+            return tagged_apart or (file.dated and together(name, old, file))
 
         for name, old in held.items():
             if old.overlaps(file) and not is_another_instrument(name):
@@ -104,8 +118,6 @@ class Streams:
         return self._files[row.id]
 
 
-def _place(
-    db: Database, delivery: int, name: str, stream: str, rows: list[Any]
-) -> tuple[str, str, int]:
+def _place(db: Database, delivery: int, name: str, stream: str, rows: list[Any]) -> Placed:
     db.execute(PLACE, [name, stream, delivery])
-    return name, stream, 1 + sum(row.stream == stream and row.name != name for row in rows)
+    return Placed(name, stream, 1 + sum(row.stream == stream and row.name != name for row in rows))

@@ -109,6 +109,13 @@ class Log:
         self.passed.add(what, bad, block)
         return np.where(bad, np.nan, values)
 
+    def tagged_header(self) -> dict[str, str]:
+        """With the tag that stands before the first stamps, if they all have the same."""
+        lines = self.sample.text[1:SAMPLE_LINES].to_pylist() if self.form else []
+        stamps = filter(None, (re.match(self.form or "", line, re.ASCII) for line in lines))
+        tags = {" ".join(re.findall(TAG, one.string[: one.start("stamp")])) for one in stamps}
+        return {SERIAL: tags.pop()} if len(tags) == 1 and "" not in tags else {}
+
     def choose_sender(self, instrument: Instrument) -> None:
         """A logger's tags name the instrument. Two of one kind in a file must not be mixed."""
         records = part(self.sample, self.form).records

@@ -40,7 +40,8 @@ _INSTEAD = {
 
 def read(path: Path, options: ReadOptions, companions: list[Path]) -> Contents:
     log = Log(path, options)
-    return stream_contents("NMEA 0183", path, options, _Sentences(log).records(), log.notes)
+    parts = _Sentences(log).records()
+    return stream_contents("NMEA 0183", path, options, parts, log.notes, log.tagged_header())
 
 
 class _Sentences:

@@ -85,7 +85,9 @@ def test_a_folder_gives_each_meter_one_stream_and_says_so(db, tmp_path, capsys):
         for pattern, counts in (("fore/grav.d%j", 24_000), ("aft/grav.d%j", 26_000)):
             last = write(tmp_path, pattern, START + day * DAY, counts)
     print_loaded(load(tmp_path, db))
-    assert capsys.readouterr().out.count("one stream of 3 files") == 2
+    said = "".join(capsys.readouterr())
+    assert said.count("one stream of 3 files") == 2
+    assert "not part of 'grav'" in said
     both = [("fore_grav", 3, 9, 24_000, 24_000), ("grav", 3, 9, 26_000, 26_000)]
     assert streams(db) == both
     assert len(load(tmp_path, db).unchanged) == 6
@@ -115,6 +117,14 @@ def test_files_join_night_by_night_and_a_correction_takes_its_days_place(db, tmp
         (2, 6, 24_000, 24_000),
         (2, 6, 26_000, 26_005),
     ]
+
+
+def test_a_loggers_tag_keeps_a_second_receiver_from_replacing_the_first(db, tmp_path):
+    for tag in ("gyro1", "gyro2"):
+        (path := tmp_path / tag / "20210101.log").parent.mkdir()
+        path.write_text("".join(f"{tag} 2021-01-01T00:00:0{n}Z $HEHDT,9.5,T\n" for n in range(3)))
+        assert not load(path, db).loaded[0].replaced
+    assert [row[:3] for row in streams(db)] == [("gyro1", 1, 3), ("gyro2", 1, 3)]
 
 
 def test_one_undated_name_for_two_files_is_still_refused(db, tmp_path):
