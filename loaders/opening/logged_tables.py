@@ -73,7 +73,8 @@ def _as_stream(table: StampedTable, plain: Plain) -> Contents:
     try:
         contents = _tried(plain(replace(options, skip_lines=table.above[0][0]) if cut else options))
     except FileError as error:
-        if not own_time and (table.header or not headed):
+        # A title that speaks of the time is taken for headings, but too few.
+        if not own_time and (table.header or not headed or "--columns names" in error.cause):
             return table.read()
         if headed or "--date-order" in error.cause:
             raise
@@ -91,7 +92,7 @@ def _places_time(options: ReadOptions) -> bool:
         for n, (name, _, at) in enumerate(items, 1)
     }
     timing = {term: at for term, at in places.items() if term in TIME_TERMS}
-    unit = re.search(r"(?i)\btime\s*=\s*(?!\s|unix)", options.units or "")
+    unit = re.search(r"(?i)\btime\s*=\s*(?!\s|unix|utc)", options.units or "")
     return bool(unit) or timing not in ({}, {"time": "1"})
 
 

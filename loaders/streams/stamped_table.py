@@ -75,6 +75,11 @@ class StampedTable:
             if count > 1:
                 (last if inner else self.places).extend((place, n) for n in range(count))
         self.places += last
+        # A delimiter at the end of each record starts no column that a list of names must count.
+        if _listed(log) == len(self.places) > 1 and not any(row[-1].strip() for row in rows):
+            self.places.pop()
+        # Counters aside, a record's first word names its type.
+        self.types = {re.sub(r"\d", "", row[0]) for row in rows if row and row[0].startswith("$")}
         self.example = next(filter(None, map(self._cells, rows)), [])
         self.header = self._header([text for _, text in self.above] or log.comments)
         self.tagged = not (self.uniform or self.header) and all(
@@ -94,8 +99,7 @@ class StampedTable:
             return 1
         if re.match(ANGLE, cell) and (self.uniform or re.search("[NSEW°]", cell)):
             return 1
-        columns = self.log.options.columns or "="
-        return 1 if "=" not in columns and columns.count(",") == self.width else count
+        return 1 if _listed(self.log) == self.width + 1 else count
 
     def _cells(self, row: list[str]) -> list[str]:
         if any(1 < n != len(cell.split()) for cell, n in zip(row, self.pieces, strict=True)):
@@ -142,6 +146,11 @@ class StampedTable:
         except FileError as error:
             raise FileError(error.path, f"{error.cause} {self.hint()}", error.line) from None
         columns = {name: (at - 1, unit) for name, (at, unit) in columns.items() if at}
+        if not columns:
+            raise FileError(self.log.path, f"--columns names only the time. {self.hint()}")
+        if len(self.types) > 1:
+            types = " and ".join(sorted(self.types)[:5])
+            self.log.notes.append(f"Warning: {types} differ, but were read as one type of record.")
         # A channel cannot be the word that follows the stamp, so the user took that for its tag.
         on_word = any(at == 0 and name in STREAM_UNITS for name, (at, _) in columns.items())
         if on_word and self.tagged and max(at for at, _ in columns.values()) + 1 < count:
@@ -157,7 +166,6 @@ class StampedTable:
             good &= ~np.isnan(instants)
             rows = block.keep(good) if good.any() else None
             if rows:
-                rows.refuse_guessed_letters()
                 if not good.all():
                     lists = [(found.filter(good), at) for found, at in lists]
                 cells = {n: self._column(n, at, lists, rows) for n, (at, _) in columns.items()}
@@ -170,6 +178,8 @@ class StampedTable:
                     channels.records(rows.numbers, instants, cells)  # Raises, naming the cell.
                 if not legible.all():
                     cells = {n: _kept(column, legible) for n, column in cells.items()}
+                if channels.textual and legible.any():
+                    block.keep(good).refuse_guessed_letters()
                 if legible.any():
                     yield channels.records(block.numbers[good], instants[good], cells)
             log.pass_over(~good & (block.numbers > headed), block)
@@ -223,6 +233,12 @@ def is_stamped(log: Log) -> bool:
     parted = part(log.sample, log.form)
     filled = ~np.isnan(parted.since) & parted.records.matching(r"\d")
     return bool(filled.any() and filled.mean() >= 0.5)
+
+
+def _listed(log: Log) -> int:
+    """How many names --columns gives in order."""
+    columns = log.options.columns or "="
+    return 0 if "=" in columns else columns.count(",") + 1
 
 
 def _legible(channels: Channels, cells: dict[str, Column], count: int) -> Bools:

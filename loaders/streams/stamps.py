@@ -198,6 +198,14 @@ class Stamps:
         if "<date>" in (self.form or "") and parted.widths.any():
             self.order = self.order or self._find_order(block, parted)
             instants = self._instants(parted, self.order)
+            if (
+                not self.started
+                and np.isnan(instants).all()
+                and np.count_nonzero(parted.widths) > 1
+            ):
+                row = int(np.argmax(parted.widths > 0))
+                stamp = block.text_of(row)[: parted.widths[row]].strip()
+                raise block.error(row, f"time stamp {stamp!r} is not a real date and time.")
         elif "<days>" in (self.form or "") and parted.widths.any():
             instants = instants + self._new_year(block, parted)
         if not self.started and len(block) > 1:
@@ -270,10 +278,11 @@ class Stamps:
         if self._same_either_way(orders):
             return orders[0]
         choices = f"{', '.join(orders[:-1])} or {orders[-1]}"
+        doubt = "two-digit year first or last" if "ymd" in orders else "day or its month first"
         raise block.error(
             row,
-            f"time stamp {text!r} could have its day or its month first. Say which with "
-            f"--date-order {choices}. SCS writes mdy.",
+            f"time stamp {text!r} could have its {doubt}. Say which with --date-order {choices}."
+            + " SCS writes mdy." * ("ymd" not in orders),
         )
 
     def _told(self, order: str, reason: str) -> str:

@@ -17,9 +17,13 @@ from .blocks import Block, bytes_of
 GARBLED, CUT = "Garbled lines", "Lines cut short at the start or the end of the file"
 # A serial line drops a character now and then. With more than both of these, something is wrong.
 MOST_GARBLED, MOST_GARBLED_SHARE = 5, 0.1
-# A NUL may end a record, or come before the next. Elsewhere it may stand for a lost digit.
-_STRAY = r"^\x00+|\x00[\x00 \t]*(\n)|(:\d\d(?:\.\d+)?Z?[ \t,]+)\x00+|\x00+(\$)"
-_NUL_NOTE = "NUL bytes between records were passed over."
+# NUL, STX and ETX may end a record, or come before the next. Elsewhere one may stand for a digit.
+_BYTES = r"\x00\x02\x03"
+_STRAY = (
+    rf"^[{_BYTES}]+|[{_BYTES}][{_BYTES} \t]*(\n)|[{_BYTES}]+(\$)"
+    rf"|((?::\d\d(?:[:.]+\d+)?Z?|^\d{{9,}}\.?\d*)[ \t,;]+)[{_BYTES}]+"
+)
+_NUL_NOTE = "NULs or control bytes between records were passed over."
 
 
 class PassedOver:
@@ -49,12 +53,13 @@ class PassedOver:
 
 def without_nuls(block: Block, passed: PassedOver) -> Block:
     """Takes NULs from between records, and passes over the lines that have one inside."""
-    if bytes_of(block.text)[0].all():
+    if bytes_of(block.text)[0].min(initial=4) > 3:
         return block
+    size = len(bytes_of(block.text)[0])
     block = replace(block, text=pc.replace_substring_regex(block.text, _STRAY, r"\1\2\3"))
-    if (inside := block.matching(r"\x00")).sum() > max(MOST_GARBLED, len(block) / 2):
+    if (inside := block.matching(f"[{_BYTES}]")).sum() > max(MOST_GARBLED, len(block) / 2):
         block.refuse(inside, "this is not text. The file is damaged, or is a binary log.")
-    if not inside.any():
+    if not inside.any() and len(bytes_of(block.text)[0]) < size:
         note_once(passed.notes, _NUL_NOTE)
     passed.add(GARBLED, inside, block)
     return block.keep(~inside)

@@ -238,6 +238,8 @@ def test_a_headed_log_of_a_meter_without_gps_is_a_stream_with_no_positions(parse
         (" 70.5 30 15.0 S 15 30.0 E", "depth=2,lat=3,lon=6"),
         (" $XY,z=70.5,3015.00,S,01530.00,E", "depth=3,lat=4,lon=6"),
         (",z 70.5 m,-30.25,15.5", "depth=6,lat=3,lon=4"),
+        (",70.5,-30.25,15.5,", "time,depth,lat,lon"),
+        (" \x0270.5,-30.25,15.5\x03", "time,depth,lat,lon"),
         (";70,5;-30,25;15,5", "time,depth,lat,lon"),
     ],
 )
@@ -248,3 +250,28 @@ def test_columns_count_from_the_stamp_whatever_parts_them(parse, record, columns
     assert_allclose(
         [found[n] for n in ("depth", "lat", "lon")], [[70.5], [-30.25], [15.5]] * np.ones(COUNT)
     )
+
+
+@pytest.mark.parametrize(
+    ("row", "columns", "message"),
+    [
+        ("2021-15-16 00:00:00 5", "depth=2", "line 1: time stamp .* not a real date"),
+        ("2021-05-16 00:00:00 5", "time=1", "names only the time"),
+        ("2021-05-16 00:00:00 5 x", "depth=3", "line 1: column 3 'x' is not a number"),
+        ("2021-05-16 00:00:00 5,6", "depth=4", "2 is '5', 3 is '6'"),
+    ],
+)
+def test_a_log_that_its_columns_do_not_fit_is_refused(parse, row, columns, message):
+    with pytest.raises(FileError, match=message):
+        parse([row] * 3, "stream", columns=columns)
+
+
+def test_a_missing_value_after_the_stamp_is_not_taken_for_a_tag(parse):
+    rows = [f"{t:%Y-%m-%dT%H:%M:%S} NaN,5,6" for t in times()]
+    found = parse(rows, "stream", columns="depth=2,speed=3")
+    assert "depth" not in found and set(found["speed"]) == {5}
+
+
+def test_records_of_two_types_are_not_mixed_in_silence(parse):
+    rows = [f"{t:%Y-%m-%dT%H:%M:%S} {kind},5" for t in times() for kind in ("$AIR", "$SEA")]
+    assert "Warning: $AIR and $SEA differ" in parse(rows, "stream", columns="heat=3")["notes"]
