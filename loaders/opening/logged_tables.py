@@ -18,6 +18,7 @@ from .known_formats import NMEA
 from .logs import open_log
 
 Plain = Callable[[ReadOptions], Contents]
+_STREAM = " Its rows have times, so if it is an instrument's log, give --as stream."
 _TRACK = " For a track, leave out --as and name every column in order, lon and lat among them."
 
 
@@ -48,9 +49,11 @@ def open_table(path: Path, options: ReadOptions, kind: str | None, plain: Plain)
         return table.read()
     try:
         return plain(options)
-    except FileError:
+    except FileError as error:
         if table.header or _is_headed(table):
-            raise
+            if "positions" not in error.cause or "--as stream" in error.cause:
+                raise
+            raise FileError(path, error.cause + _STREAM, error.line) from None
         raise table.unnamed(_TRACK * (table.uniform and table.width > 1)) from None
 
 
@@ -67,7 +70,7 @@ def _middle_line(log: Log) -> str:
 def _as_stream(table: StampedTable, plain: Plain) -> Contents:
     options, headed = table.log.options, _is_headed(table)
     own_time = _places_time(options)
-    if not own_time and not (table.uniform and (headed or table.quoted)):
+    if not own_time and not table.is_plain and not (headed and (table.uniform or not table.header)):
         return table.read()
     cut = len(table.above) == 1 and not headed and re.search(r"\d\W*$", table.above[0][1])
     try:

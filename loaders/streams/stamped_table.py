@@ -48,7 +48,7 @@ class StampedTable:
         self.above = log.sample.numbered(first)
         lines = [text for _, text in log.sample.keep(stamped).numbered()]
         records = [text.strip(" ") for _, text in parted.records.keep(stamped).numbered()]
-        outer = _delimiter(lines)
+        outer = given_delimiter(log.options) or _delimiter(lines)
         self.wrapped = _most(bool(re.fullmatch(r'"[^"]*[, ][^"]*"', text)) for text in records)
         self.summed = _most(bool(re.search(_CHECKSUM, text.strip('"'))) for text in records)
         records = self._bare(pa.array(records)).to_pylist()
@@ -63,7 +63,12 @@ class StampedTable:
             self.width == 1 or (outer == self.delimiter and start.rstrip(" ")[-1:] in outer)
         )
         self.uniform |= outer == self.delimiter == SPACE
-        self.quoted = any('"' in text for text in records)
+        # Only the reader of plain tables knows quoted cells, and a zone set off by a space.
+        firsts = {row[0] for row in rows if row}
+        zoned = len(firsts) == 1 and re.fullmatch(r"[-+][01]\d(00|30|45)", min(firsts))
+        self.is_plain = bool(zoned and not self.uniform) or (
+            self.uniform and any('"' in text for text in records)
+        )
         self.pieces = [self._pieces(rows, place) for place in range(self.width)]
         # For each column, its cell and its place among that cell's values, or None for all of it.
         self.places: list[tuple[int, int | None]] = []

@@ -145,7 +145,7 @@ def test_a_nul_inside_a_record_costs_that_line(parse):
     assert_array_equal(found["reading"], np.delete(1000 + np.arange(COUNT), 3))
     assert "Garbled lines were passed over: 1, the first on line 4." in found["notes"]
     with pytest.raises(FileError, match="not text"):
-        parse(["\1\0\2"] * 20, "stream", columns="time=1,reading=2")
+        parse(["\1\0\4"] * 20, "stream", columns="time=1,reading=2")
 
 
 def test_columns_that_place_the_date_count_plain_cells_despite_damage(parse):
@@ -275,3 +275,18 @@ def test_a_missing_value_after_the_stamp_is_not_taken_for_a_tag(parse):
 def test_records_of_two_types_are_not_mixed_in_silence(parse):
     rows = [f"{t:%Y-%m-%dT%H:%M:%S} {kind},5" for t in times() for kind in ("$AIR", "$SEA")]
     assert "Warning: $AIR and $SEA differ" in parse(rows, "stream", columns="heat=3")["notes"]
+
+
+def test_a_headed_log_with_no_positions_is_offered_as_a_stream(parse):
+    rows = ["time,reading", *(f"{t:%Y-%m-%dT%H:%M:%S.%f},5" for t in times())]
+    with pytest.raises(FileError, match="give --as stream"):
+        parse(rows)
+    assert_times(parse(rows, "stream"), times())
+
+
+@pytest.mark.parametrize(("header", "columns"), [(["time,depth"], None), ([], "time=1,depth=2")])
+def test_a_zone_after_a_space_is_not_a_value(parse, header, columns):
+    rows = [written_as("%Y-%m-%d %H:%M:%S.ms +1000,5", 10)(t) for t in times()]
+    found = parse(header + rows, "stream", columns=columns)
+    assert_times(found, times())
+    assert set(found["depth"]) == {5}
