@@ -37,13 +37,10 @@ def open_table(path: Path, options: ReadOptions, kind: str | None, plain: Plain)
     if kind:
         try:
             return _tried(_as_stream(table, plain))
-        except FileError as error:
+        except FileError:
             if not (known := options.columns and open_log(path, options)):
                 raise
-            known.notes.append(
-                f"--columns was not used, since mistie knows these records and "
-                f"it does not fit them: {error.cause}"
-            )
+            known.notes.append(f"--columns does not fit, so it was read as a {known.format}.")
             return known
     if table.header and not table.uniform:
         return table.read()

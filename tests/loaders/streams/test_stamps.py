@@ -11,6 +11,7 @@ import pyarrow as pa
 import pytest
 from mistie.core.errors import FileError
 from mistie.loaders.opening.detection import open_file
+from mistie.loaders.opening.logs import INSTRUMENTS
 from mistie.loaders.reader import ReadOptions
 from mistie.loaders.text import blocks
 from numpy.testing import assert_allclose, assert_array_equal
@@ -28,6 +29,7 @@ def parse(tmp_path):
         table = pa.concat_tables(contents.batches, promote_options="permissive")
         found = {name: table[name].to_numpy() for name in table.column_names}
         seconds = table["time"].cast(pa.int64()).to_numpy() / 1e6
+        found["format"] = contents.format
         return found | {"time": seconds, "notes": " ".join(contents.notes), "kind": contents.kind}
 
     return run
@@ -83,6 +85,33 @@ RECORDS = {
         lambda t, v: sentence(f"PHGNS,,3010.2,S,01530.0,E,AA,9,0.9,{v},20,,"),
         "antenna_altitude",
     ),
+    "bgm": (lambda t, v: f"04:{v:06d} 00", "reading"),
+    "rgs": (
+        lambda t, v: (
+            f"{v}.0 25000 {t.timestamp():.3f} 5.0 850000.0 BGM3 S1 GPS: 0 0 0 NO_DNV_ERROR"
+        ),
+        "reading",
+    ),
+    "dgs_raw": (lambda t, v: f"$AT1M_3.1_7,{v},{'2,' * 12}0.0,0.0,0.0,0.0,7", "reading"),
+    "dgs_laptop": (
+        lambda t, v: f"1.5,{v}.0,{' 2,' * 12}-30.5,15.5,9,90,0,{t:%Y,%m,%d,%H,%M,%S}.00,0",
+        "reading",
+    ),
+    "zls": (
+        lambda t, v: f"LINE7     {t:%Y%j%H%M%S}{v:8.2f}{v:8.2f}   0.10{'    0.20' * 10}",
+        "reading",
+    ),
+    "seaspy": (
+        lambda t, v: f"*{t:%y.%j/%H:%M:%S}.0 F:045000.000 S:150 D:+{v}.0m L0 0965ms Q:99",
+        "sensor_depth",
+    ),
+    "cesium": (lambda t, v: f"$ 45000.000,{v:04d}", "signal"),
+    "towed": (
+        lambda t, v: f"45000.{v},3.0,#1 {t:%y%m%d %H%M%S} S30 30.00 E15 30.00 90.0",
+        "total_field",
+    ),
+    "knudsen": (lambda t, v: f"3.5kHz,{v}.0,1,,,,1500,-30.500000,15.500000", "depth"),
+    "simrad": (lambda t, v: f"D1,{t:%H%M%S}00,{v}.00,-20,1,0", "depth"),
     "commas": (lambda t, v: f"$XYZ,{v}, 7,,8", None),
     "spaces": (lambda t, v: f"ok  {v} 7", None),
     "mixed": (lambda t, v: f"A,B,C {v} 7", None),
@@ -100,6 +129,7 @@ def hinted(error):
 @pytest.mark.parametrize("stamp", STAMPS)
 def test_every_stamp_goes_with_every_record(parse, stamp):
     random = np.random.default_rng(list(stamp.encode()))
+    formats = set()
     for name, (write, channel) in RECORDS.items():
         # Each log runs through a midnight, which is all that tells the day from the month.
         midnight = datetime(1995, 1, 1, tzinfo=UTC) + timedelta(days=int(random.integers(11000)))
@@ -120,7 +150,10 @@ def test_every_stamp_goes_with_every_record(parse, stamp):
             found = parse(text, **hinted(refusal.value))
         assert found["kind"] == "stream", (name, lines[0])
         assert_times(found, written)
-        assert_array_equal(found[channel or "value"], values, (name, lines[0]))
+        expected = 45000 + values / 1000 if name == "towed" else values
+        assert_allclose(found[channel or "value"], expected, rtol=1e-12, err_msg=lines[0])
+        formats.add(found["format"])
+    assert formats == {"NMEA 0183", "delimited log", *(one.format for one in INSTRUMENTS)}
 
 
 @pytest.mark.parametrize("stamp", ["rvdas", "ldeo", "scs", "whoi", "unix"])
@@ -290,3 +323,9 @@ def test_a_zone_after_a_space_is_not_a_value(parse, header, columns):
     found = parse(header + rows, "stream", columns=columns)
     assert_times(found, times())
     assert set(found["depth"]) == {5}
+
+
+def test_a_known_instrument_is_read_as_such_if_the_columns_do_not_fit(parse):
+    rows = [f"{t:%Y-%m-%dT%H:%M:%S.%f} 04:025000 00" for t in times()]
+    found = parse(rows, "stream", columns="time,reading,-")
+    assert set(found["reading"]) == {25000} and "--columns does not fit" in found["notes"]
