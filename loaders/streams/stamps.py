@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 
 from ...core.arrays import Bools, Floats, Ints
 from ...core.errors import FileError
-from ..columns.instants import DAY, HOUR, MINUTE, SECOND, ordinal_midnights
+from ..columns.instants import DAY, HOUR, MINUTE, SECOND
 from ..columns.times import TimeReader
 from ..reader import ReadOptions, note_once
 from ..text.blocks import Block, bytes_of
@@ -235,15 +235,19 @@ class Stamps:
 
     def _midnight(self, text: str, order: str) -> float:
         """NaN for a date that the calendar lacks."""
-        column = Column(self.path, "time stamp", pa.array([text]), np.zeros(1, int))
-        reader = TimeReader(Spelling(), order, "")
-        with suppress(FileError):
+        numbers = [int(digits) for digits in re.findall(r"\d+", text)]
+        with suppress(FileError, ValueError):
             if re.fullmatch(f"{_ORDINAL}|{_YEAR}", text):
-                year, day = map(float, (*re.findall(r"\d+", text), 1)[:2])
+                year, day = (*numbers, 1)[:2]
                 year += 0 if year > 99 else 1900 if year >= 80 else 2000
-                return float(ordinal_midnights(np.r_[year], np.r_[day], column, column)[0])
-            if text:
-                return float(reader.read({"date": column})[0])
+                found = datetime(year, 1, 1, tzinfo=UTC) + timedelta(days=day - 1)
+                return found.timestamp() * SECOND if found.year == year else np.nan
+            if len(numbers) == 3 and numbers[order.index("y")] >= 1900:
+                year, month, day = (numbers[order.index(letter)] for letter in "ymd")
+                return datetime(year, month, day, tzinfo=UTC).timestamp() * SECOND
+            if text:  # With a month's name, a short year or no marks.
+                column = Column(self.path, "time stamp", pa.array([text]), np.zeros(1, int))
+                return float(TimeReader(Spelling(), order, "").read({"date": column})[0])
         return np.nan
 
     def _find_order(self, block: Block, parted: Parted) -> str:
