@@ -51,7 +51,9 @@ _UNREAD = ("dtemp", "dpressure", "detemp", "check")
 
 def _laptop_record(mark: str) -> str:
     number = NUMBER if mark == "," else NUMBER.replace(r"\.", "[.,]")
-    cell = rf'[ "]*(?:{number}|[-A-Za-z/#*?.]*)[ "]*'
+    # As a spreadsheet may save a number, with its own minus sign and groups of digits.
+    saved = "[-+−–]?[\\d.'’ \u00a0\u202f\u2009" + ("]+" if mark == "," else ",]+")
+    cell = rf'[ "]*(?:{number}|{saved}|[-A-Za-z/#*?.]*)[ "]*'
     time = rf'[ "]*(?:19|20)\d\d(?:"?{mark}[ "]*\d\d?){{4}}"?{mark}[ "]*{number}'
     return rf'(?:{cell}{mark}){{19}}{time}"?{mark}[ "]*{number}[ "{mark}]*'
 

@@ -18,9 +18,9 @@ TRACKING_STEP = 0.03
 CLEARLY_MORE, FEWEST_STEPS = 0.3, 3
 
 _LABEL = r"(?:[\d.]+ ?kHz|[HL]F)"
-_PING = rf"{_LABEL}, *(?P<depth>{NUMBER})?,(?P<flag>[01])"
+_PING = rf"{_LABEL}, *(?P<depth>{NUMBER})?, *(?P<flag>[01])"
 _CELL = r"[-+ \d.NSEW]*"
-_DECIMAL_FIX = r", *(?P<lat>[-+]?\d\d?\.\d{4,}), *(?P<lon>[-+]?\d{1,3}\.\d{4,})\b"
+_DECIMAL_FIX = r", *(?P<lat>[-+]?\d\d?\.\d{4,}), *(?P<lon>[-+]?\d{1,3}\.\d{4,})[,*\n]"
 _FIX = (
     r", *(?P<lat>\d\d?) +(?P<lat_minutes>\d\d?\.\d+)(?P<lat_side>[NS])"
     r", *(?P<lon>\d{1,3}) +(?P<lon_minutes>\d\d?\.\d+)(?P<lon_side>[EW])"
@@ -91,7 +91,7 @@ def _read_simrad(block: Block, log: Log) -> Records:
 
 KNUDSEN = Instrument(
     "Knudsen echo sounder log",
-    rf"(?:\$PKEL\d\d,(?:[^,]*,){{0,6}}|,*)(?:{_PING}|{_LABEL},,)(?:,(?:{_CELL}|{_LABEL}))*"
+    rf"(?:\$PKEL\d\d,(?:[^,]*,){{0,6}}|,*)(?:{_PING}|{_LABEL},,)(?:, *(?:{_CELL}|{_LABEL}))*"
     r"(?:\*[0-9A-Fa-f]{2})?",
     _read_knudsen,
     own_clock=True,

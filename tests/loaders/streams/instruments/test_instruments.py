@@ -195,3 +195,10 @@ def test_a_headed_table_is_not_taken_for_an_instrument(tmp_path):
     (tmp_path / "a.csv").write_text("\n".join(["time,band,depth,good,lon,lat", *rows, ""]))
     contents = open_file(tmp_path / "a.csv", ReadOptions())
     assert next(contents.batches)["lon"].to_pylist() == [15.25] * 4
+
+
+def test_a_laptop_file_that_a_spreadsheet_saved_keeps_its_values(read):
+    rows = (laptop(t, "25 000.5").replace(",", ";").replace(".", ",") for t in TIMES)
+    found = read(row.replace("-", "\N{MINUS SIGN}") for row in rows)
+    assert_array_equal(found["time"], SECONDS)
+    assert (found["reading"][0], found["lon"][0]) == (25_000.5, PLACE["lon"])
