@@ -14,7 +14,7 @@ from ..core.progress import progress
 from ..loaders.opening.gathering import gathered, instructions_for
 from ..loaders.opening.instructions import Instructions
 from ..loaders.preview import GridPreview, RecordsPreview, preview
-from .tables import print_table
+from .tables import print_lines, print_table
 
 CELLS_SHOWN = 5
 
@@ -112,8 +112,9 @@ def _in_degrees(frame: Frame) -> str:
 
 
 def _print_facts(path: Path, notes: list[str], **facts: str) -> None:
-    rows = [*facts.items(), *(("Note", note) for note in dict.fromkeys(notes))]
-    print_table(["File", str(path).encode(errors="backslashreplace").decode()], rows)
+    print_table(["File", str(path).encode(errors="backslashreplace").decode()], facts.items())
+    # A table would fold a long option, which could then not be copied.
+    print_lines(f"Note: {note}" for note in dict.fromkeys(notes))
 
 
 def _extent(bounds: tuple[float, float, float, float], x: str, y: str) -> str:

@@ -67,10 +67,10 @@ def open_file(path: Path, options: ReadOptions, kind: str | None = None) -> Cont
     plain = chosen in (DELIMITED, STREAM_TABLE) or (
         ".dat" in chosen.suffixes and not companions(path)
     )
-    if not plain and chosen not in STREAMS and (options.scale or options.offset):
+    if chosen in (*MGD77, GRAVIMETER) and (options.scale or options.offset):
         cause = (
-            "--scale and --offset are for streams and plain text tables. To change a channel's "
-            "sign, give a unit such as --units depth=-m."
+            "--scale and --offset are for streams and tables. This format fixes its units, so "
+            "leave them out."
         )
         raise FileError(path, cause)
     if chosen is GRAVIMETER and kind not in (None, "readings"):

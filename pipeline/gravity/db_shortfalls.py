@@ -25,8 +25,8 @@ REMEDIES = {
     "no position": "Load the file again, and name its columns with --columns.",
     "no gravity": "Load the file again, and name its columns with --columns.",
     "no height": "Name its column with --columns, or at sea set `platform` under [reduce].",
-    "from the ellipsoid": "Under [reduce], geoid = 0 keeps it there, like any anomalies that were "
-    "worked out from it. For sea level, give the geoid's height or a loaded grid of it.",
+    "from the ellipsoid": "Under [reduce], give it the geoid's height or a loaded grid of that. "
+    "With geoid = 0, anomalies are worked out from the ellipsoid.",
     "does not cover": f"A{WIDER}, or shorten the first of `rings_km`.",
     "does not fill": f"The rest counts as level. A{WIDER}, or shorten `rings_km`.",
     "no isostatic": f"A{WIDER}.",

@@ -13,6 +13,7 @@ from mistie.cli.main import app
 from mistie.core.errors import FileError
 from mistie.loaders.opening.detection import find_files
 from mistie.loaders.opening.inputs import FileInput
+from mistie.loaders.opening.kinds import choose_kind
 from mistie.loaders.reader import ReadOptions
 
 LOAD = typer.main.get_command(app).commands["load"]
@@ -36,10 +37,11 @@ def attempt(path, typed):
             columns = {"x": grid.frame.x, "y": grid.frame.y, "values": grid.values.ravel()}
             return {name: values.tolist() for name, values in columns.items()}, found.notes
         contents = file.records(options, kind)
+        kind = kind or choose_kind(contents)
         table = pa.concat_tables(contents.batches, promote_options="default")
     except FileError as error:
         return None, [error.cause]
-    return table.to_pydict(), contents.notes
+    return table.to_pydict() | {"kind": [kind]}, contents.notes
 
 
 @dataclass
@@ -195,6 +197,38 @@ CASES = {
         "grid",
         {"x": [*range(6)], "values": [10 * y + x for y in range(5) for x in range(6)]},
     ),
+    "gravity above a round value, in ASEG-GDF2": Case(
+        aseg([*PLACE[:2], "GRAVITY:I7"], "  10.50  45.50 587250\n"),
+        "offset",
+        {"gravity": [980587.25]},
+    ),
+    "a unit that only the description gives": Case(
+        aseg(PLACE, " 120.50 -20.50 35.0\n") | {"a.des": "COMM Anomalies are in um/s2\n"},
+        "units",
+        {"free_air": [3.5]},
+    ),
+    "a lattice with two values": Case(
+        "lon,lat,faa,quality\n"
+        + "".join(f"{x},{y},{x - y},7\n" for y in range(5) for x in range(6)),
+        "grid",
+        {"values": [x - y for y in range(5) for x in range(6)]},
+    ),
+    "a log with no header": Case(
+        {"a.log": "".join(f"2019-03-04T05:06:0{n}Z winch {40 + n}.5 ok\n" for n in range(3))},
+        "stream",
+        {"value": [40.5, 41.5, 42.5]}
+        | {"time": [datetime(2019, 3, 4, 5, 6, n, tzinfo=UTC) for n in range(3)]},
+    ),
+    "a log whose record has another delimiter than its stamp": Case(
+        {"a.log": "".join(f"03/14/2019,05:06:0{n}.000,hull 7{n}.25 ok\n" for n in range(3))},
+        "stream",
+        {"value": [70.25, 71.25, 72.25]},
+    ),
+    "scattered points": Case(
+        "lon,lat,faa\n" + "".join(f"{n * 7 % 23}.5,{n * n % 29}.5,{n}\n" for n in range(40)),
+        "stations",
+        {"free_air": [*range(40)], "kind": ["stations"]},
+    ),
     "wells under their own headings": Case(
         WELLS,
         "lon= then name= then --basement",
@@ -261,7 +295,8 @@ def test_a_column_that_names_an_old_datum_offers_its_shift(tmp_path):
 def test_the_parts_of_an_angle_may_be_named(tmp_path):
     (path := tmp_path / "a.csv").write_text("a,b,c,d,e,f,g\n41,15,36,7,45,S,W\n")
     named = "lat_deg=a,lat_min=b,lat_sec=c,lat_hem=f,lon_deg=d,lon_min=e,lon_hem=g"
-    assert attempt(path, f"--columns {named}")[0] == {"lon": [-7.75], "lat": [-41.26]}
+    found, _ = attempt(path, f"--columns {named}")
+    assert found == {"lon": [-7.75], "lat": [-41.26], "kind": ["tracks"]}
 
 
 def test_a_rock_that_no_well_ended_in_is_told(tmp_path):
