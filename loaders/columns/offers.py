@@ -59,7 +59,10 @@ def likely_axes(
 
 def naming_columns(rows: Sequence[Sequence[str]]) -> str:
     """How to name the columns of records that have no headings."""
-    columns = list(zip(*rows, strict=False))
+    advice = "Name each in order with --columns, and write - for one to leave out."
+    if len(set(map(len, rows))) != 1:
+        return advice
+    columns = list(zip(*rows, strict=True))
     values = [np.array([_number(cell) for cell in cells]) for cells in columns]
     lists = []
     for n in range(len(columns) - 1):
@@ -70,7 +73,6 @@ def naming_columns(rows: Sequence[Sequence[str]]) -> str:
                     lists.append(dict(enumerate(order, n)))
         if lists:
             break
-    advice = f"Name all {len(columns)} in order with --columns, and write - for one to leave out."
     if not lists:
         return f"{advice} Two must be lon and lat, or with --crs, x and y."
     names: dict[int, str] = {}
@@ -86,7 +88,9 @@ def naming_columns(rows: Sequence[Sequence[str]]) -> str:
         ",".join((names | axes)[n] or f"column_{n + 1}" for n in range(len(columns)))
         for axes in lists
     )
-    return f"{advice} They could be {' or '.join(offer('--columns', one) for one in options)}."
+    offers = " or ".join(offer("--columns", one) for one in options)
+    guess = " Nothing shows that the channel is free_air, so change that if it is another."
+    return f"{advice} They could be {offers}." + guess * ("free_air" in names.values())
 
 
 def missing_fields(
@@ -114,6 +118,8 @@ def missing_fields(
         return f"Other columns may be channels too. To read one, give {offers}." * bool(likely)
     if likely:
         return f"{NO_FIELD}. To read a likely column, give {offers}."
+    if not others and "time" in terms and not {*terms} & {"depth", "height"}:
+        return f"{NO_FIELD}. If it is the navigation for a meter's log, give --as stream."
     among = f" Numbers are also in {first_few(numeric, ', ')}." * bool(numeric)
     if options.columns and "=" not in options.columns:
         return f"{NO_FIELD}.{among} In --columns, call one free_air, magnetic or the like."

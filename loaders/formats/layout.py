@@ -83,7 +83,7 @@ def find_layout(
         if names := gadds.unheaded_columns([row.cells for row in body[:20]]):
             notes.append("The file has no header, but its columns are laid out as GADDS's.")
             return Layout(delimiter, list(map(read_heading, names)), None, body[0].number, [])
-        records = [_trimmed(row.cells) for row in body[:200] if row.is_record]
+        records = [row.cells for row in body[:200] if row.is_record]
         cause = f"no row names the columns. {naming_columns(records)}"
         if not any(row.is_record for row in rows):
             cause = "this is not a table with positions, nor any other format that mistie reads."

@@ -224,6 +224,16 @@ CASES = {
         "stream",
         {"value": [70.25, 71.25, 72.25]},
     ),
+    "navigation alone": Case(
+        "time,lon,lat\n2019-03-04T05:06:07Z,1.5,2.5\n",
+        "stream",
+        {"lon": [1.5], "time": utc(2019, 3, 4, 5, 6, 7), "kind": ["stream"]},
+    ),
+    "no header, and an empty last cell": Case(
+        "115.5,-31.5,51234.5,\n115.6,-31.6,51235.5,7\n",
+        "lon,lat",
+        {"total_field": [51234.5, 51235.5]},
+    ),
     "scattered points": Case(
         "lon,lat,faa\n" + "".join(f"{n * 7 % 23}.5,{n * n % 29}.5,{n}\n" for n in range(40)),
         "stations",
