@@ -17,7 +17,7 @@ def _separated(mark: str, number: str) -> str:
 
 # The tablet's headings. Or a station, perhaps an operator, the meter, a date, a time and eleven
 # numbers, to which the tablet adds three more and a note.
-BURRIS = "|".join(
+BURRIS_ROW = "|".join(
     [
         _HEADINGS,
         rf" *(?:\S+[ \t]+){{2,3}}{_STAMP}\s+\d\d?:\S+(?:[ \t]+[-+\d.]+){{11}}[ \t]*(?:[\r\n]|$)",
@@ -26,4 +26,8 @@ BURRIS = "|".join(
         _separated("\t", r"[-+\d.,]+"),
     ]
 )
+# A title may stand above. With a time of day it could be a damaged reading, and with thirteen
+# words the headings of a plain table.
+_TITLE = r"(?![^\r\n]*\d:\d\d)(?!(?:[^\w\r\n]*\w+\b){13})[^\r\n]*"
+BURRIS = rf"(?:{BURRIS_ROW})|{_TITLE}[\r\n]+(?:{BURRIS_ROW})"
 MICRO_G = r"\s*(?i:Micro-?g\b[^\r\n]*\bProcessing Report)"

@@ -9,7 +9,7 @@ from pathlib import Path
 import pyarrow as pa
 
 from ....core.errors import FileError
-from ...files.signatures import BURRIS, MICRO_G
+from ...files.signatures import BURRIS, BURRIS_ROW, MICRO_G
 from ...reader import Contents, ReadOptions
 from ...text.blocks import read_blocks
 from ...text.widths import with_tabs
@@ -34,6 +34,8 @@ def read(path: Path, options: ReadOptions, companions: list[Path]) -> Contents:
     elif re.match(MICRO_G, start):
         format_name, parse = "Micro-g absolute gravity report", microg.parse
     elif re.match(BURRIS, start):
+        if not re.match(BURRIS_ROW, start):
+            remarks.notes.append(f"Line {numbered.pop(0)[0]} was passed over as a title.")
         order = options.date_order or burris.proved_order([text for _, text in numbered])
         format_name, parse = "Burris", partial(burris.parse, date_order=order and order.lower())
     named = options.widths and options.columns and parse is table.parse

@@ -73,6 +73,8 @@ def adjusted(read):
         burris(";").replace(".", ","),
         "".join(f'"{row}"\n,,,\n' for row in burris('","').splitlines()),
         burris(date="3/14/2022"),
+        "Harbour loop, 14 March 2022\n\n" + burris(),
+        "Harbour loop,,,,,,,,,,,,,,,\n" + TABLET + "\n" + burris(",", more=(60, 0.002, 110, "")),
         burris(",", more=(60, 0.002, 110, "Windy, then calm")),
         TABLET + "\n" + burris(",", more=(60, 0.002, 110, "No notes.")),
     ],
