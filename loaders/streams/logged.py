@@ -99,6 +99,16 @@ class Log:
         stamps = Stamps(self.path, self.form if stamped else None, self.options, self.notes)
         return map(stamps.split, without_cut_end(self._blocks, self.passed))
 
+    def leave_out(self, unwanted: Callable[[Block], Bools], what: str) -> None:
+        """Takes lines out of the sample and the file. A note counts them as `what`."""
+
+        def kept(block: Block) -> Block:
+            self.passed.add(what, bad := unwanted(block), block)
+            return block.keep(~bad)
+
+        self.sample = self.sample.keep(~unwanted(self.sample))
+        self._blocks = filter(len, map(kept, self._blocks))
+
     def pass_over(self, bad: Bools, block: Block, what: str = GARBLED) -> None:
         ends = (block.numbers == self.sample.numbers[0]) | block.unterminated
         self.passed.add(CUT, bad & ends, block)

@@ -22,6 +22,7 @@ from ..text.numerals import find_spelling, try_numbers
 from ..text.raw import Column
 from ..text.rows import SPACE
 from .logged import Log
+from .record_types import keep_one_type
 from .records import Records, stream_contents
 from .stamps import TAG, part
 from .table import Channels
@@ -41,6 +42,7 @@ class StampedTable:
 
     def __init__(self, log: Log) -> None:
         self.log = log
+        self.mixed = keep_one_type(log)
         parted = part(log.sample, log.form)
         stamped = ~np.isnan(parted.since)
         first = int(np.argmax(stamped))
@@ -131,10 +133,12 @@ class StampedTable:
 
     def unnamed(self, more: str = "") -> FileError:
         cause = f"no row names this log's columns. {self.hint()}{more}"
-        return FileError(self.log.path, cause, self.first_line)
+        return self.mixed or FileError(self.log.path, cause, self.first_line)
 
     def read(self) -> Contents:
         log = self.log
+        if self.mixed:
+            raise self.mixed
         if not (log.options.columns or self.header):
             raise self.unnamed()
         parts = self._records(self._columns())

@@ -16,6 +16,11 @@ FLAGGED = "Depths that the sounder marked not valid"
 TRACKING_STEP = 0.03
 # One flag must be on so much more tracking than the other to outweigh being the rarer.
 CLEARLY_MORE, FEWEST_STEPS = 0.3, 3
+NOISE_STEP = 0.1
+NOISE = (
+    f"Warning: most depths differ from the one before by over {NOISE_STEP:.0%}, so the sounder "
+    "may have lost the bottom, whatever its flag says."
+)
 
 _LABEL = r"(?:[\d.]+ ?kHz|[HL]F)"
 _PING = rf"{_LABEL}, *(?P<depth>{NUMBER})?, *(?P<flag>[01])"
@@ -46,6 +51,8 @@ def _read_knudsen(block: Block, log: Log) -> Records:
         for ping, depth in zip(pings, depths, strict=True)
     )
     depth = np.where(np.isnan(first), second, first)
+    if any(map(_is_noise, (first, second) if np.isnan(first).all() else (first,))):
+        note_once(log.notes, NOISE)
     lost = np.isnan(depths[0]) & np.isnan(depths[1])
     log.passed.add(NO_BOTTOM, lost, block)
     log.passed.add(FLAGGED, np.isnan(depth) & ~lost, block)
@@ -53,6 +60,13 @@ def _read_knudsen(block: Block, log: Log) -> Records:
     place = {name: np.where(np.isnan(place[name]), decimal[name], place[name]) for name in place}
     instants = own_clock(numbered_groups(block, _CLOCK))
     return Records(block.numbers, instants, {"depth": depth} | place).without_null_island()
+
+
+def _is_noise(depth: Floats) -> bool:
+    """If every ping has one flag, nothing else shows that it was the bad one."""
+    found = depth[~np.isnan(depth)]
+    steps = np.abs(np.diff(found)) / found[1:]
+    return len(steps) >= FEWEST_STEPS and bool(np.median(steps) > NOISE_STEP)
 
 
 def _good_flag(block: Block, pings: list[dict[str, Floats]], log: Log) -> int:

@@ -307,7 +307,11 @@ def test_a_missing_value_after_the_stamp_is_not_taken_for_a_tag(parse):
 
 def test_records_of_two_types_are_not_mixed_in_silence(parse):
     rows = [f"{t:%Y-%m-%dT%H:%M:%S} {kind},5" for t in times() for kind in ("$AIR", "$SEA")]
-    assert "Warning: $AIR and $SEA differ" in parse(rows, "stream", columns="heat=3")["notes"]
+    with pytest.raises(FileError, match=r"AIR, SEA.*--talker AIR"):
+        parse(rows, "stream", columns="heat=3")
+    assert len(parse(rows, "stream", columns="heat=3", talker="sea")["heat"]) == len(rows) / 2
+    rows = [row.replace("$AIR", "$T_a").replace("$SEA", "$T_s") for row in rows]
+    assert "Warning: $T_a and $T_s differ" in parse(rows, "stream", columns="heat=3")["notes"]
 
 
 def test_a_headed_log_with_no_positions_is_offered_as_a_stream(parse):

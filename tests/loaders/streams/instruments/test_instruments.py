@@ -26,9 +26,9 @@ PLACE = {"lon": -41.25, "lat": 12.5}
 
 @pytest.fixture
 def read(tmp_path):
-    def run(rows, **options):
+    def run(rows, kind=None, **options):
         (tmp_path / "log.txt").write_text("".join(f"{row}\r\n" for row in rows))
-        contents = open_file(tmp_path / "log.txt", ReadOptions(**options))
+        contents = open_file(tmp_path / "log.txt", ReadOptions(**options), kind)
         table = pa.concat_tables(contents.batches, promote_options="permissive")
         assert contents.kind == "stream"
         found = {name: table[name].to_numpy() for name in table.column_names}
@@ -202,3 +202,23 @@ def test_a_laptop_file_that_a_spreadsheet_saved_keeps_its_values(read):
     found = read(row.replace("-", "\N{MINUS SIGN}") for row in rows)
     assert_array_equal(found["time"], SECONDS)
     assert (found["reading"][0], found["lon"][0]) == (25_000.5, PLACE["lon"])
+
+
+@pytest.mark.parametrize("stamp", STAMPS[:3])
+def test_sentences_that_differ_only_in_their_second_cell_are_not_mixed(read, stamp):
+    rows = stamped(["$PSXN,20,0,0,0,0", "$PSXN,23,-0.5,0.25,90.5,0.75"] * 6, stamp)
+    with pytest.raises(FileError, match=r"PSXN20, PSXN23.*--talker PSXN20"):
+        read(rows, kind="stream", columns="time=1,heading=6")
+    found = read(rows, kind="stream", columns="time=1,heading=6", talker="PSXN23")
+    assert_array_equal(found["heading"], [90.5] * 6)
+    assert_array_equal(found["time"], SECONDS[1::2])
+    assert "other types" in found["notes"]
+
+
+@pytest.mark.parametrize("flag", [0, 1])
+def test_a_sounder_that_never_finds_the_bottom_is_warned_of(read, flag):
+    def notes(depths):
+        return read(stamped([f"3.5kHz,{depth},{flag},,,,1500" for depth in depths]))["notes"]
+
+    assert "lost the bottom" in notes([812.5, 4410.0, 95.25, 2630.5, 1377.0])
+    assert "lost the bottom" not in notes([4410.5, 4412.0, 95.25, 4409.5, 4411.0, 4412.5, 4413.0])
