@@ -96,7 +96,8 @@ def load(
         str | None, _option("YYYY-MM-DD", "Of an NMEA log's first sentence, if none gives it.")
     ] = None,
     talker: Annotated[
-        str | None, _option("LIST", "Whose NMEA sentences to read where several overlap: IN,HE.")
+        str | None,
+        _option("LIST", "In a mixed log, the talkers, tag or record type to read: IN,HE."),
     ] = None,
     datum: Annotated[
         str | None,
