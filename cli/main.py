@@ -34,6 +34,7 @@ app = typer.Typer(
 for command in (
     demo.demo,
     loading.load,
+    loading.survey,
     running.run,
     nightly.nightly,
     removing.remove,

@@ -216,3 +216,42 @@ def _by_stream(loaded: list["Loaded"]) -> Iterator[tuple["Loaded", list[str]]]:
         )
         new = f" ({len(parts):,} loaded now)" * (len(parts) < files)
         yield total, [f"one stream of {files:,} files{new}"]
+
+
+def survey(
+    names: Annotated[list[str], typer.Argument(metavar="SURVEY...", help="Surveys of tracks.")],
+    ship: Annotated[str | None, typer.Option(help="The ship or aircraft.")] = None,
+    institution: Annotated[str | None, typer.Option(help="Who collected it.")] = None,
+    year: Annotated[int | None, typer.Option(help="The year that it began.")] = None,
+    licence: Annotated[
+        str | None, typer.Option("--licence", "--license", help="The terms of its use.")
+    ] = None,
+    unset: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Take this one of the four from the file again."),
+    ] = None,
+    db: Db = None,
+) -> None:
+    """Show or set a survey's ship, institution, year and licence.
+
+    What is set overrules the file's header, and that of any later delivery. Empty text, or the
+    year 0, says that it is unknown.
+
+    Example: mistie survey GA-310 --ship "Rig Seismic" --licence "CC BY 4.0"
+    """
+    from ...db import connect
+    from ...loaders.details import read_details, set_survey
+
+    with connect(db) as database:
+        if unset or any(given is not None for given in (ship, institution, year, licence)):
+            set_survey(
+                names,
+                database,
+                ship=ship,
+                institution=institution,
+                year=year,
+                licence=licence,
+                unset=unset or (),
+            )
+        rows = read_details(database, names)
+    print_table(["Survey", "Ship", "Institution", "Year", "Licence"], rows)

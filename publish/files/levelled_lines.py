@@ -61,6 +61,10 @@ class LevelledSurvey:
     text_names: list[str] = field(default_factory=list)
     # The steps that made it from raw logs, if any did.
     steps: dict[str, Any] | None = None
+    ship: str | None = None
+    institution: str | None = None
+    year: int | None = None
+    licence: str | None = None
 
     @property
     def columns(self) -> list[str]:

@@ -34,6 +34,8 @@ LONGEST_HEADER_ROW = 1900
 SIGNATURE = "Levelled by mistie"
 # These describe the survey's own datum, which levelling replaces.
 SUPERSEDED = re.compile("M_REFFL_CO|MAG_REFFLD|MAG_RF_MTH|G_.*|GRAV_(FORMU|RFSYS|CORR)")
+# No field holds these, so they end the remarks, where `mistie_store.details` reads them back.
+DETAILS = re.compile(r" \| (Licence|Survey year): [^|]*[^| ]")
 
 
 @dataclass
@@ -157,11 +159,20 @@ class Mgd77t(LineFormat):
             k for k in HEADER_FIELDS if k in seen.survey.header.keys() - loaded
         ]:
             remark += f" Left out: {', '.join(lacking)}."
-        earlier = loaded.get("ADD_DOC")
+        if earlier := DETAILS.sub("", loaded.get("ADD_DOC", "")):
+            remark += f" Before that: {earlier}"
+        year, licence = seen.survey.year, seen.survey.licence
+        departure = loaded.get("DATE_DEP") or min(seen.dates, default=f"{year}0000" * bool(year))
+        if licence:
+            remark += f" | Licence: {licence.replace('|', '/')}"
+        if year and not departure.startswith(str(year)):
+            remark += f" | Survey year: {year}"
         header = {
-            "DATE_DEP": min(seen.dates, default=""),
             "DATE_ARR": max(seen.dates, default=""),
             **loaded,
+            "DATE_DEP": departure,
+            "PLATFORM": seen.survey.ship or "",
+            "INST_SRC": seen.survey.institution or "",
             "SURVEY_ID": name,
             "FORMAT_77": "MGD77T",
             # 5 is "in this file" and 0 "unspecified". The last two are for seismic data.
@@ -171,7 +182,7 @@ class Mgd77t(LineFormat):
             "LAT_BOTTOM": f"{min(seen.lat):.5f}",
             "LON_LEFT": f"{west:.5f}",
             "LON_RIGHT": f"{east:.5f}",
-            "ADD_DOC": remark + (f" Before that: {earlier}" if earlier else ""),
+            "ADD_DOC": remark,
         }
         return [" ".join(header.get(key, "").split()) for key in HEADER_FIELDS]
 

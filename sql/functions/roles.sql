@@ -65,8 +65,10 @@ begin
             if item.holder <> owner then
                 execute format('alter table %s owner to %I', item.name, owner);
             end if;
-            -- Edits are written only through the functions that check them.
-            if item.schema = 'mistie_store' and item.relname not in ('migration', 'edit') then
+            -- Edits and details are written only through the functions that check them.
+            if item.schema = 'mistie_store'
+                and item.relname not in ('migration', 'edit', 'survey_detail')
+            then
                 execute format('grant insert, update, delete on %s to %I', item.name, loader);
             elsif item.relname = 'spectral_pick' then
                 execute format('grant update on %s to %I', item.name, loader);

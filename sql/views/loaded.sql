@@ -53,9 +53,11 @@ select
     file.format,
     file.sha256,
     file.loaded_at,
-    delivery.geom
+    delivery.geom,
+    details.*
 from mistie_store.surveys() as delivery
-join mistie_store.file on file.id = delivery.file_id;
+join mistie_store.file on file.id = delivery.file_id
+cross join mistie_store.details(delivery.name, delivery.header, delivery.start_time);
 
 call mistie_store.describe('survey', 'Each survey of tracks, current or as processed', $$
     id: Key of the survey, which outlasts a replacement
@@ -71,6 +73,10 @@ call mistie_store.describe('survey', 'Each survey of tracks, current or as proce
     flagged: Records that carry each flag [count]
     header: What the header of the file says
     geom: Simplified track, EPSG:4326 [degrees]
+    ship: The ship or aircraft, as set with mistie.set_survey, else from the header
+    institution: Who collected it, as set, else from the header
+    year: The year that it began, as set, else from the header, else from its times
+    licence: The terms of its use, as set, else from the header
 $$);
 
 create or replace view mistie.sample as

@@ -1,6 +1,7 @@
 -- Every survey of tracks, with what an export must know of its file and its columns.
 select
     survey.id, survey.name, survey.samples, survey.header,
+    survey.ship, survey.institution, survey.year, survey.licence,
     coalesce((track.settings ->> 'repeats')::integer, 0) as repeats,
     coalesce(track.settings -> 'quality' <> '{}', false) as coded,
     coalesce(file.format, '') as format,
