@@ -37,8 +37,10 @@ __all__ = [
     "connect",
     "crossover_filter",
     "drape",
+    "drop",
     "equivalent_sources",
     "export",
+    "freeze",
     "high_pass",
     "horizontal_gradient",
     "load",
@@ -67,7 +69,9 @@ _HOMES = {
     "MistieError": "core.errors",
     "UsageError": "core.errors",
     "connect": "db",
+    "drop": "pipeline.compilations",
     "export": "publish",
+    "freeze": "pipeline.compilations",
     "load": "loaders",
     "plot": "publish",
     "report": "publish",
@@ -97,6 +101,7 @@ if _typing.TYPE_CHECKING:
     from .db import connect
     from .loaders import LoadError, load
     from .pipeline import run
+    from .pipeline.compilations import drop, freeze
     from .publish import export, plot
     from .publish.report import report
 

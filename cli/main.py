@@ -19,10 +19,9 @@ from .commands import (
     querying,
     removing,
     reporting,
-    roles,
     running,
-    server,
 )
+from .commands.administration import compilations, roles, server
 from .options import Db, remember_db
 from .terminal import debugging, leave_ascii_locale, quieten_libraries, unforeseen
 
@@ -47,6 +46,9 @@ for command in (
     reporting.report,
     modelling.model,
     modelling.step,
+    compilations.freeze,
+    compilations.compilations,
+    compilations.drop,
 ):
     app.command()(command)
 editing.app.command()(findings.accept)

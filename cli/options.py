@@ -15,6 +15,10 @@ Db = Annotated[
         "(./.mistie) and started on demand.",
     ),
 ]
+Compilation = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="Another compilation or an edition. Default: the main one."),
+]
 RecipePath = Annotated[
     Path | None,
     typer.Argument(metavar="RECIPE", help="A TOML file. Default: mistie.toml, if there is one."),

@@ -15,7 +15,7 @@ select channel, unit, crossovers, used, rms_before, rms_after, rms_held_out * al
     median_before, median_after, median_held_out * alike as median
 from mistie.statistics join mistie_store.adjustment using (channel),
     nullif((between_checked + within_checked >= 0.98 * used)::integer, 0) as alike
-where published order by channel
+where mistie_store.here() = any(shown_in) order by channel
 """
 MOST_FINDINGS_SHOWN = 10
 

@@ -11,6 +11,7 @@ from psycopg.pq import TransactionStatus
 from psycopg.rows import namedtuple_row
 
 from ..core.errors import MistieError, suggestion
+from .compilations import check_known, known_as, showing, shown_by
 from .migrate import migrate
 from .sessions import accept_shapes, libpq_url, open_session
 
@@ -43,6 +44,11 @@ class Database:
     def __init__(self, url: "str | URL | Engine") -> None:
         self.url = libpq_url(url)
         self.connection = open_session(self.url)
+
+    @property
+    def compilation(self) -> str:
+        """The compilation or edition that it shows. The main one is "mistie"."""
+        return shown_by(self.connection)
 
     def __enter__(self) -> Self:
         return self
@@ -175,7 +181,7 @@ class Database:
         return read_grid(self, name).to_xarray(name)
 
 
-def connect(url: DatabaseLike = None) -> Database:
+def connect(url: DatabaseLike = None, *, compilation: str | None = None) -> Database:
     """Open a mistie database. An empty one gets the schema, and an older schema is upgraded.
 
     Parameters
@@ -185,20 +191,31 @@ def connect(url: DatabaseLike = None) -> Database:
         URL or Engine. An engine, or another `Database`, only says where to connect, and is left as
         it is. The default is `MISTIE_DB`, else the embedded server in `MISTIE_HOME` (`./.mistie`),
         which is started if need be.
+    compilation
+        The compilation or edition to show. On this connection, the views of the schema `mistie`,
+        `grid` and every function that is given it read that one. By default, the main one, or the
+        one that a `Database` given as `url` shows.
 
     Returns
     -------
     A `Database` with a connection of its own. Close it, or use it in `with`.
     """
+    return _connect(url, compilation, new=False)
+
+
+def _connect(url: DatabaseLike, compilation: str | None, new: bool) -> Database:
+    name = None if compilation is None else known_as(compilation)
     if isinstance(url, Database):
         url = url.url
     elif url is None or (isinstance(url, str) and not url):
         from .server import Server, default_home
 
         url = os.environ.get("MISTIE_DB") or Server(default_home()).start()
-    database = Database(url)
+    database = Database(showing(libpq_url(url), name) if name else url)
     try:
         migrate(database.connection)
+        if name and not new:
+            check_known(database.connection, name)
         accept_shapes(database.connection)
     except BaseException:
         database.close()
@@ -207,12 +224,17 @@ def connect(url: DatabaseLike = None) -> Database:
 
 
 @contextmanager
-def opened(db: DatabaseLike) -> Iterator[Database]:
-    """The caller's own connection, left open, or a new one that is closed afterwards."""
-    if isinstance(db, Database):
+def opened(
+    db: DatabaseLike, compilation: str | None = None, *, new: bool = False
+) -> Iterator[Database]:
+    """The caller's own connection, left open, or a new one that is closed afterwards.
+
+    With `new`, the compilation may be one that a run is about to make.
+    """
+    if isinstance(db, Database) and compilation in (None, db.compilation):
         yield db
     else:
-        with connect(db) as database:
+        with _connect(db, compilation, new) as database:
             yield database
 
 

@@ -22,6 +22,8 @@ from ..core.progress import say
 LOCK_TIMEOUT = "200ms"
 DEFAULT_WAIT_S = 300
 LONGEST_PAUSE_S = 10
+# Whoever holds this may change which deliveries and loaded grids are in use.
+NAMING_LOCK = 0x6D69_7374_0002
 
 # No query text: it may hold a password. Other roles' start times are hidden from most users.
 BLOCKERS = """

@@ -37,6 +37,7 @@ def migrate(connection: psycopg.Connection[Any]) -> None:
 
     def upgrade() -> None:
         connection.execute("select pg_advisory_xact_lock(%s)", [MIGRATION_LOCK])
+        connection.execute("set local mistie.shown = ''")
         if pending := _pending(connection, scripts):
             _create_extensions(connection)
             connection.execute(sql.query("schema/record_of_migrations"))
@@ -44,6 +45,8 @@ def migrate(connection: psycopg.Connection[Any]) -> None:
             connection.execute(scripts[name])
             connection.execute(RECORD, [name, _digest(scripts[name]), release()])
         connection.execute("select mistie_store.share_schema()")
+        if pending:
+            connection.execute("select mistie_store.mirror(name) from mistie_store.compilation")
 
     try:
         patiently(connection, "upgrade the database's schema", upgrade)

@@ -1,4 +1,4 @@
-"""The reader, loader and owner roles of one database. The rules are in sql/functions/roles.sql."""
+"""The reader, loader and owner roles. The rules are in sql/functions/sharing/roles.sql."""
 
 from dataclasses import dataclass
 

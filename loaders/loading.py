@@ -18,6 +18,7 @@ from ..core.settings.recipe import RecipeLike
 from ..core.vocabulary.kinds import KINDS
 from ..core.workers import each
 from ..db.connection import Database, DatabaseLike, opened
+from ..db.locks import NAMING_LOCK
 from .opening.archives import Unpacked
 from .opening.gathering import gathered, instructions_for
 from .opening.inputs import Input
@@ -32,7 +33,6 @@ if TYPE_CHECKING:
 
 InMemory: TypeAlias = "pd.DataFrame | xr.DataArray"
 Loadable: TypeAlias = "str | PathLike[str] | InMemory"
-NAMING_LOCK = 0x6D69_7374_0002
 
 INSERT_FILE = """
 insert into mistie_store.file (path, sha256, bytes, format, options)

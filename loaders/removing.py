@@ -6,7 +6,7 @@ from .. import sql
 from ..core.errors import MistieError, suggestion
 from ..core.vocabulary.names import as_known
 from ..db.connection import Database, opened
-from .loading import NAMING_LOCK
+from ..db.locks import NAMING_LOCK
 
 DELIVERIES = """
 select delivery.id, name, kind, file.path, current
@@ -62,7 +62,7 @@ def remove(name: str, db: Database | str | None = None, *, grid: bool = False) -
             from ..db.rasters import drop_raster
 
             drop_raster(database.connection, version.name)
-            database.execute("delete from mistie_store.grid where name = %s", [version.name])
+            database.execute("call mistie_store.release('grid', %s, 'mistie')", [version.name])
         database.execute(WITHDRAW, [version.id])
         return version
 
@@ -108,6 +108,6 @@ def _versions(db: Database, name: str) -> list[Version]:
     names = [row.name for row in db.rows("select distinct name from mistie_store.delivery")]
     if rows := db.rows(DELIVERIES, [as_known(name, names)]):
         return [Version(*row) for row in rows]
-    if db.rows("select 1 from mistie_store.grid where name = %s", [name]):
+    if db.rows("select 1 from mistie_store.shown_grid where name = %s", [name]):
         raise MistieError(f"The grid {name!r} is made by `mistie run`. Change the recipe instead.")
     raise MistieError(f"Nothing named {name!r} was loaded. {suggestion(name, names)}")

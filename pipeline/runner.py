@@ -4,7 +4,7 @@ from numbers import Integral
 
 from ..core.errors import expect
 from ..core.settings.recipe import Recipe, RecipeLike, read_recipe
-from ..db.connection import Database, DatabaseLike
+from ..db.connection import Database, DatabaseLike, opened
 from .catalogue import stages
 from .engine.executor import Executor
 from .engine.runner import make_plan, run_stages
@@ -18,6 +18,7 @@ def run(
     until: str = "grids",
     workers: int | None = None,
     scheduler: str | None = None,
+    compilation: str | None = None,
 ) -> RunSummary:
     """Find crossovers, level, reduce and grid what is loaded, redoing only what has changed.
 
@@ -39,6 +40,9 @@ def run(
     workers, scheduler
         Share the work among this many local processes, or send it to the Dask scheduler at this
         address. By default, large work uses every core.
+    compilation
+        Publish under this name, beside the main result, in the schemas NAME and NAME_grid. By
+        default, the one that `db` shows.
 
     Returns
     -------
@@ -49,7 +53,9 @@ def run(
     expect("workers", workers, Integral | None, "a whole number")
     expect("scheduler", scheduler, str | None, "an address")
     parsed = read_recipe(recipe)
-    return run_stages(stages(parsed), parsed, db, until, Executor(workers, scheduler))
+    listed, executor = stages(parsed), Executor(workers, scheduler)
+    with opened(db, compilation, new=True) as database:
+        return run_stages(listed, parsed, database, until, executor)
 
 
 def checked_recipe(recipe: RecipeLike = None) -> Recipe:

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ..options import Db
+from ..options import Compilation, Db
 from ..tables import print_table
 
 app = typer.Typer(
@@ -43,11 +43,21 @@ def exclude(
     last_seq: Last = None,
     polygon: Polygon = None,
     station: Station = None,
+    compilation: Compilation = None,
     db: Db = None,
 ) -> None:
     """Keep a survey, line, station, range or area out of levelling and grids."""
     where = {"line": line, "first_seq": first_seq, "last_seq": last_seq, "polygon": polygon}
-    _add("exclude", survey=survey, channel=channel, station=station, reason=reason, db=db, **where)
+    _add(
+        "exclude",
+        survey=survey,
+        channel=channel,
+        station=station,
+        reason=reason,
+        db=db,
+        compilation=compilation,
+        **where,
+    )
 
 
 def _correction(action: str, summary: str) -> None:
@@ -61,11 +71,21 @@ def _correction(action: str, summary: str) -> None:
         last_seq: Last = None,
         polygon: Polygon = None,
         station: Station = None,
+        compilation: Compilation = None,
         db: Db = None,
     ) -> None:
         where = {"line": line, "first_seq": first_seq, "last_seq": last_seq, "polygon": polygon}
         where["station"] = station
-        _add(action, survey=survey, channel=channel, amount=amount, reason=reason, db=db, **where)
+        _add(
+            action,
+            survey=survey,
+            channel=channel,
+            amount=amount,
+            reason=reason,
+            db=db,
+            compilation=compilation,
+            **where,
+        )
 
     app.command(action, help=summary, context_settings=SIGNED)(command)
 
@@ -76,12 +96,12 @@ _correction("lag", "Move readings that were logged AMOUNT seconds late to where 
 
 
 @app.command("list")
-def list_(db: Db = None) -> None:
+def list_(compilation: Compilation = None, db: Db = None) -> None:
     """Show the stored edits, and those in the recipe of the last run."""
     from ...db import connect
     from ...pipeline.edits.db_store import LIST
 
-    with connect(db) as database:
+    with connect(db, compilation=compilation) as database:
         rows = [
             [
                 *(edit.id if edit.id > 0 else "recipe", described(edit), edit.status),
@@ -107,10 +127,12 @@ def undo(
     print(f"Edit {edit_id} is undone. {NEXT}")
 
 
-def _add(action: str, **keys: Any) -> None:
+def _add(action: str, db: str | None, compilation: str | None, **keys: Any) -> None:
+    from ...db import connect
     from ...pipeline.edits import add_edit
 
-    print(f"Stored edit {add_edit(action, **keys)}. {NEXT}")
+    with connect(db, compilation=compilation) as database:
+        print(f"Stored edit {add_edit(action, db=database, **keys)}. {NEXT}")
 
 
 def described(edit: Any) -> str:

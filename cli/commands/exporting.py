@@ -7,7 +7,7 @@ import typer
 
 from ...core.errors import MistieError
 from ...core.progress import say
-from ..options import Db
+from ..options import Compilation, Db
 from .running import LAST_RECIPE
 
 if TYPE_CHECKING:
@@ -37,6 +37,7 @@ def export(
         ),
     ] = None,
     survey: Annotated[str | None, typer.Option(help="Only this survey's rows of a layer.")] = None,
+    compilation: Compilation = None,
     db: Db = None,
 ) -> None:
     """Write a grid, a layer, a survey's levelled lines or a QGIS project to a file.
@@ -53,7 +54,7 @@ def export(
     from ... import publish
     from ...db import connect
 
-    with connect(db) as database:
+    with connect(db, compilation=compilation) as database:
         done = publish.export(name, file, database, format=format, survey=survey)
         if done.what.startswith("levelled") or done.rows is None:
             _warn_of_a_changed_recipe(database)

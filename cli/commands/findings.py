@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from ...core.errors import UsageError
-from ..options import Db
+from ..options import Compilation, Db
 from ..tables import print_findings, print_table
 from .editing import NEXT, described
 
@@ -31,6 +31,7 @@ def findings(
     kind: Kind = None,
     spoiled: Spoiled = None,
     most: Annotated[int, typer.Option(min=1, help="Show no more than this many.")] = 50,
+    compilation: Compilation = None,
     db: Db = None,
 ) -> None:
     """List the faults that the last run found, by their effect on the map.
@@ -41,7 +42,7 @@ def findings(
     from ...db import connect
     from ...pipeline.edits.db_findings import choose_findings
 
-    with connect(db) as database:
+    with connect(db, compilation=compilation) as database:
         rows = choose_findings(database, survey=survey, channel=channel, kind=kind, spoiled=spoiled)
     if rows:
         print_findings(rows, most, "Show them with --most.")
@@ -57,6 +58,7 @@ def accept(
     kind: Kind = None,
     spoiled: Spoiled = None,
     reason: Annotated[str | None, typer.Option(help="Default: the finding's detail.")] = None,
+    compilation: Compilation = None,
     db: Db = None,
 ) -> None:
     """Make the edits that findings suggest. Accepting one again changes nothing.
@@ -69,7 +71,7 @@ def accept(
     narrowed = (survey, channel, kind, spoiled) != (None,) * 4
     if not (finding_id or every or narrowed):
         raise UsageError("Give the ids of findings, or choose some, as with --spoiled or --all.")
-    with connect(db) as database:
+    with connect(db, compilation=compilation) as database:
         if finding_id and len(finding_id) == 1 and not narrowed:
             done = Accepted({finding_id[0]: accept_finding(finding_id[0], database, reason=reason)})
         else:
@@ -100,6 +102,7 @@ def dismiss(
         list[int], typer.Argument(metavar="FINDING_ID...", help="From `mistie findings`.")
     ],
     reason: Annotated[str, typer.Option(help="Why the samples are sound. It is kept.")],
+    compilation: Compilation = None,
     db: Db = None,
 ) -> None:
     """Say that findings are false. Their samples are used, and they are not made again.
@@ -109,7 +112,7 @@ def dismiss(
     from ...db import connect
     from ...pipeline.edits import dismiss_finding
 
-    with connect(db) as database, database.transaction():
+    with connect(db, compilation=compilation) as database, database.transaction():
         made = {number: dismiss_finding(number, database, reason=reason) for number in finding_id}
     for number, edit in made.items():
         print(f"Edit {edit} dismisses finding {number}.")

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ...core.progress import say
-from ..options import Db
+from ..options import Compilation, Db
 from ..tables import print_table
 
 SOURCES = """
@@ -25,6 +25,7 @@ def model(
     forward: Annotated[
         bool, typer.Option("--forward", help="Take the bodies as written, and invert nothing.")
     ] = False,
+    compilation: Compilation = None,
     db: Db = None,
 ) -> None:
     """Fit 2.5D gravity and magnetic models along a profile.
@@ -37,7 +38,7 @@ def model(
     from ...db import connect
     from ...pipeline.interpretation.models import run_models
 
-    with connect(db) as database:
+    with connect(db, compilation=compilation) as database:
         name, fits = run_models(file, database, invert=not forward)
         print_table(
             ["Kind", "Source", "Points", "From, km", "To, km", "Height, m", "Off, km", "Shift"],

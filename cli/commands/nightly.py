@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ...core.errors import FileError, MistieError
-from ..options import Db, Scheduler, Workers
+from ..options import Compilation, Db, Scheduler, Workers
 from ..tables import print_lines
 from .loading import as_typed, load
 
@@ -37,6 +37,7 @@ def nightly(
             metavar="SECONDS", min=0, max=86_400, help="How long a new file must lie unchanged."
         ),
     ] = 2.0,
+    compilation: Compilation = None,
     db: Db = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -49,7 +50,7 @@ def nightly(
 
     Example: mistie nightly inbox/ --report www/report.html
     """
-    from ...db import connect
+    from ...db.connection import opened
     from ...pipeline.engine.executor import check_sharing
     from ...pipeline.engine.nightly import Night
     from ..night import check_arguments, run_night
@@ -59,7 +60,7 @@ def nightly(
     try:
         check_arguments(inbox, recipe, report)
         check_sharing(workers, scheduler)
-        with connect(db) as database:
+        with opened(db, compilation, new=True) as database:
             night = run_night(
                 database,
                 inbox,

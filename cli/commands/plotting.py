@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ..options import Db
+from ..options import Compilation, Db
 
 
 def plot(
@@ -41,6 +41,7 @@ def plot(
             help='Limit a rose to west,east,south,north or to the polygon "lon,lat lon,lat ...".',
         ),
     ] = None,
+    compilation: Compilation = None,
     db: Db = None,
 ) -> None:
     """Draw a map, stacked profiles or a rose diagram.
@@ -51,5 +52,14 @@ def plot(
     """
     from ... import publish
 
-    publish.plot(name, file, db, tracks=tracks, over=over or (), along=along, area=area)
+    publish.plot(
+        name,
+        file,
+        db,
+        tracks=tracks,
+        over=over or (),
+        along=along,
+        area=area,
+        compilation=compilation,
+    )
     print(f"Wrote {file}.")

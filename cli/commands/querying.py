@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from ..options import Db
+from ..options import Compilation, Db
 from ..tables import print_table
 
 MOST_ROWS_SHOWN = 200
@@ -24,6 +24,7 @@ def sql(
             help="In CSV, put no apostrophe before text that a spreadsheet would run as a formula.",
         ),
     ] = False,
+    compilation: Compilation = None,
     db: Db = None,
 ) -> None:
     """Run SQL: CSV with a header when piped, and a table on a terminal.
@@ -36,7 +37,7 @@ def sql(
     from ...publish.files.queries import first_rows, write_csv
 
     text = sys.stdin.read() if query == "-" else query
-    with connect(db) as database:
+    with connect(db, compilation=compilation) as database:
         if not sys.stdout.isatty():
             try:
                 write_csv(database, text, sys.stdout.buffer, verbatim)

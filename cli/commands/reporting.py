@@ -5,11 +5,12 @@ from typing import Annotated
 
 import typer
 
-from ..options import Db
+from ..options import Compilation, Db
 
 
 def report(
     file: Annotated[Path, typer.Argument(help="The page to write, ending in .html.")],
+    compilation: Compilation = None,
     db: Db = None,
 ) -> None:
     """Write one self-contained web page on the last run.
@@ -21,4 +22,4 @@ def report(
     """
     from ... import publish
 
-    print(f"Wrote {publish.report(file, db)}.")
+    print(f"Wrote {publish.report(file, db, compilation=compilation)}.")

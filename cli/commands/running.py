@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from ..options import Db, RecipePath, Scheduler, Workers
+from ..options import Compilation, Db, RecipePath, Scheduler, Workers
 from ..tables import print_gravest, print_lines, print_misties, print_table
 
 SURVEYS = """
@@ -21,7 +21,8 @@ order by kind, name
 LAST_RECIPE = "select recipe from mistie.run order by id desc limit 1"
 ANY_MISTIES = """
 select exists (
-    select from mistie.crossover join mistie_store.adjustment using (channel) where published
+    select from mistie.crossover join mistie_store.adjustment using (channel)
+    where mistie_store.here() = any(shown_in)
 )
 """
 MOST_NAMES_SHOWN = 6
@@ -44,6 +45,7 @@ def run(
             help="The last stage to run, such as crossovers or level.",
         ),
     ] = "grids",
+    compilation: Compilation = None,
     db: Db = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -54,9 +56,9 @@ def run(
     until the new ones are all ready.
     """
     from ... import pipeline
-    from ...db import connect
+    from ...db.connection import opened
 
-    with connect(db) as database:
+    with opened(db, compilation, new=True) as database:
         summary = pipeline.run(recipe, database, until=until, workers=workers, scheduler=scheduler)
         if summary.run is None:
             empty = not database.value("select exists (select from mistie_store.file)")
@@ -75,10 +77,11 @@ def run(
             print(f"Removed grids that the recipe does not name: {', '.join(summary.removed)}.")
         made = f" Grids: {', '.join(summary.grids)}." if summary.grids else ""
         reduced = f" Reductions: {len(summary.reduced):,}." if summary.reduced else ""
-        print(f"Published run {summary.run}.{reduced}{made}")
+        where = f" as {compilation}" if compilation else ""
+        print(f"Published run {summary.run}{where}.{reduced}{made}")
 
 
-def status(recipe: RecipePath = None, db: Db = None) -> None:
+def status(recipe: RecipePath = None, compilation: Compilation = None, db: Db = None) -> None:
     """Show what is loaded, the mis-ties, and what `mistie run` would redo."""
     from ...core.vocabulary.channels import CHANNELS
     from ...db import connect
@@ -86,7 +89,7 @@ def status(recipe: RecipePath = None, db: Db = None) -> None:
     from ...pipeline.runner import checked_recipe, stale
 
     parsed = checked_recipe(recipe)
-    with connect(db) as database:
+    with connect(db, compilation=compilation) as database:
         surveys = database.rows(SURVEYS, [list(CHANNELS)])
         points = database.rows(POINTS, [[*CHANNELS, "basement_depth", "susceptibility"]])
         grids = database.rows("select name, unit, method from mistie.grid order by name")

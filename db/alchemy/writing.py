@@ -16,6 +16,7 @@ from .frame_columns import typed
 
 IF_EXISTS = ("fail", "replace", "append")
 OWN_SCHEMAS = ("mistie", "mistie_store", "grid")
+OTHERS = "select name || unnest(array['', '_store', '_grid']) from mistie_store.compilation"
 # PostgreSQL would cut a longer name short, and might then take it for another.
 NAME_BYTES = 63
 ROWS_PER_WRITE = 20_000
@@ -30,7 +31,7 @@ def write_frame(
     if if_exists not in IF_EXISTS:
         hint = suggestion(str(if_exists), IF_EXISTS)
         raise UsageError(f"if_exists cannot be {if_exists!r}. {hint}")
-    schema, table_name = _split(name)
+    schema, table_name = _split(name, [*OWN_SCHEMAS, *(r[0] for r in connection.execute(OTHERS))])
     columns = {key: typed(key, series) for key, series in _columns(frame).items()}
     declared = (sa.Column(key, kind) for key, (kind, _) in columns.items())
     table = sa.Table(table_name, sa.MetaData(), *declared, schema=schema)
@@ -52,11 +53,11 @@ def write_frame(
         raise MistieError(f"Cannot write {name}: {cause or error}. Nothing was changed.") from error
 
 
-def _split(name: object) -> tuple[str, str]:
+def _split(name: object, own: list[str]) -> tuple[str, str]:
     if not isinstance(name, str) or name.count(".") != 1:
         raise UsageError(f"Name the table as 'schema.table', such as 'public.picks', not {name!r}.")
     schema, table = map(_checked, name.split("."))
-    if schema.lower() in OWN_SCHEMAS:
+    if schema in own or schema.lower() in own:
         raise UsageError(
             f"The schema {schema} is mistie's own. Use another, such as 'public.{table}', "
             "or `load` to add a survey."

@@ -1,8 +1,9 @@
 """Grids as tiled PostGIS rasters, laid out as QGIS and GDAL expect.
 
-A grid is the table `grid.<name>`, and its overviews are `grid.o_<factor>_<name>`. The first tile's
-`layout` column holds the frame exactly: nodes worked out from a tile's corner would differ in the
-last bit. Every function works inside the caller's transaction, if there is one.
+A grid is the table `grid.<name>`, and its overviews are `grid.o_<factor>_<name>`. Another
+compilation keeps its own in another schema. The first tile's `layout` column holds the frame
+exactly: nodes worked out from a tile's corner would differ in the last bit.
+Every function works inside the caller's transaction, if there is one.
 """
 
 import hashlib
@@ -26,7 +27,12 @@ from ..locks import patiently
 from .srid import srid_of
 from .tiles import TILE, Layout, choose_nodata, decode, encode, overviews
 
-SCHEMA = "grid"
+SCHEMA = """
+select coalesce(
+    (select schema from mistie_store.shown_grid where name = $1),
+    mistie_store.grid_schema(mistie_store.here())
+)
+"""
 
 # From these, `raster_columns` and `raster_overviews` describe a grid without reading it.
 # AddRasterConstraints makes the same ones, but reads the table twice for each, rounds the cell size
@@ -88,11 +94,11 @@ def read_raster(conn: Connection[Any], name: str, unit: str = "") -> Grid:
     """The grid exactly as it was written."""
     check_grid_name(name)
     if 1 not in _existing_factors(conn, name):
-        known = [table for table in _tables(conn) if not RESERVED.match(table)]
+        known = [table for table in _tables(conn, name) if not RESERVED.match(table)]
         raise MistieError(f"There is no grid {name!r}. {suggestion(name, known)}")
     # One statement, so the layout and the tiles come from one snapshot.
-    query = SQL("select layout, st_asbinary(rast) from {} order by rid").format(_table(name))
-    with _own_table(name):
+    query = SQL("select layout, st_asbinary(rast) from {} order by rid").format(_table(conn, name))
+    with _own_table(conn, name):
         rows = RawCursor(conn).execute(query, binary=True).fetchall()
     try:
         if not rows or rows[0][0] is None:
@@ -151,7 +157,7 @@ def _unused_tables(conn: Connection[Any], name: str) -> list[Identifier]:
     factors = _existing_factors(conn, name)
     if 1 in factors:
         _stored_layout(conn, name)
-    tables = [_table(name, factor) for factor in factors]
+    tables = [_table(conn, name, factor) for factor in factors]
     for table in tables:
         if (
             row := RawCursor(conn)
@@ -189,36 +195,43 @@ def _change(conn: Connection[Any], name: str, work: Callable[[], None]) -> None:
 
 
 @contextmanager
-def _own_table(name: str) -> Iterator[None]:
+def _own_table(conn: Connection[Any], name: str) -> Iterator[None]:
+    schema = _schema(conn, name)
     try:
         yield
     except errors.UndefinedColumn as error:
         raise MistieError(
-            f"The table {SCHEMA}.{name} was not made by mistie. Rename it, or use another name."
+            f"The table {schema}.{name} was not made by mistie. Rename it, or use another name."
         ) from error
+
+
+def _schema(conn: Connection[Any], name: str) -> str:
+    return str(RawCursor(conn).execute(SCHEMA, [name]).fetchall()[0][0])
 
 
 def _table_name(name: str, factor: int) -> str:
     return name if factor == 1 else f"o_{factor}_{name}"
 
 
-def _table(name: str, factor: int = 1) -> Identifier:
-    return Identifier(SCHEMA, _table_name(name, factor))
+def _table(conn: Connection[Any], name: str, factor: int = 1) -> Identifier:
+    return Identifier(_schema(conn, name), _table_name(name, factor))
 
 
-def _tables(conn: Connection[Any]) -> set[str]:
+def _tables(conn: Connection[Any], name: str) -> set[str]:
     query = "select tablename from pg_tables where schemaname = $1"
-    return {row[0] for row in RawCursor(conn).execute(query, [SCHEMA])}
+    return {row[0] for row in RawCursor(conn).execute(query, [_schema(conn, name)])}
 
 
 def _existing_factors(conn: Connection[Any], name: str) -> list[int]:
-    tables = _tables(conn)
+    tables = _tables(conn, name)
     return [factor for factor in (1, *FACTORS) if _table_name(name, factor) in tables]
 
 
 def _stored_layout(conn: Connection[Any], name: str) -> Layout | None:
-    query = SQL("select layout from {} where rid = 1 and layout is not null").format(_table(name))
-    with _own_table(name):
+    query = SQL("select layout from {} where rid = 1 and layout is not null").format(
+        _table(conn, name)
+    )
+    with _own_table(conn, name):
         row = RawCursor(conn).execute(query).fetchone()
     return _parse_layout(row[0]) if row else None
 
@@ -231,7 +244,11 @@ def _parse_layout(text: str) -> Layout:
 def _create(conn: Connection[Any], name: str, factor: int) -> None:
     # Indexes share the tables' namespace, where a default name could be another grid's.
     stem = f"o_0_{hashlib.sha256(name.encode()).hexdigest()[:16]}_{factor}"
-    table, key, hull = _table(name, factor), Identifier(f"{stem}_key"), Identifier(f"{stem}_hull")
+    table, key, hull = (
+        _table(conn, name, factor),
+        Identifier(f"{stem}_key"),
+        Identifier(f"{stem}_hull"),
+    )
     # The default, pglz, spends most of a write failing to compress floats.
     offers_lz4 = conn.execute(
         "select from pg_settings where name = 'default_toast_compression' and 'lz4' = any(enumvals)"
@@ -247,13 +264,15 @@ def _create(conn: Connection[Any], name: str, factor: int) -> None:
     )
     method = SQL("lz4" if offers_lz4 else "default")
     conn.execute(statements.format(table=table, key=key, hull=hull, method=method))
-    conn.execute("select mistie_store.share_grid(%s)", [_table_name(name, factor)])
+    conn.execute(
+        "select mistie_store.share_raster(%s, %s)", [_schema(conn, name), _table_name(name, factor)]
+    )
 
 
 def _replace_tiles(
     conn: Connection[Any], name: str, factor: int, north_up: Floats, layout: Layout
 ) -> None:
-    table = _table(name, factor)
+    table = _table(conn, name, factor)
     conn.execute(SQL("delete from {}").format(table))
     # With $1 placeholders, a % in the table's name is only a character.
     RawCursor(conn).executemany(
@@ -267,13 +286,13 @@ def _replace_tiles(
 
 def _drop_constraints(conn: Connection[Any], name: str, factor: int) -> None:
     drops = [SQL("drop constraint if exists {}").format(Identifier(key)) for key in CONSTRAINTS]
-    conn.execute(SQL("alter table {} {}").format(_table(name, factor), SQL(", ").join(drops)))
+    conn.execute(SQL("alter table {} {}").format(_table(conn, name, factor), SQL(", ").join(drops)))
 
 
 def _add_constraints(
     conn: Connection[Any], name: str, factor: int, shape: tuple[int, ...], layout: Layout
 ) -> None:
-    table = _table(name, factor)
+    table = _table(conn, name, factor)
     outline = SQL(
         "with origin as materialized"
         " (select st_makeemptyraster(rast) as tile from {table} where rid = 1)"
@@ -294,7 +313,7 @@ def _add_constraints(
         "pixel": f"{{{np.dtype(layout.pixel).itemsize * 8}BF}}",
         "nodata": f"{{{layout.nodata:.0f}}}",
         "factor": factor,
-        "schema": SCHEMA,
+        "schema": _schema(conn, name),
         "name": name,
     }
     # Rounding defeats PostGIS's test of alignment about 10⁹ cells from the coordinates' origin.

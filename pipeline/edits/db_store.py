@@ -31,7 +31,7 @@ select mistie.add_station_edit(
 LIST = "select * from mistie.edit order by source desc, abs(id)"
 STORED = """
 select id, stored.edit, stored.reason, status
-from mistie_store.edit as stored join mistie.edit as shown using (id)
+from mistie_store.shown_edit as stored join mistie.edit as shown using (id)
 where not undone order by id
 """
 MATCH = """
@@ -41,7 +41,7 @@ from mistie_store.checked_edit(%s, %s) as edit
 """
 RECORD = "update mistie_store.run set edits = %(edits)s where id = %(run)s and edits <> %(edits)s"
 LAST_RUN = """
-select edits from mistie_store.run where published_at is not null order by id desc limit 1
+select edits from mistie_store.shown_run order by id desc limit 1
 """
 
 

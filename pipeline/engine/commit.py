@@ -1,10 +1,20 @@
-"""For stages whose table of results has the columns id, fingerprint and published."""
+"""For stages whose table of results has the columns id, fingerprint, shown and shown_in."""
 
 from collections.abc import Iterable, Mapping
 from typing import Protocol
 
 from ...db.connection import Database
 from ...db.locks import patiently
+
+HIDE = """
+update mistie_store.{} set shown_in = array_remove(shown_in, %(here)s),
+    shown = shown_in <> array[%(here)s]
+where %(here)s = any(shown_in) and id <> all(%(ids)s::integer[])
+"""
+SHOW = """
+update mistie_store.{} set shown_in = shown_in || %(here)s::text, shown = true
+where %(here)s <> all(shown_in) and id = any(%(ids)s::integer[])
+"""
 
 
 class Fingerprinted(Protocol):
@@ -24,9 +34,10 @@ def differing(shown: Mapping[str, str], plans: Mapping[str, Fingerprinted]) -> l
 
 
 def show_only(db: Database, table: str, ids: Iterable[int]) -> None:
-    update, shown = f"update mistie_store.{table} set published = not published where", list(ids)
-    db.execute(f"{update} published and id <> all(%s::integer[])", [shown])
-    db.execute(f"{update} not published and id = any(%s::integer[])", [shown])
+    """In this compilation. What others show stays."""
+    chosen = {"here": db.compilation, "ids": list(ids)}
+    for statement in (HIDE, SHOW):
+        db.execute(statement.format(table), chosen)
 
 
 def delete_old(db: Database, any_left: str, deletion: str) -> None:

@@ -10,7 +10,7 @@ Conventions: TypeAlias = dict[str, Any]
 
 # Tracks are put on these before they are levelled.
 LEVELLED: Conventions = {"normal_gravity": "WGS84", "atmosphere": False, "gravity_datum": "IGSN71"}
-GRID_FACTS = "select name, facts from mistie_store.grid where file_id is not null"
+GRID_FACTS = "select name, facts from mistie_store.shown_grid where file_id is not null"
 DATUMS = {"potsdam": "Potsdam", "igsn71": "IGSN71", "isogal65": "Potsdam", "isogal84": "IGSN71"}
 
 

@@ -43,14 +43,16 @@ select * from (
 """
 # Grids that may be topography. One is used only if it fits the stations' heights.
 HEIGHTS = """
-select name from mistie_store.grid where file_id is not null and (unit = 'm' or unit = ''
+select name from mistie_store.shown_grid where file_id is not null and (unit = 'm' or unit = ''
     and name ~* 'topo|elev|relief|terrain|height|gebco|srtm|(^|[^a-z])d[et]m([^a-z]|$)')
 order by name collate "C"
 """
-PUBLISHED = "select name, fingerprint from mistie_store.reduction where published"
+PUBLISHED = """
+select name, fingerprint from mistie_store.reduction where mistie_store.here() = any(shown_in)
+"""
 SHORTFALLS = "select name, shortfalls from mistie_store.reduction where id = any(%s::integer[])"
-UNSWEPT = "select exists (select from mistie_store.reduction where not published)"
-SWEEP = "delete from mistie_store.reduction where not published"
+UNSWEPT = "select exists (select from mistie_store.reduction where not shown)"
+SWEEP = "delete from mistie_store.reduction where not shown"
 REDUCIBLE = {"gravity", "free_air", "bouguer", "total_field"}
 FEWEST_STATIONS_GRIDDED = 10
 # These are one for each survey of tracks, and the second kind reads the first.

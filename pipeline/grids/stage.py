@@ -12,7 +12,7 @@ from ... import sql
 from ...core.errors import MistieError, suggestion
 from ...core.progress import say
 from ...core.settings.recipe import Recipe
-from ...db.connection import Database
+from ...db.connection import Database, opened, read_grid
 from ...db.grid_names import check_grid_name
 from ..engine.commit import differing
 from ..engine.conventions import GRID_FACTS, Conventions, of_facts
@@ -29,17 +29,23 @@ if TYPE_CHECKING:
     from ...core.grid import Grid
     from ...db.copy import Field
 
-DERIVED = "select name, fingerprint from mistie_store.grid where run_id is not null"
+DERIVED = "select name, fingerprint from mistie_store.shown_grid where run_id is not null"
 RECORD = """
-insert into mistie_store.grid (name, unit, method, settings, fingerprint, facts, run_id)
-values (%s, %s, %s, %s, %s, %s, %s) returning id
+insert into mistie_store.grid (name, unit, method, settings, fingerprint, facts, run_id, shown_in)
+values (%s, %s, %s, %s, %s, %s, %s, array[mistie_store.here()]) returning id
 """
-FORGET = "delete from mistie_store.grid where name = %s"
+FORGET = "call mistie_store.release('grid', %s, mistie_store.here())"
+ELSEWHERE = """
+select name, fingerprint, id, shown_in[1] as holder from mistie_store.grid
+where run_id is not null and mistie_store.here() <> all(shown_in)
+"""
+SHARE = "update mistie_store.grid set shown_in = shown_in || mistie_store.here() where id = %s"
 # Tables that mistie made, known by their key's name, for grids that are no longer listed.
 RETIRED = """
 select tablename from pg_indexes
-where schemaname = 'grid' and indexname ~ '^o_0_[0-9a-f]{16}_1_key$'
-  and tablename not in (select name from mistie_store.grid)
+where schemaname = mistie_store.grid_schema(mistie_store.here())
+  and indexname ~ '^o_0_[0-9a-f]{16}_1_key$'
+  and tablename not in (select name from mistie_store.shown_grid)
 """
 
 
@@ -77,6 +83,8 @@ class GridStage(Stage):
         # What the gravity of each source was reduced with.
         self._conventions: dict[str, Conventions] = {}
         self._made: dict[str, Grid] = {}
+        # The rows of those that another compilation had made.
+        self._shared: dict[str, int] = {}
         # By grid, table and column.
         self._rows: dict[str, dict[str, dict[str, Field]]] = {}
 
@@ -112,6 +120,9 @@ class GridStage(Stage):
         run.summary.removed = sorted(done.keys() - plans.keys())
         wanted = {p.made_by or name for name, p in plans.items() if done.get(name) != p.fingerprint}
         for name in (name for name in plans if name in wanted):
+            if self._borrow(run.db, name):
+                run.summary.grids.append(name)
+                continue
             from .db_inputs import RunInputs
 
             earlier = self.tracks, self.level.ids, self.reduce.ids, self._made
@@ -144,6 +155,9 @@ class GridStage(Stage):
             write_raster(db.connection, name, grid)
             # The rows that were made with the old grid go with it.
             db.execute(FORGET, [name])
+            if name in self._shared:
+                db.execute(SHARE, [self._shared[name]])
+                continue
             described = [name, grid.unit, entry.settings.method, settings, entry.fingerprint]
             described.append(Jsonb(grid.facts.stated()))
             grid_id = copy.numbers([db.value(RECORD, [*described, run.id])], "i4")
@@ -155,6 +169,18 @@ class GridStage(Stage):
             from ...db.rasters import drop_retired
 
             drop_retired(db.connection, name)
+
+    def _borrow(self, db: Database, entry: str) -> bool:
+        """Takes an entry's grids from another compilation or edition, if one has the same."""
+        stored = {(row.name, row.fingerprint): row for row in db.rows(ELSEWHERE)}
+        own = [(n, p.fingerprint) for n, p in self.plans.items() if entry in (n, p.made_by)]
+        if not all(key in stored for key in own):
+            return False
+        for row in map(stored.__getitem__, own):
+            with opened(db, row.holder) as other:
+                self._made[row.name], self._shared[row.name] = read_grid(other, row.name), row.id
+        say(f"Grid {entry}: the same as in {row.holder}.")
+        return True
 
     def _entries(self, plan: Plan) -> dict[str, Method]:
         """The recipe's, and the default grids that it reads. With none, all the default grids."""

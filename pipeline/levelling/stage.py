@@ -19,8 +19,10 @@ from .notes.db_scores import read_scores
 from .notes.left_out import left_out
 from .settings import Level
 
-PUBLISHED = "select channel, fingerprint from mistie_store.adjustment where published"
-UNSWEPT = "select exists (select from mistie_store.adjustment where not published)"
+PUBLISHED = """
+select channel, fingerprint from mistie_store.adjustment where mistie_store.here() = any(shown_in)
+"""
+UNSWEPT = "select exists (select from mistie_store.adjustment where not shown)"
 HAS_CROSSOVERS = "select exists (select from mistie_store.crossover offset %s)"
 STATIONS = "select name from mistie_store.delivery where current and kind = 'stations' order by 1"
 IN_UNIT = "select name from mistie.grid where name = any(%s) and unit = %s order by 1 limit 1"

@@ -35,7 +35,8 @@ DELIVERIES = "select id, name, readings, header from mistie_store.surveys()"
 PLANNED = "select set_config('mistie.planned', %s::integer[]::text, true)"
 PUBLISHED = """
 select name, fingerprint, track.id from mistie_store.track
-join mistie_store.delivery on delivery.id = track.delivery_id where published
+join mistie_store.delivery on delivery.id = track.delivery_id
+where mistie_store.here() = any(shown_in)
 """
 
 

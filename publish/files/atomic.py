@@ -10,9 +10,9 @@ from ...db.connection import Database, DatabaseLike, opened
 
 
 @contextmanager
-def snapshot(db: DatabaseLike) -> Iterator[Database]:
+def snapshot(db: DatabaseLike, compilation: str | None = None) -> Iterator[Database]:
     """A connection of its own, which sees only what was committed when it first read."""
-    with opened(db) as given, Database(given.url) as own:
+    with opened(db, compilation) as given, Database(given.url) as own:
         own.execute("begin isolation level repeatable read, read only")
         yield own
 

@@ -43,6 +43,7 @@ def export(
     *,
     format: str | None = None,
     survey: str | None = None,
+    compilation: str | None = None,
 ) -> Exported:
     """Write a grid, a layer or a survey to `file`, in the format that its extension names.
 
@@ -61,6 +62,8 @@ def export(
         In place of what the extension names, as for `mistie export --format`.
     survey
         Keep only this survey's rows of a layer.
+    compilation
+        Another compilation, or an edition. By default, the one that `db` shows.
 
     Returns
     -------
@@ -78,7 +81,7 @@ def export(
         raise MistieError(f"Cannot write {path}: there is no folder {path.parent}.")
     if path.exists() and not path.is_file():
         raise MistieError(f"{path} is not an ordinary file. For a pipe, use `mistie sql`.")
-    with snapshot(db) as database:
+    with snapshot(db, compilation) as database:
         _protect_originals(database, path, format)
         done = _export(database, name, path, format, survey)
     for note in done.notes:

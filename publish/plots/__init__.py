@@ -22,6 +22,7 @@ def plot(
     over: str | Sequence[str] = (),
     along: str | Sequence[Sequence[float]] | None = None,
     area: str | Sequence[float] | Sequence[Sequence[float]] | None = None,
+    compilation: str | None = None,
 ) -> "Figure":
     """Draw a map, stacked profiles or a chart of what is in the database.
 
@@ -44,6 +45,8 @@ def plot(
         Draw profiles along this line: [(lon, lat), (lon, lat), ...].
     area
         Limit a rose to (west, east, south, north), or to a ring of (lon, lat).
+    compilation
+        Another compilation, or an edition. By default, the one that `db` shows.
 
     Returns
     -------
@@ -61,7 +64,7 @@ def plot(
     if not isinstance(layers, Sequence) or not all(isinstance(layer, str) for layer in layers):
         raise wrong("over", over, 'names such as ["worms.edges"]')
     line, region = as_typed("along", along), as_typed("area", area)
-    with opened(db) as database:
+    with opened(db, compilation) as database:
         figure = draw(database, visible(name), tracks, layers, line, region)
     if file is not None:
         save(figure, Path(file))

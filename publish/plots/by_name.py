@@ -17,7 +17,10 @@ CROSSOVER_MAPS = {"misties": ("mistie", "Mis-ties"), "residuals": ("residual", "
 OUTLINES = (
     "select name, ST_AsBinary(geom) as wkb from mistie.survey where geom is not null order by 1"
 )
-LEVELLED = "select channel, unit from mistie_store.adjustment where published order by channel"
+LEVELLED = """
+select channel, unit from mistie_store.adjustment
+where mistie_store.here() = any(shown_in) order by channel
+"""
 
 
 def draw(

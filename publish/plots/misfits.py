@@ -8,7 +8,7 @@ from ...db.connection import Database
 from ..palette import INK
 
 GRIDS = """
-select name from mistie_store.grid
+select name from mistie_store.shown_grid as grid
 where exists (select from mistie_store.misfit where grid_id = grid.id)
 """
 MISFITS = """

@@ -19,7 +19,7 @@ from ..palette import INK, ink_ticks, plain_legend
 MODELS = "select * from mistie.model order by id"
 PROFILE = """
 select basement, basement_level_m, horizon_reach_km, ST_AsBinary(geom) as wkb
-from mistie_store.model_profile where name = %s
+from mistie_store.model_profile where name = %s and mistie_store.here() = any(shown_in)
 """
 BODIES = "select * from mistie.model_body where profile = %s and model = %s order by id"
 CURVES = """
@@ -29,7 +29,7 @@ where profile = %s and model = %s and kind = %s order by km
 HORIZONS = """
 select horizon, array_agg(array[ST_X(pick.geom), ST_Y(pick.geom), depth]) as picks
 from mistie.horizon_pick as pick, mistie_store.model_profile as profile
-where profile.name = %s and depth is not null
+where profile.name = %s and mistie_store.here() = any(shown_in) and depth is not null
   and ST_DWithin(pick.geom::geography, profile.geom::geography, 1000 * horizon_reach_km + 1)
 group by horizon order by horizon
 """

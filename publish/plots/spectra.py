@@ -9,7 +9,8 @@ from ..palette import INK
 
 ENTRIES = """
 select name, min(number) as first, max(number) as last
-from mistie_store.spectral_window join mistie_store.grid on grid.id = grid_id group by name
+from mistie_store.spectral_window join mistie_store.shown_grid as grid on grid.id = grid_id
+group by name
 """
 WINDOW = "where grid = %s and number = %s"
 PICK = f"select *, ST_X(geom) as lon, ST_Y(geom) as lat from mistie.spectral_pick {WINDOW}"

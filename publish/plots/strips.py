@@ -9,7 +9,8 @@ from ...db.connection import Database
 
 PUBLISHED = """
 from mistie_store.cruise_step as step
-join mistie_store.track on track.delivery_id = step.delivery_id and track.published
+join mistie_store.track on track.delivery_id = step.delivery_id
+and mistie_store.here() = any(track.shown_in)
 join mistie_store.delivery on delivery.id = step.delivery_id
 """
 STEPS = f"""

@@ -8,7 +8,9 @@ from ...db.connection import DatabaseLike
 from ..files.atomic import snapshot, staged
 
 
-def report(path: str | PathLike[str], db: DatabaseLike = None) -> Path:
+def report(
+    path: str | PathLike[str], db: DatabaseLike = None, *, compilation: str | None = None
+) -> Path:
     """Write one web page on the last run: its surveys, mis-ties, corrections, findings and grids.
 
     The page needs no other file and no network. An earlier one stays until the new one is whole.
@@ -19,6 +21,8 @@ def report(path: str | PathLike[str], db: DatabaseLike = None) -> Path:
         The file to write, ending in .html.
     db
         A `Database`, a URL or an SQLAlchemy engine. By default, the one that the commands use.
+    compilation
+        Another compilation, or an edition. By default, the one that `db` shows.
 
     Returns
     -------
@@ -31,6 +35,6 @@ def report(path: str | PathLike[str], db: DatabaseLike = None) -> Path:
     # Here, so that the rest of mistie.publish does not wait for matplotlib and numba.
     from .page import render
 
-    with staged(path) as draft, snapshot(db) as database:
+    with staged(path) as draft, snapshot(db, compilation) as database:
         draft.write_text(render(database), encoding="utf-8")
     return path

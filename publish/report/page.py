@@ -25,7 +25,9 @@ from .channel import Channel, illustrate
 DETAIL, DETAIL_RANGE = 90_000, (60, 300)
 
 RUN = "select * from mistie.run order by id desc limit 1"
-ADJUSTMENTS = "select channel, id, unit from mistie_store.adjustment where published"
+ADJUSTMENTS = """
+select channel, id, unit from mistie_store.adjustment where mistie_store.here() = any(shown_in)
+"""
 FINDINGS = "select * from mistie.finding order by rank"
 LATE_EDITS = """
 select id from mistie.edit
@@ -36,7 +38,7 @@ where source <> 'recipe'
 OUTLINES_IN_RUN = """
 select name, ST_AsBinary(geom) as wkb
 from mistie_store.delivery join mistie_store.track on track.delivery_id = delivery.id
-where track.published and geom is not null
+where mistie_store.here() = any(track.shown_in) and geom is not null
 """
 
 

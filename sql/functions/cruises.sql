@@ -6,17 +6,18 @@ language sql stable as $$
     with processed as (
         select made.* from mistie_store.cruise
         join mistie_store.delivery as made on made.id = cruise.delivery_id
-        left join mistie_store.delivery as loaded
-            on loaded.name = made.name and loaded.current and loaded.kind = 'tracks'
+        left join mistie_store.shown_delivery as loaded
+            on loaded.name = made.name and loaded.kind = 'tracks'
         where cruise.source_id is not distinct from loaded.id and coalesce(
             made.id = any(nullif(current_setting('mistie.planned', true), '')::integer[]),
-            exists (select from mistie_store.track where published and delivery_id = made.id)
+            exists (select from mistie_store.track
+            where mistie_store.here() = any(shown_in) and delivery_id = made.id)
         )
     )
     select * from processed
     union all
-    select * from mistie_store.delivery
-    where current and kind = 'tracks' and name not in (select name from processed)
+    select * from mistie_store.shown_delivery
+    where kind = 'tracks' and name not in (select name from processed)
 $$;
 
 -- The delivery whose sample numbers this one shares: its source, unless it was resampled.
@@ -31,7 +32,7 @@ $$;
 -- Whether a delivery is current or, if processed, was made only from current ones.
 create or replace function mistie_store.is_current(wanted integer) returns boolean
 language sql stable as $$
-    select bool_and(current) from mistie_store.delivery
+    select bool_and(id in (select id from mistie_store.shown_delivery)) from mistie_store.delivery
     where id = any(coalesce(
         (select inputs from mistie_store.cruise where delivery_id = wanted), array[wanted]
     ))

@@ -105,7 +105,7 @@ create or replace function mistie_store.editable() returns setof mistie_store.de
 language sql stable as $$
     select * from mistie_store.surveys()
     union all
-    select * from mistie_store.delivery where current and kind = 'stations'
+    select * from mistie_store.shown_delivery where kind = 'stations'
 $$;
 
 -- The deliveries in which an edit selects a station. 0 stands for the stations of networks, which
@@ -242,7 +242,8 @@ declare
 begin
     select line.* into own
     from mistie_store.line join mistie_store.track on track.id = line.track_id
-    where published and delivery_id = delivery and number = (edit ->> 'line')::integer;
+   
+    where mistie_store.here() = any(shown_in) and delivery_id = delivery and number = (edit ->> 'line')::integer;
     if not found then
         raise '% has no line % in its file or in mistie.line, which `mistie run` fills.',
             edit ->> 'survey', edit ->> 'line';

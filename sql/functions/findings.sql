@@ -5,14 +5,15 @@ returns int8multirange language sql stable parallel safe as $$
         base + coalesce(first_seq, 1), base + coalesce(last_seq, (1 << 28) - 1), '[]'
     ))
     from mistie_store.finding
-    join mistie_store.track on track.id = finding.track_id and track.published
+    join mistie_store.track on track.id = finding.track_id
+        and mistie_store.here() = any(track.shown_in)
     join mistie_store.adjustment
         on coalesce(finding.adjustment_id, adjustment.id) = adjustment.id
         and coalesce(finding.channel, adjustment.channel) = adjustment.channel
     cross join lateral (
         select (adjustment.number::bigint << 48) + (track.delivery_id::bigint << 28) as base
     ) as ids
-    where spoils and adjustment.published
+    where spoils and mistie_store.here() = any(adjustment.shown_in)
 $$;
 
 -- The kind of finding that spoils a sample. As a subquery it would stop scans running in parallel.

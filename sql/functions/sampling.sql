@@ -28,15 +28,18 @@ create or replace function mistie.grid_values(grid text, points geometry[])
 returns table (n integer, value float8, geom geometry)
 language plpgsql stable strict set jit = off as $$
 declare
+    home text := (
+        select schema from mistie_store.shown_grid as known where known.name = grid_values.grid
+    );
     layout jsonb;
     geographic boolean;
     frame record;
     ring integer;
 begin
-    if not exists (select from mistie_store.grid as known where known.name = grid_values.grid) then
+    if home is null then
         raise 'there is no grid named %. See mistie.grid.', quote_literal(grid);
     end if;
-    execute format('select layout::jsonb from grid.%I where rid = 1', grid) into layout;
+    execute format('select layout::jsonb from %I.%I where rid = 1', home, grid) into layout;
     if layout is null then
         raise 'the grid % was changed outside mistie. Load or make it again.', quote_literal(grid);
     end if;
@@ -90,7 +93,7 @@ begin
             select node.n, node.weight * nullif(tile.cells[node.j][node.i], $10) as part
             from wanted, lateral (
                 select (
-                    select ST_DumpValues(rast, 1, false) from grid.%I as t where t.rid = wanted.rid
+                    select ST_DumpValues(rast, 1, false) from %I.%I as t where t.rid = wanted.rid
                 ) as cells offset 0
             ) as tile, unnest(ns, columns, rows, weights) as node (n, i, j, weight)
         )
@@ -99,7 +102,7 @@ begin
             select n, sum(part) as value from term group by n having count(part) = count(*)
         ) as sampled using (n)
         order by n
-    $query$, grid)
+    $query$, home, grid)
     using points, frame.x0, frame.y0, frame.dx, frame.dy, frame.nx, frame.ny,
         (layout ->> 'srid')::integer, geographic, (layout ->> 'nodata')::float8, ring;
 end
@@ -167,7 +170,7 @@ begin
     select distances[sampled.n], asked.name, sampled.value, known.unit, sampled.geom
     from unnest(grids) with ordinality as asked (name, number)
     cross join mistie.grid_values(asked.name, points) as sampled
-    left join mistie_store.grid as known on known.name = asked.name
+    left join mistie_store.shown_grid as known on known.name = asked.name
     order by sampled.n, asked.number;
 end
 $$;

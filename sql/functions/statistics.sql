@@ -4,7 +4,7 @@ language plpgsql security definer
 set search_path = pg_catalog, pg_temp set default_statistics_target = 20 as $$
 begin
     analyze (skip_locked)
-        mistie_store.track (id, delivery_id, published), mistie_store.line,
+        mistie_store.track (id, delivery_id, shown_in), mistie_store.line,
         mistie_store.block (track_id, number, channel), mistie_store.crossover,
         mistie_store.adjustment, mistie_store.adjusted_track, mistie_store.correction,
         mistie_store.residual, mistie_store.adjusted_line,

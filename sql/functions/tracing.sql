@@ -102,7 +102,8 @@ begin
     join mistie_store.adjusted_track on adjusted_track.adjustment_id = adjustment.id
     join mistie_store.track on track.id = adjusted_track.track_id
     join mistie_store.delivery as given on given.id = track.delivery_id
-    where adjustment.published and adjustment.channel = trace.channel and given.name = survey;
+   
+    where mistie_store.here() = any(adjustment.shown_in) and adjustment.channel = trace.channel and given.name = survey;
     if not found then
         raise 'no survey named % has a levelled channel %. See mistie.survey_statistics.',
             quote_literal(survey), quote_literal(channel);

@@ -11,7 +11,8 @@ select
     ) as files,
     t.inputs as deliveries
 from mistie_store.cruise as t
-join mistie_store.track on track.delivery_id = t.delivery_id and track.published
+join mistie_store.track on track.delivery_id = t.delivery_id
+    and mistie_store.here() = any(track.shown_in)
 join mistie_store.delivery on delivery.id = t.delivery_id;
 
 call mistie_store.describe('cruise', 'Each survey that the recipe takes through steps', $$
@@ -29,7 +30,8 @@ select
     t.seq, t.time, t.line, t.gravity, t.free_air, t.bouguer, t.total_field, t.magnetic, t.depth,
     t.height, mistie_store.extra(number_names, t.numbers, text_names, t.texts) as extra, t.geom
 from mistie_store.sample as t
-join mistie_store.track on track.delivery_id = t.delivery_id and track.published
+join mistie_store.track on track.delivery_id = t.delivery_id
+    and mistie_store.here() = any(track.shown_in)
 join mistie_store.delivery on delivery.id = t.delivery_id and kind = 'processed';
 
 call mistie_store.describe('processed', 'Each sample of a cruise after its steps, before edits and levelling', $$
@@ -49,7 +51,8 @@ select
     (delivery.id::bigint << 32) + t.number as id, delivery.name as survey,
     t.number, t.channel, t.step, t.readings_before, t.readings_after
 from mistie_store.cruise_step as t
-join mistie_store.track on track.delivery_id = t.delivery_id and track.published
+join mistie_store.track on track.delivery_id = t.delivery_id
+    and mistie_store.here() = any(track.shown_in)
 join mistie_store.delivery on delivery.id = t.delivery_id;
 
 call mistie_store.describe('cruise_step', 'Each step that changed a channel of a cruise', $$
@@ -66,7 +69,8 @@ select
     (delivery.id::bigint << 32) + t.number as id, delivery.name as survey,
     t.stream, to_timestamp(seconds) as time, t.size as seconds, t.repaired, t.reason
 from mistie_store.cruise_clock as t
-join mistie_store.track on track.delivery_id = t.delivery_id and track.published
+join mistie_store.track on track.delivery_id = t.delivery_id
+    and mistie_store.here() = any(track.shown_in)
 join mistie_store.delivery on delivery.id = t.delivery_id;
 
 call mistie_store.describe('clock_break', 'Each jump or gap in the times of a log', $$
@@ -85,7 +89,8 @@ select
     to_timestamp(seconds) as time, t.status,
     ST_Point(lon, lat, 4326)::geometry(Point, 4326) as geom
 from mistie_store.cruise_fix as t
-join mistie_store.track on track.delivery_id = t.delivery_id and track.published
+join mistie_store.track on track.delivery_id = t.delivery_id
+    and mistie_store.here() = any(track.shown_in)
 join mistie_store.delivery on delivery.id = t.delivery_id;
 
 call mistie_store.describe('fix', 'Each satellite fix of a navigated cruise', $$
@@ -102,7 +107,8 @@ select
     to_timestamp(start_seconds) as start_time, to_timestamp(end_seconds) as end_time,
     t.system, t.current_east, t.current_north, nullif(t.flag, '') as flag
 from mistie_store.cruise_interval as t
-join mistie_store.track on track.delivery_id = t.delivery_id and track.published
+join mistie_store.track on track.delivery_id = t.delivery_id
+    and mistie_store.here() = any(track.shown_in)
 join mistie_store.delivery on delivery.id = t.delivery_id;
 
 call mistie_store.describe('fix_interval', 'Each interval between two used fixes, for each system', $$
@@ -119,7 +125,8 @@ select
     (delivery.id::bigint << 32) + t.number as id, delivery.name as survey,
     t.system, t.scale, t.heading_correction
 from mistie_store.cruise_log as t
-join mistie_store.track on track.delivery_id = t.delivery_id and track.published
+join mistie_store.track on track.delivery_id = t.delivery_id
+    and mistie_store.here() = any(track.shown_in)
 join mistie_store.delivery on delivery.id = t.delivery_id;
 
 call mistie_store.describe('log_calibration', 'Each speed log and gyro, calibrated against the fixes', $$
@@ -136,7 +143,8 @@ select
     to_timestamp(start_seconds) as start_time, to_timestamp(end_seconds) as end_time,
     t.drift
 from mistie_store.cruise_drift as t
-join mistie_store.track on track.delivery_id = t.delivery_id and track.published
+join mistie_store.track on track.delivery_id = t.delivery_id
+    and mistie_store.here() = any(track.shown_in)
 join mistie_store.delivery on delivery.id = t.delivery_id;
 
 call mistie_store.describe('meter_drift', 'The drift of a ship gravity meter from each port tie to the next', $$

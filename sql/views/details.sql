@@ -25,7 +25,7 @@ language sql stable parallel safe as $$
         -- Of equal keys, the last is kept.
         select jsonb_object_agg(detail, value order by id) as said
         from mistie_store.survey_detail
-        where survey = name
+        where survey = name and made_at <= mistie_store.frozen_at()
     ) as known
 $$;
 

@@ -17,14 +17,14 @@ with entry as (
             )) then 'active'
             else 'set aside'
         end as status
-    from mistie_store.edit
+    from mistie_store.shown_edit as edit
     left join mistie_store.editable() as latest on latest.name = edit ->> 'survey'
     union all
     select
         -number::integer, item -> 'edit', item ->> 'reason', 'recipe', null, published_at, null,
         null, null, case item -> 'deliveries' when '[]' then 'set aside' else 'active' end
     from (
-        select * from mistie_store.run where published_at is not null order by id desc limit 1
+        select * from mistie_store.shown_run order by id desc limit 1
     ) as run, jsonb_array_elements(edits) with ordinality as items (item, number)
 )
 select

@@ -10,7 +10,7 @@ select
     ) as rank,
     coalesce((
         select min(case edit ->> 'action' when 'dismiss' then 'dismissed' else 'accepted' end)
-        from mistie_store.edit where finding_id = finding.id and undone_at is null
+        from mistie_store.shown_edit where finding_id = finding.id and undone_at is null
     ), 'open') as status,
     finding.geom
 from mistie_store.finding
@@ -18,9 +18,10 @@ left join mistie_store.track on track.id = finding.track_id
 left join mistie_store.reduction on reduction.id = finding.reduction_id
 left join mistie_store.delivery on delivery.id = coalesce(track.delivery_id, finding.delivery_id)
 left join mistie_store.adjustment on adjustment.id = finding.adjustment_id
-where coalesce(track.published, reduction.published)
-  and (finding.adjustment_id is null or adjustment.published)
-  and finding.id not in (select unnest(superseded) from mistie_store.adjustment where published);
+where mistie_store.here() = any(coalesce(track.shown_in, reduction.shown_in))
+  and (finding.adjustment_id is null or mistie_store.here() = any(adjustment.shown_in))
+  and finding.id not in (select unnest(superseded) from mistie_store.adjustment
+  where mistie_store.here() = any(shown_in));
 
 call mistie_store.describe('finding', 'Each fault that the last run found', $$
     id: Key of the finding, which changes when its channel is levelled again

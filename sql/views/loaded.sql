@@ -3,7 +3,7 @@ select
     delivery.id,
     delivery.name,
     delivery.kind,
-    delivery.current,
+    delivery.id in (select id from mistie_store.shown_delivery) as current,
     delivery.samples as records,
     delivery.start_time,
     delivery.end_time,
@@ -17,7 +17,13 @@ select
     file.loaded_at,
     delivery.stream
 from mistie_store.delivery
-join mistie_store.file on file.id = delivery.file_id;
+join mistie_store.file on file.id = delivery.file_id
+-- An edition lists only those that it uses.
+where not exists (select from mistie_store.edition) or delivery.id in (
+    select id from mistie_store.shown_delivery
+    union all
+    select delivery_id from mistie_store.track where mistie_store.here() = any(shown_in)
+);
 
 call mistie_store.describe('delivery', 'Each version of a survey or grid that was ever loaded', $$
     id: Key of the delivery
@@ -98,8 +104,7 @@ select
         as extra,
     sample.geom
 from mistie_store.sample
-join mistie_store.delivery on delivery.id = sample.delivery_id
-where delivery.current;
+join mistie_store.shown_delivery as delivery on delivery.id = sample.delivery_id;
 
 call mistie_store.describe('sample', 'Each record of a current survey of tracks, as loaded',
     mistie_store.record_comments() || mistie_store.channel_comments() || $$
@@ -149,16 +154,17 @@ select
     reduced.ground,
     reduced.water_level
 from mistie_store.station
-join mistie_store.delivery on delivery.id = station.delivery_id
+join mistie_store.shown_delivery as delivery on delivery.id = station.delivery_id
 left join (
     mistie_store.reduced_station as reduced
-    join mistie_store.reduction on reduction.id = reduced.reduction_id and reduction.published
+    join mistie_store.reduction on reduction.id = reduced.reduction_id
+        and mistie_store.here() = any(reduction.shown_in)
 ) on reduced.delivery_id = station.delivery_id and reduced.seq = station.seq
 left join (
     mistie_store.station_mark as mark
-    join mistie_store.reduction as checked on checked.id = mark.reduction_id and checked.published
+    join mistie_store.reduction as checked on checked.id = mark.reduction_id
+        and mistie_store.here() = any(checked.shown_in)
 ) on mark.delivery_id = station.delivery_id and mark.seq = station.seq
-where delivery.current
 union all
 select
     adjusted.id, adjusted.name, coalesce(reduced.edited_height, adjusted.height),
@@ -173,12 +179,15 @@ select
     null, null, null, adjusted.gravity, adjusted.height,
     reduced.sensor_height, reduced.ground, reduced.water_level
 from mistie_store.network_station as adjusted
-join mistie_store.reduction as network on network.id = adjusted.reduction_id and network.published
+join mistie_store.reduction as network on network.id = adjusted.reduction_id
+    and mistie_store.here() = any(network.shown_in)
 join mistie_store.reduced_station as reduced on reduced.delivery_id = 0 and reduced.seq = adjusted.id
-join mistie_store.reduction on reduction.id = reduced.reduction_id and reduction.published
+join mistie_store.reduction on reduction.id = reduced.reduction_id
+    and mistie_store.here() = any(reduction.shown_in)
 left join (
     mistie_store.station_mark as mark
-    join mistie_store.reduction as checked on checked.id = mark.reduction_id and checked.published
+    join mistie_store.reduction as checked on checked.id = mark.reduction_id
+        and mistie_store.here() = any(checked.shown_in)
 ) on mark.delivery_id = 0 and mark.seq = adjusted.id;
 
 call mistie_store.describe('station', 'Each station, with its anomalies',
@@ -230,7 +239,7 @@ select
     well.total_depth,
     well.total_depth - datum.height as bottom_below_sea_level
 from mistie_store.well
-join mistie_store.delivery on delivery.id = well.delivery_id
+join mistie_store.shown_delivery as delivery on delivery.id = well.delivery_id
 cross join lateral (
     select case well.datum
         when 'sea_level' then 0
@@ -248,8 +257,7 @@ cross join lateral (
 cross join lateral (
     select coalesce(well.reached_basement, nullif(well.basement_depth is not null, false))
         as reached
-) as basement
-where delivery.current;
+) as basement;
 
 call mistie_store.describe('well', 'Each well, with its basement on one datum',
     mistie_store.record_comments() || $$

@@ -11,7 +11,7 @@ select
     t.rms_after,
     grid.unit
 from mistie_store.merge_shift as t
-join mistie_store.grid on grid.id = t.grid_id;
+join mistie_store.shown_grid as grid on grid.id = t.grid_id;
 
 call mistie_store.describe('merge_shift', 'What was added to each grid of a merge', '
     grid: Name of the merged grid

@@ -19,8 +19,7 @@ select
     st_y(t.geom) as lat,
     t.texts[array_position(delivery.text_names, 'note')] as note
 from mistie_store.reading as t
-join mistie_store.delivery on delivery.id = t.delivery_id
-where delivery.current;
+join mistie_store.shown_delivery as delivery on delivery.id = t.delivery_id;
 
 call mistie_store.describe('reading', 'Gravimeter and barometer readings, as loaded', '
     survey: Name of the survey
@@ -57,7 +56,7 @@ select
     t.lat
 from mistie_store.network_station as t
 join mistie_store.reduction on reduction.id = t.reduction_id
-where reduction.published;
+where mistie_store.here() = any(reduction.shown_in);
 
 call mistie_store.describe('network_station', 'Adjusted stations', '
     network: Name of the network
@@ -87,7 +86,7 @@ select
     t.outlier
 from mistie_store.network_occupation as t
 join mistie_store.reduction on reduction.id = t.reduction_id
-where reduction.published;
+where mistie_store.here() = any(reduction.shown_in);
 
 call mistie_store.describe('network_occupation', 'Each set-up of a meter at a station', '
     network: Name of the network
@@ -117,7 +116,7 @@ select
         over (partition by t.reduction_id, t.loop, t.name order by t.time) as after_drift
 from mistie_store.network_occupation as t
 join mistie_store.reduction on reduction.id = t.reduction_id
-where reduction.published
+where mistie_store.here() = any(reduction.shown_in)
 ) as visit
 where misclosure is not null;
 
@@ -141,7 +140,7 @@ select
     t.sigma
 from mistie_store.network_term as t
 join mistie_store.reduction on reduction.id = t.reduction_id
-where reduction.published;
+where mistie_store.here() = any(reduction.shown_in);
 
 call mistie_store.describe('network_term', 'Drift and scale', '
     network: Name of the network
@@ -158,7 +157,7 @@ select
     t.note
 from mistie_store.network_note as t
 join mistie_store.reduction on reduction.id = t.reduction_id
-where reduction.published;
+where mistie_store.here() = any(reduction.shown_in);
 
 call mistie_store.describe('network_note', 'Warnings of each adjustment', '
     network: Name of the network

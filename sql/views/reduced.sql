@@ -19,7 +19,8 @@ select
     end as reason,
     sample.geom
 from mistie_store.reduced_block as block
-join mistie_store.reduction on reduction.id = block.reduction_id and reduction.published
+join mistie_store.reduction on reduction.id = block.reduction_id
+    and mistie_store.here() = any(reduction.shown_in)
 join mistie_store.delivery on delivery.id = block.delivery_id
 cross join unnest(
     block.seq, block.free_air, block.ground, block.bouguer, block.terrain,
@@ -49,7 +50,8 @@ select
     scan.correlation,
     scan.best
 from mistie_store.density_scan as scan
-join mistie_store.reduction on reduction.id = scan.reduction_id and reduction.published
+join mistie_store.reduction on reduction.id = scan.reduction_id
+    and mistie_store.here() = any(reduction.shown_in)
 join mistie_store.delivery on delivery.id = scan.delivery_id;
 
 call mistie_store.describe('density_scan', 'Each density tried for the sea floor of a survey', $$

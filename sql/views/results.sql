@@ -1,7 +1,6 @@
 create or replace view mistie.run as
 select id, started_at, published_at, version, recipe
-from mistie_store.run
-where published_at is not null;
+from mistie_store.shown_run;
 
 call mistie_store.describe('run', 'Each published run', $$
     id: Number of the run
@@ -17,7 +16,7 @@ select
     track.run_id as run
 from mistie_store.track
 join mistie_store.delivery on delivery.id = track.delivery_id
-where track.published;
+where mistie_store.here() = any(track.shown_in);
 
 call mistie_store.describe('track', 'Each survey as prepared for crossovers and levelling', $$
     id: Key of the track
@@ -36,7 +35,7 @@ select
 from mistie_store.line
 join mistie_store.track on track.id = line.track_id
 join mistie_store.delivery on delivery.id = track.delivery_id
-where track.published;
+where mistie_store.here() = any(track.shown_in);
 
 call mistie_store.describe('line', 'Each straight line of a survey', $$
     id: Key of the line
@@ -72,13 +71,16 @@ select
     coalesce(residual.reason, x.reason) as reason,
     x.geom
 from mistie_store.crossover as x
-join mistie_store.track as track_a on track_a.id = x.track_a and track_a.published
-join mistie_store.track as track_b on track_b.id = x.track_b and track_b.published
+join mistie_store.track as track_a on track_a.id = x.track_a
+    and mistie_store.here() = any(track_a.shown_in)
+join mistie_store.track as track_b on track_b.id = x.track_b
+    and mistie_store.here() = any(track_b.shown_in)
 join mistie_store.delivery as delivery_a on delivery_a.id = track_a.delivery_id
 join mistie_store.delivery as delivery_b on delivery_b.id = track_b.delivery_id
 left join mistie_store.line as line_a on (line_a.track_id, line_a.number) = (x.track_a, x.line_a)
 left join mistie_store.line as line_b on (line_b.track_id, line_b.number) = (x.track_b, x.line_b)
-left join mistie_store.adjustment on adjustment.channel = x.channel and adjustment.published
+left join mistie_store.adjustment on adjustment.channel = x.channel
+    and mistie_store.here() = any(adjustment.shown_in)
 left join mistie_store.residual
     on (residual.adjustment_id, residual.crossover_id) = (adjustment.id, x.id);
 
@@ -122,11 +124,14 @@ select
     coalesce(tie.weight > 0, true) as used,
     ST_Point(tie.lon, tie.lat, 4326)::geometry(Point, 4326) as geom
 from mistie_store.neighbour_block as block
-join mistie_store.track as track_a on track_a.id = block.track_a and track_a.published
-join mistie_store.track as track_b on track_b.id = block.track_b and track_b.published
+join mistie_store.track as track_a on track_a.id = block.track_a
+    and mistie_store.here() = any(track_a.shown_in)
+join mistie_store.track as track_b on track_b.id = block.track_b
+    and mistie_store.here() = any(track_b.shown_in)
 join mistie_store.delivery as delivery_a on delivery_a.id = track_a.delivery_id
 join mistie_store.delivery as delivery_b on delivery_b.id = track_b.delivery_id
-left join mistie_store.adjustment on adjustment.channel = block.channel and adjustment.published
+left join mistie_store.adjustment on adjustment.channel = block.channel
+    and mistie_store.here() = any(adjustment.shown_in)
 left join mistie_store.neighbour_residual as fitted
     on (fitted.adjustment_id, fitted.block_id) = (adjustment.id, block.id)
 -- In a select list the arrays are read in step, where in a from list each would be stored first.
@@ -201,7 +206,7 @@ left join mistie_store.delivery on delivery.id = track.delivery_id
 left join mistie_store.correction as span
     on (span.adjustment_id, span.track_id, span.first_seq)
         = (adjustment.id, track.id, block.spans[width_bucket(sample.seq, block.spans)])
-where adjustment.published
+where mistie_store.here() = any(adjustment.shown_in)
   -- The planner may try this on another track's shorter block before it has joined on the track.
   and get_byte(block.flags, least(sample.seq % 128, length(block.flags) - 1)) & 1 = 1;
 
@@ -222,15 +227,15 @@ $$);
 
 create or replace view mistie.grid as
 select grid.id, grid.name, grid.unit, grid.method, grid.settings, file.path as file, run_id as run,
-    known.*
-from mistie_store.grid
+    known.*, grid.schema
+from mistie_store.shown_grid as grid
 left join mistie_store.file on file.id = grid.file_id,
 jsonb_to_record(grid.facts) as known (
     positive text, height_m float8, height_spread_m float8, spacing_km float8,
     normal_gravity text, gravity_datum text, bouguer_density float8, continued_m float8
 );
 
-call mistie_store.describe('grid', 'Each loaded or derived grid. Its raster is the table grid.<name>', $$
+call mistie_store.describe('grid', 'Each loaded or derived grid. Its raster is the table <schema>.<name>', $$
     id: Key of the grid
     name: Name of the grid and of its table
     unit: Unit of its values; empty if unknown
@@ -246,4 +251,5 @@ call mistie_store.describe('grid', 'Each loaded or derived grid. Its raster is t
     gravity_datum: The datum of the gravity behind it
     bouguer_density: Density of its Bouguer correction [kg/m³]
     continued_m: How far it was continued upward [m]
+    schema: The schema of its table
 $$);

@@ -11,7 +11,7 @@ select
     t.sigma,
     t.misfit
 from mistie_store.misfit as t
-join mistie_store.grid on grid.id = t.grid_id;
+join mistie_store.shown_grid as grid on grid.id = t.grid_id;
 
 call mistie_store.describe('misfit', 'Each datum of an equivalent-source grid, and its fit', '
     grid: Name of the grid

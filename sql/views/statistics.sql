@@ -10,9 +10,12 @@ select
     case when used and residual.held_out_residual is not null then abs(x.value_a - x.value_b) end
         as checked
 from mistie_store.crossover as x
-join mistie_store.track as track_a on track_a.id = x.track_a and track_a.published
-join mistie_store.track as track_b on track_b.id = x.track_b and track_b.published
-left join mistie_store.adjustment on adjustment.channel = x.channel and adjustment.published
+join mistie_store.track as track_a on track_a.id = x.track_a
+    and mistie_store.here() = any(track_a.shown_in)
+join mistie_store.track as track_b on track_b.id = x.track_b
+    and mistie_store.here() = any(track_b.shown_in)
+left join mistie_store.adjustment on adjustment.channel = x.channel
+    and mistie_store.here() = any(adjustment.shown_in)
 left join mistie_store.residual
     on (residual.adjustment_id, residual.crossover_id) = (adjustment.id, x.id)
 cross join lateral (select coalesce(residual.reason, x.reason) is null as used) as verdict;
@@ -96,7 +99,8 @@ from (
     from mistie_store.crossover_size
     group by channel
 ) as ties
-full join (select * from mistie_store.adjustment where published) as levelled using (channel)
+full join (select * from mistie_store.adjustment
+where mistie_store.here() = any(shown_in)) as levelled using (channel)
 left join (
     select
         adjustment_id,
@@ -139,7 +143,8 @@ select
 from mistie_store.track
 join mistie_store.delivery on delivery.id = track.delivery_id
 cross join jsonb_object_keys(track.channels) as held (channel)
-left join mistie_store.adjustment on adjustment.channel = held.channel and adjustment.published
+left join mistie_store.adjustment on adjustment.channel = held.channel
+    and mistie_store.here() = any(adjustment.shown_in)
 left join mistie_store.adjusted_track as adjusted
     on (adjusted.adjustment_id, adjusted.track_id) = (adjustment.id, track.id)
 left join mistie_store.survey_correction as moved
@@ -192,7 +197,7 @@ left join (
     where track_id is not null
     group by track_id, channel
 ) as ties on (ties.track_id, ties.channel) = (track.id, held.channel)
-where track.published;
+where mistie_store.here() = any(track.shown_in);
 
 call mistie_store.describe('survey_statistics', 'Mis-ties and estimated errors of each survey and channel',
     mistie_store.score_comments() || $$
@@ -226,7 +231,8 @@ from mistie_store.track
 join mistie_store.delivery on delivery.id = track.delivery_id
 join mistie_store.line on line.track_id = track.id
 cross join jsonb_object_keys(track.channels) as held (channel)
-left join mistie_store.adjustment on adjustment.channel = held.channel and adjustment.published
+left join mistie_store.adjustment on adjustment.channel = held.channel
+    and mistie_store.here() = any(adjustment.shown_in)
 left join mistie_store.adjusted_line as adjusted
     on (adjusted.adjustment_id, adjusted.track_id, adjusted.number)
         = (adjustment.id, track.id, line.number)
@@ -256,7 +262,7 @@ left join (
     ) as side
     group by track_id, number, channel
 ) as ties on (ties.track_id, ties.number, ties.channel) = (track.id, line.number, held.channel)
-where track.published;
+where mistie_store.here() = any(track.shown_in);
 
 call mistie_store.describe('line_statistics', 'Mis-ties and corrections of each line and channel',
     mistie_store.statistics_comments() || $$
@@ -283,7 +289,7 @@ from mistie_store.adjustment
 join mistie_store.adjusted_track as adjusted on adjusted.adjustment_id = adjustment.id
 join mistie_store.track on track.id = adjusted.track_id
 join mistie_store.delivery on delivery.id = track.delivery_id
-where adjustment.published
+where mistie_store.here() = any(adjustment.shown_in)
 group by adjustment.channel, adjusted.group_number;
 
 call mistie_store.describe('datum',

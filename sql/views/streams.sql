@@ -8,8 +8,7 @@ select
     mistie_store.extra(delivery.number_names, t.numbers, delivery.text_names, t.texts) as channels,
     delivery.stream
 from mistie_store.stream as t
-join mistie_store.delivery on delivery.id = t.delivery_id
-where delivery.current;
+join mistie_store.shown_delivery as delivery on delivery.id = t.delivery_id;
 
 call mistie_store.describe('stream', 'Each record of a raw instrument log, as loaded', '
     name: Name that the file was loaded under

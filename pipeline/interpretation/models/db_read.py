@@ -26,10 +26,13 @@ CHANNELS = {"magnetic": "magnetic", "gravity": "free_air"}
 DEFAULT_STEPS = 500
 
 LINES = "select number, name, first_seq, last_seq from mistie.line where survey = %s order by 1"
-LEVELLED_UNITS = "select channel, unit from mistie_store.adjustment where published"
+LEVELLED_UNITS = """
+select channel, unit from mistie_store.adjustment where mistie_store.here() = any(shown_in)
+"""
 TRACK = """
 select delivery_id, platform, settings from mistie_store.track
-join mistie_store.delivery on delivery.id = track.delivery_id where published and name = %s
+join mistie_store.delivery on delivery.id = track.delivery_id
+where mistie_store.here() = any(shown_in) and name = %s
 """
 HEIGHT_EDITS = """
 select min(id) from mistie.edit

@@ -43,11 +43,13 @@ def run_models(
         field = profiles["magnetic"].observed.field if file.magnetic else None
         with database.transaction():
             database.execute("select pg_advisory_xact_lock(hashtext(%s))", [f"profile {name}"])
-            database.execute("delete from mistie_store.model_profile where name = %s", [name])
+            release = "call mistie_store.release('model_profile', %s, mistie_store.here())"
+            database.execute(release, [name])
             profile_id = _insert(
                 database,
                 "model_profile",
                 name=name,
+                shown_in=[database.compilation],
                 file=str(path),
                 settings=redact(text),
                 length_km=section.length_km,

@@ -10,7 +10,9 @@ select channel, unit, neighbours_before, neighbours_after from mistie_store.adju
 SURVEYS = """
 select * from mistie_store.survey_correction where adjustment_id = %s order by survey collate "C"
 """
-PUBLISHED = "select id from mistie_store.adjustment where published order by channel"
+PUBLISHED = """
+select id from mistie_store.adjustment where mistie_store.here() = any(shown_in) order by channel
+"""
 
 
 def read_scores(db: Database, adjustment: int) -> Scores:

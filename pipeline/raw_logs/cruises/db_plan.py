@@ -17,7 +17,7 @@ DELIVERIES = """
 select id, name, stream, kind, readings, header from mistie_store.delivery
 where current and kind <> 'grid' order by start_time, name collate "C"
 """
-GRIDS = "select name, fingerprint from mistie_store.grid where file_id is not null"
+GRIDS = "select name, fingerprint from mistie_store.shown_grid where file_id is not null"
 STORED = "select fingerprint, delivery_id from mistie_store.cruise"
 # The keys of `Steps` that name streams.
 USES = ("streams", "fixes", "observatories")

@@ -2,11 +2,12 @@
 with spoiled as (
     select finding.track_id, adjustment.channel, range_agg(int4range(first_seq, last_seq, '[]')) as seqs
     from mistie_store.finding
-    join mistie_store.track on track.id = finding.track_id and track.published
+    join mistie_store.track on track.id = finding.track_id
+        and mistie_store.here() = any(track.shown_in)
     join mistie_store.adjustment
         on coalesce(finding.adjustment_id, adjustment.id) = adjustment.id
         and coalesce(finding.channel, adjustment.channel) = adjustment.channel
-    where spoils and adjustment.published
+    where spoils and mistie_store.here() = any(adjustment.shown_in)
     group by 1, 2
 )
 select channel, count(*) as readings
@@ -18,6 +19,7 @@ where seqs && int4range(128 * number, 128 * number + 128)
 group by channel
 union all
 select 'the stations', count(*)
-from mistie_store.station_mark join mistie_store.reduction on id = reduction_id and published
+from mistie_store.station_mark join mistie_store.reduction on id = reduction_id
+    and mistie_store.here() = any(shown_in)
 where spoiled_by is not null having count(*) > 0
 order by channel

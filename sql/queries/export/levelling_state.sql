@@ -1,7 +1,7 @@
 -- For each levelled channel, every survey that has it now or had it when it was levelled.
 with adjusted as (
     select
-        adjustment.channel, adjustment.run_id, delivery.name, track.published,
+        adjustment.channel, adjustment.run_id, delivery.name, mistie_store.here() = any(track.shown_in) as still_shown,
         mistie_store.is_current(delivery.id) and mistie_store.numbering(delivery.id)
             in (select mistie_store.numbering(id) from mistie_store.surveys()) as current,
         -- A survey that was checked is levelled, even if its corrections were withheld. Each flown
@@ -16,13 +16,13 @@ with adjusted as (
     join mistie_store.adjusted_track on adjusted_track.adjustment_id = adjustment.id
     join mistie_store.track on track.id = adjusted_track.track_id
     join mistie_store.delivery on delivery.id = track.delivery_id
-    where adjustment.published
+    where mistie_store.here() = any(adjustment.shown_in)
 ),
 loaded as (
     select adjustment.channel, delivery.name
     from mistie_store.adjustment
     join mistie_store.surveys() as delivery on delivery.readings ? adjustment.channel
-    where adjustment.published
+    where mistie_store.here() = any(adjustment.shown_in)
 )
 select
     name as survey,
@@ -32,7 +32,7 @@ select
         when adjusted.current is null then 'new'
         when not adjusted.current then 'replaced'
         when not adjusted.tied then 'untied'
-        when not adjusted.published then 'prepared_again'
+        when not adjusted.still_shown then 'prepared_again'
         else 'levelled'
     end as state
 from adjusted

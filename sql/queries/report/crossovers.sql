@@ -8,8 +8,8 @@ select
     array_agg(coalesce(residual.residual, 'NaN')) as after,
     array_agg(coalesce(residual.held_out_residual, 'NaN')) as held_out
 from mistie_store.crossover as x
-join mistie_store.track as a on a.id = x.track_a and a.published
-join mistie_store.track as b on b.id = x.track_b and b.published
+join mistie_store.track as a on a.id = x.track_a and mistie_store.here() = any(a.shown_in)
+join mistie_store.track as b on b.id = x.track_b and mistie_store.here() = any(b.shown_in)
 left join mistie_store.residual
     on (residual.adjustment_id, residual.crossover_id) = (%(adjustment)s::integer, x.id)
 where x.channel = %(channel)s and coalesce(residual.reason, x.reason) is null

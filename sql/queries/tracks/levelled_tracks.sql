@@ -4,5 +4,5 @@ from mistie_store.adjustment
 join mistie_store.adjusted_track on adjusted_track.adjustment_id = adjustment.id
 join mistie_store.track on track.id = adjusted_track.track_id
 join mistie_store.delivery on delivery.id = track.delivery_id
-where adjustment.published
+where mistie_store.here() = any(adjustment.shown_in)
 order by channel, name

@@ -2,7 +2,7 @@
 -- The large tables have no foreign keys, which would slow their COPY, so each is named here.
 with gone as (
     delete from mistie_store.track
-    where not published and id not in (select track_id from mistie_store.adjusted_track)
+    where not shown and id not in (select track_id from mistie_store.adjusted_track)
     returning id
 ),
 pieces as (delete from mistie_store.piece where track_id = any(array(select id from gone))),

@@ -1,7 +1,7 @@
 create or replace view mistie.basement_misfit as
 select grid.name as grid, t.input, t.n, t.mean, t.mad, t.rmse, t.sd
 from mistie_store.basement_misfit as t
-join mistie_store.grid on grid.id = t.grid_id;
+join mistie_store.shown_grid as grid on grid.id = t.grid_id;
 
 call mistie_store.describe('basement_misfit', 'Each kind of depth less the basement grid', '
     grid: Name of the basement grid
@@ -24,7 +24,7 @@ select
     t.left_out_sigma,
     t.geom
 from mistie_store.basement_well as t
-join mistie_store.grid on grid.id = t.grid_id;
+join mistie_store.shown_grid as grid on grid.id = t.grid_id;
 
 call mistie_store.describe('basement_well', 'Each well that a basement grid used', '
     id: Key of the row, which changes when the grid is made again
@@ -47,7 +47,7 @@ select
     t.depth - t.spectral_depth as difference,
     t.percent
 from mistie_store.window_trial as t
-join mistie_store.grid on grid.id = t.grid_id;
+join mistie_store.shown_grid as grid on grid.id = t.grid_id;
 
 call mistie_store.describe('window_trial', 'The spectral depth at each well, for each window size', '
     grid: Name of the basement grid
@@ -69,7 +69,7 @@ select
     sqrt(avg((t.depth - t.spectral_depth) ^ 2)) as rmse,
     bool_or(t.recommended = 1) as recommended
 from mistie_store.window_trial as t
-join mistie_store.grid on grid.id = t.grid_id
+join mistie_store.shown_grid as grid on grid.id = t.grid_id
 group by grid.name, t.window_km;
 
 call mistie_store.describe('window_calibration', 'How well each window size matches the wells', '

@@ -1,7 +1,7 @@
 create or replace view mistie.source_polygon as
 select t.id, grid.name as grid, t.height_km, t.area_km2, t.geom
 from mistie_store.source_polygon as t
-join mistie_store.grid on grid.id = t.grid_id;
+join mistie_store.shown_grid as grid on grid.id = t.grid_id;
 
 call mistie_store.describe('source_polygon', 'Areas of positive tilt angle, which outline sources', '
     id: Number of the polygon, which changes when its grid is made again
@@ -14,7 +14,7 @@ call mistie_store.describe('source_polygon', 'Areas of positive tilt angle, whic
 create or replace view mistie.worm as
 select t.id, grid.name as grid, t.height_km, t.strength, t.length_km, grid.unit, t.geom
 from mistie_store.worm as t
-join mistie_store.grid on grid.id = t.grid_id;
+join mistie_store.shown_grid as grid on grid.id = t.grid_id;
 
 call mistie_store.describe('worm', 'Multiscale edges, the crests of the horizontal gradient', '
     id: Number of the worm, which changes when its grid is made again
@@ -29,7 +29,7 @@ call mistie_store.describe('worm', 'Multiscale edges, the crests of the horizont
 create or replace view mistie.lineament as
 select t.id, grid.name as grid, t.height_km, t.strike, t.length_km, t.strength, grid.unit, t.geom
 from mistie_store.lineament as t
-join mistie_store.grid on grid.id = t.grid_id;
+join mistie_store.shown_grid as grid on grid.id = t.grid_id;
 
 call mistie_store.describe('lineament', 'Straight lines fitted to the straight parts of worms', '
     id: Number of the lineament, which changes when its grid is made again

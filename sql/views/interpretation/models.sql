@@ -4,7 +4,8 @@ select
     starting_magnetic_rms, starting_gravity_rms, converged, length_km, azimuth,
     intensity_nt, inclination, declination, file, settings, made_at, geom
 from mistie_store.model
-join mistie_store.model_profile as profile on profile.id = profile_id;
+join mistie_store.model_profile as profile on profile.id = profile_id
+where mistie_store.here() = any(profile.shown_in);
 
 call mistie_store.describe('model', 'Each alternative 2.5D model of a profile', $$
     id: Key of the model, which changes when its file is run again

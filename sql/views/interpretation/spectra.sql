@@ -1,7 +1,7 @@
 create or replace view mistie.spectrum as
 select grid.name as grid, w.number, ring.wavenumber, ring.ln_power, ring.ln_fitted
 from mistie_store.spectral_window as w
-join mistie_store.grid on grid.id = w.grid_id,
+join mistie_store.shown_grid as grid on grid.id = w.grid_id,
     unnest(w.wavenumber, w.ln_power, w.ln_fitted) as ring (wavenumber, ln_power, ln_fitted);
 
 call mistie_store.describe('spectrum', 'Radially averaged power spectra, a row for each ring', '
@@ -17,7 +17,7 @@ select
     grid.name as grid, s.number, s.segment, s.depth_m, s.sigma_m, s.ln_amplitude,
     s.first_wavenumber, s.last_wavenumber
 from mistie_store.spectral_segment as s
-join mistie_store.grid on grid.id = s.grid_id;
+join mistie_store.shown_grid as grid on grid.id = s.grid_id;
 
 call mistie_store.describe('spectral_segment', 'The straight segments of each spectrum', '
     grid: Name of the recipe entry
@@ -49,11 +49,11 @@ select
     ) as segments,
     w.coverage, w.gravity, w.ln_floor, w.misfit, w.geom
 from mistie_store.spectral_window as w
-join mistie_store.grid on grid.id = w.grid_id
+join mistie_store.shown_grid as grid on grid.id = w.grid_id
 left join mistie_store.spectral_segment as auto
     on (auto.grid_id, auto.number, auto.segment) = (w.grid_id, w.number, w.segment)
 left join lateral (
-    select * from mistie_store.spectral_overrule
+    select * from mistie_store.shown_overrule
     where entry = grid.name and ST_DWithin(place, w.geom::geography, w.reach_m)
     order by id desc limit 1
 ) as o on true;
@@ -82,12 +82,12 @@ select
     o.id, o.entry as grid,
     (
         select min(w.number) from mistie_store.spectral_window as w
-        join mistie_store.grid on grid.id = w.grid_id
+        join mistie_store.shown_grid as grid on grid.id = w.grid_id
         where grid.name = o.entry and ST_DWithin(o.place, w.geom::geography, w.reach_m)
     ) as number,
     o.depth_m, o.sigma_m, o.reason, o.made_by, o.made_at,
     ST_X(o.place::geometry) as lon, ST_Y(o.place::geometry) as lat
-from mistie_store.spectral_overrule as o;
+from mistie_store.shown_overrule as o;
 
 call mistie_store.describe('spectral_overrule', 'Overruled picks. Delete one to undo it', '
     id: Key of the overrule
@@ -133,7 +133,7 @@ begin
     if not (depth > 0 and depth < 'infinity' and sigma > 0 and sigma < 'infinity') then
         raise 'depth_m and sigma_m should be above 0, in metres below the level of the survey.';
     end if;
-    delete from mistie_store.spectral_overrule as o
+    delete from mistie_store.shown_overrule as o
     using mistie_store.spectral_window as w
     where w.id = old.id and o.entry = old.grid
       and ST_DWithin(o.place, w.geom::geography, w.reach_m);

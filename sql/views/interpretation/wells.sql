@@ -12,8 +12,7 @@ select
     mistie_store.extra(delivery.number_names, pick.numbers, delivery.text_names, pick.texts)
         as extra
 from mistie_store.horizon_pick as pick
-join mistie_store.delivery on delivery.id = pick.delivery_id
-where delivery.current;
+join mistie_store.shown_delivery as delivery on delivery.id = pick.delivery_id;
 
 call mistie_store.describe('horizon_pick', 'Each pick of a seismic horizon', $$
     id: Key of the pick, which changes when its survey is replaced
@@ -82,8 +81,7 @@ select
     mistie_store.extra(delivery.number_names, core.numbers, delivery.text_names, core.texts)
         as extra
 from mistie_store.core
-join mistie_store.delivery on delivery.id = core.delivery_id
-where delivery.current;
+join mistie_store.shown_delivery as delivery on delivery.id = core.delivery_id;
 
 call mistie_store.describe('core_reading', 'Each reading of susceptibility on core', $$
     id: Key of the reading, which changes when its survey is replaced

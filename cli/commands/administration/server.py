@@ -26,7 +26,7 @@ def start(
     """Start the server, creating it if need be. Other commands do this by themselves."""
     print(f"Running at {_started(port)}")
     if port:
-        from ...db.server import Server, default_home, loopback
+        from ....db.server import Server, default_home, loopback
 
         file = Server(default_home()).password_file
         print(f"Also at {loopback.url(port)}")
@@ -37,7 +37,7 @@ def start(
 @app.command()
 def stop() -> None:
     """Stop the server. Its data stay where they are."""
-    from ...db.server import Server, default_home
+    from ....db.server import Server, default_home
 
     print("Stopped." if Server(default_home()).stop() else "It was not running.")
 
@@ -49,8 +49,8 @@ def url() -> None:
 
 
 def _started(port: int | None = None) -> str:
-    from ...db import connect
-    from ...db.server import Server, default_home
+    from ....db import connect
+    from ....db.server import Server, default_home
 
     with connect(Server(default_home()).start(port)) as database:
         return database.url

@@ -17,47 +17,60 @@ create or replace function mistie_store.role_prefix() returns text language sql 
 $$;
 
 -- Only a table's owner can change its constraints or drop it, so grids belong to all loaders.
-create or replace function mistie_store.share_grid(table_name text) returns void
+create or replace function mistie_store.share_raster(schema text, table_name text) returns void
 language plpgsql as $$
 declare
     prefix text := mistie_store.role_prefix();
 begin
     if prefix is not null then
-        execute format('alter table grid.%I owner to %I', table_name, prefix || '_loader');
-        execute format('grant select on grid.%I to %I', table_name, prefix || '_reader');
+        execute format('alter table %I.%I owner to %I', schema, table_name, prefix || '_loader');
+        execute format('grant select on %I.%I to %I', schema, table_name, prefix || '_reader');
     end if;
 end
 $$;
 
--- Gives every table, view and function its owner and grants. Each upgrade ends with this.
-create or replace function mistie_store.share_schema() returns void language plpgsql as $$
+-- Gives every table, view and function of one compilation or edition its owner and grants.
+create or replace function mistie_store.share_compilation(wanted text) returns void
+language plpgsql as $$
 declare
     prefix text := mistie_store.role_prefix();
     reader text := prefix || '_reader';
     loader text := prefix || '_loader';
     owner text := prefix || '_owner';
-    schemas regnamespace[] := array['mistie', 'mistie_store'];
+    schemas regnamespace[] := array[quote_ident(wanted), quote_ident(wanted || '_store')];
+    grids regnamespace := quote_ident(mistie_store.grid_schema(wanted));
+    frozen boolean := exists (
+        select from mistie_store.compilation where name = wanted and frozen_from is not null
+    );
     item record;
 begin
     if prefix is null then
         return;
     end if;
-    execute format('grant usage on schema mistie, mistie_store, grid to %I', reader);
-    execute format('grant create on schema grid to %I', loader);
+    for item in select nspname, nspowner from pg_namespace where oid = any((schemas || grids)::oid[])
+    loop
+        if pg_get_userbyid(item.nspowner) <> owner then
+            execute format('alter schema %I owner to %I', item.nspname, owner);
+        end if;
+        execute format('grant usage on schema %I to %I', item.nspname, reader);
+    end loop;
+    if not frozen then
+        execute format('grant create on schema %s to %I', grids, loader);
+    end if;
     -- QGIS's styles live outside mistie's schemas, and each upgrade writes to them.
     if has_table_privilege(to_regclass('public.layer_styles'), 'update with grant option') then
         execute format('grant insert, update, delete on public.layer_styles to %I', loader);
     end if;
     for item in
-        select oid::regclass as name, relname, relkind, relnamespace::regnamespace::text as schema,
+        select oid::regclass as name, relname, relkind, relnamespace::regnamespace as schema,
             pg_get_userbyid(relowner) as holder
         from pg_class
-        where relnamespace = any((schemas || 'grid'::regnamespace)::oid[])
+        where relnamespace = any((schemas || grids)::oid[])
           and relkind in ('r', 'p', 'v', 'm', 'S') and pg_has_role(relowner, 'usage')
     loop
-        if item.schema = 'grid' then
+        if item.schema = grids and not frozen then
             if item.relkind = 'r' and item.holder <> loader then
-                perform mistie_store.share_grid(item.relname);
+                perform mistie_store.share_raster(mistie_store.grid_schema(wanted), item.relname);
             end if;
         elsif item.relkind = 'S' then
             execute format('grant usage on sequence %s to %I', item.name, loader);
@@ -65,10 +78,12 @@ begin
             if item.holder <> owner then
                 execute format('alter table %s owner to %I', item.name, owner);
             end if;
-            -- Edits and details are written only through the functions that check them.
-            if item.schema = 'mistie_store'
-                and item.relname not in ('migration', 'edit', 'survey_detail')
+            -- These are written only through the functions that check them.
+            if frozen
+                or item.relname in ('migration', 'edit', 'survey_detail', 'compilation', 'edition')
             then
+                null;
+            elsif item.schema = schemas[2] then
                 execute format('grant insert, update, delete on %s to %I', item.name, loader);
             elsif item.relname = 'spectral_pick' then
                 execute format('grant update on %s to %I', item.name, loader);
@@ -92,6 +107,14 @@ begin
 end
 $$;
 
+-- Each upgrade ends with this.
+create or replace function mistie_store.share_schema() returns void language plpgsql as $$
+begin
+    perform mistie_store.share_compilation('mistie');
+    perform mistie_store.share_compilation(name) from mistie_store.compilation;
+end
+$$;
+
 create or replace function mistie_store.set_up_roles(prefix text) returns void
 language plpgsql as $$
 declare
@@ -100,7 +123,10 @@ declare
     loader text := prefix || '_loader';
     owner text := prefix || '_owner';
     earlier text := mistie_store.role_prefix();
-    schemas text := 'schema mistie, mistie_store, grid';
+    schemas text := 'schema mistie, mistie_store, grid' || coalesce((
+        select string_agg(format(', %I', compilation.name || suffix), '')
+        from mistie_store.compilation, unnest(array['', '_store', '_grid']) as suffix
+    ), '');
     name text;
     target text;
 begin
@@ -127,9 +153,7 @@ begin
     execute format('grant connect on database %I to %I', current_database(), reader);
     execute format('grant temporary on database %I to %I', current_database(), loader);
     execute format('grant create on database %I to %I', current_database(), owner);
-    foreach name in array array['mistie', 'mistie_store', 'grid'] loop
-        execute format('alter schema %I owner to %I', name, owner);
-    end loop;
+    execute format('alter schema mistie_store owner to %I', owner);
     perform mistie_store.share_schema();
     -- For grids in coordinate systems of their own.
     if has_table_privilege('spatial_ref_sys', 'insert with grant option') then

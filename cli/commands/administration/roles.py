@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from ...core.progress import say
-from ..options import Db
+from ....core.progress import say
+from ...options import Db
 
 Prefix = Annotated[
     str | None,
@@ -24,8 +24,8 @@ def roles(prefix: Prefix = None, db: Db = None) -> None:
     """
     from psycopg.sql import Identifier
 
-    from ...db import connect
-    from ...db.roles import set_up_roles
+    from ....db import connect
+    from ....db.roles import set_up_roles
 
     with connect(db) as database:
         made = set_up_roles(database, prefix)
