@@ -8,7 +8,8 @@ select
     case when used then abs(residual.residual) end as after,
     case when used then abs(residual.held_out_residual) end as held_out,
     case when used and residual.held_out_residual is not null then abs(x.value_a - x.value_b) end
-        as checked
+        as checked,
+    x.id
 from mistie_store.crossover as x
 join mistie_store.track as track_a on track_a.id = x.track_a
     and mistie_store.here() = any(track_a.shown_in)
@@ -96,7 +97,8 @@ from (
             as within_median_held_out,
         percentile_cont(0.5) within group (order by checked) filter (where own)
             as within_median_checked
-    from mistie_store.crossover_size
+    -- Sums are taken in one order, so that an edition's figures stay the same to the last bit.
+    from (select * from mistie_store.crossover_size order by channel, id) as sizes
     group by channel
 ) as ties
 full join (select * from mistie_store.adjustment
@@ -110,7 +112,7 @@ left join (
             as tie_rms_correction,
         avg(level_kept) as level_kept,
         avg(shape_kept) as shape_kept
-    from mistie_store.survey_correction
+    from (select * from mistie_store.survey_correction order by adjustment_id, track_id) as own
     group by adjustment_id
 ) as moved on moved.adjustment_id = levelled.id
 where ties.crossovers > 0 or levelled.neighbours > 0;
@@ -192,7 +194,7 @@ left join (
     from (
         -- A survey that crosses itself counts that crossover once.
         select unnest(array[track_a, nullif(track_b, track_a)]) as track_id, *
-        from mistie_store.crossover_size
+        from mistie_store.crossover_size order by track_id, channel, id
     ) as side
     where track_id is not null
     group by track_id, channel
@@ -258,7 +260,7 @@ left join (
                 as number,
             unnest(array[1, -1]) as sign,
             *
-        from mistie_store.crossover_size
+        from mistie_store.crossover_size order by track_id, number, channel, id
     ) as side
     group by track_id, number, channel
 ) as ties on (ties.track_id, ties.number, ties.channel) = (track.id, line.number, held.channel)

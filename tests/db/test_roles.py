@@ -11,6 +11,7 @@ from mistie.db import connect
 from mistie.db.roles import set_up_roles
 from mistie.loaders import load
 from mistie.pipeline import run
+from mistie.pipeline.compilations import drop, freeze
 from mistie.pipeline.edits import add_edit, undo_edit
 from psycopg.conninfo import make_conninfo
 from psycopg.errors import InsufficientPrivilege
@@ -34,7 +35,7 @@ where relkind in ('r', 'v') and relnamespace::regnamespace::text !~ '^(pg_|infor
   and has_table_privilege(oid, 'insert, update, delete, truncate, trigger')
 union all
 select proname from pg_proc where prosecdef and has_function_privilege(oid, 'execute')
-  and pronamespace::regnamespace::text ~ '^mistie'
+  and pronamespace::regnamespace::text ~ '^(mistie|trial|kept)'
 """
 
 
@@ -103,6 +104,25 @@ def test_the_nightly_job_needs_only_a_loader(urls, folder):
         assert reader.value("select count(*) from mistie.refusal") == 1
         assert reader.value("select count(*) from mistie.levelled where survey = 'C3'")
     command(urls["nightly"], folder, "remove", "C3")
+
+
+def test_loaders_make_and_drop_compilations_and_editions_and_readers_read_them(urls, folder):
+    for who, cell in ("nightly", 0.05), ("deputy", 0.04):
+        (recipe := folder / "trial.toml").write_text(RECIPE.format(f"cell = {cell}"))
+        assert run(recipe, urls[who], compilation="trial").grids == ["g"]
+    freeze("kept", urls["deputy"], compilation="trial")
+    freeze("gone", urls["deputy"])
+    drop("gone", urls["nightly"])
+    with connect(urls["analyst"]) as reader:
+        for name in ("trial", "kept"):
+            assert reader.value(f"select count(*) from {name}.levelled, {name}_grid.g")
+            assert reader.value(f"select {name}.grid_value('g', ST_Point(0, 0, 4326))")
+    for change in (lambda url: freeze("mine", url), lambda url: drop("kept", url)):
+        with pytest.raises(InsufficientPrivilege):
+            change(urls["analyst"])
+    with connect(urls["deputy"]) as loader:
+        assert not [name for (name,) in loader.rows(WRITABLE) if name.startswith("kept")]
+        assert loader.value("select trial.undo_edit(trial.add_edit('exclude', 'why', 'C0'))")
 
 
 def test_a_reader_can_change_nothing(urls):

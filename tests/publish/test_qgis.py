@@ -156,7 +156,7 @@ def test_qgis_draws_every_layer(qgis, place, request, tmp_path):
     export("project", tmp_path / "map.qgz", request.getfixturevalue(place))
     done = qgis(SCRIPTS / "render_project.py", tmp_path / "map.qgz", tmp_path / "map.png")
     assert done.returncode == 0, done.stdout + done.stderr
-    assert done.stdout.count(": drawn") == 8
+    assert done.stdout.count(": drawn") == 9
 
 
 def test_the_drawing_check_fails_on_an_empty_or_missing_layer(qgis, margin, tmp_path):
