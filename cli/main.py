@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from ..core.errors import MistieError, UsageError
+from ..core.errors import MistieError, UsageError, debugging
 from ..core.progress import say
 from .commands import (
     demo,
@@ -23,7 +23,7 @@ from .commands import (
 )
 from .commands.administration import compilations, roles, server
 from .options import Db, remember_db
-from .terminal import debugging, leave_ascii_locale, quieten_libraries, unforeseen
+from .terminal import leave_ascii_locale, quieten_libraries, unforeseen
 
 app = typer.Typer(
     no_args_is_help=True,

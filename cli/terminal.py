@@ -5,11 +5,7 @@ import os
 import sys
 import warnings
 
-DEBUG = "MISTIE_DEBUG"
-
-
-def debugging() -> bool:
-    return os.environ.get(DEBUG, "0") not in ("", "0")
+from ..core.errors import DEBUG
 
 
 def leave_ascii_locale() -> None:

@@ -1,10 +1,13 @@
 """Errors that a user can act on. The command line prints them without a traceback."""
 
+import os
 from collections.abc import Iterable
 from difflib import get_close_matches
 from pathlib import Path
 from types import UnionType
 from typing import Any
+
+DEBUG = "MISTIE_DEBUG"
 
 
 class MistieError(Exception):
@@ -25,6 +28,18 @@ class FileError(MistieError):
     def __str__(self) -> str:
         where = f"{self.path}" if self.line is None else f"{self.path}, line {self.line}"
         return f"{where}: {self.cause}"
+
+
+def debugging() -> bool:
+    return os.environ.get(DEBUG, "0") not in ("", "0")
+
+
+def print_if_debugging(error: Exception) -> None:
+    """For an unforeseen error that is not to stop the rest of the work."""
+    if debugging():
+        import traceback
+
+        traceback.print_exception(error)
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

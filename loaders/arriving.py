@@ -11,7 +11,7 @@ from hashlib import sha256
 from pathlib import Path
 
 from ..core.errors import FileError
-from .opening.detection import companions, find_files
+from .opening.detection import companions, find_files, is_folder
 from .opening.inputs import content_digest
 
 TEMPORARY = "it has a temporary name"
@@ -32,6 +32,11 @@ class Sighting:
     modified_ns: int
     touched_ns: int
     regular: bool
+
+    @property
+    def folder(self) -> bool:
+        """A folder is sighted only if it cannot be listed."""
+        return not self.regular and is_folder(self.path)
 
     def has_changed(self) -> bool:
         return sight(self.path).stamp != self.stamp

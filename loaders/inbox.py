@@ -11,11 +11,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import psycopg
 from psycopg.types.json import Jsonb
 
 from .. import sql
-from ..core.errors import FileError
+from ..core.errors import FileError, MistieError
 from ..core.vocabulary.kinds import KINDS
 from ..db.connection import Database
 from .arriving import CHANGING, Sighting, list_inbox, still_arriving
@@ -97,7 +96,7 @@ def take_in(db: Database, inbox: Path, said: Instructions, settle_seconds: float
     intake.skipped = len(listed) - len(files)
     if not new:
         return intake
-    with unpacked([file.path for file in new if file.regular], said) as found:
+    with unpacked([file.path for file in new if file.regular or file.folder], said) as found:
         loader = _InboxLoader(db.url, found, said, files, digests)
         report = loader.load_all()
     # Files that are new here yet stored already may be those of a night that died at this point.
@@ -110,7 +109,7 @@ def take_in(db: Database, inbox: Path, said: Instructions, settle_seconds: float
         faults[loader.holder(Path(error.path))].append(error)
     for file in new:
         errors = faults[file]
-        if not file.regular:
+        if not (file.regular or file.folder):
             errors = [FileError(file.path, "this is not a regular file that can be read.")]
         if errors and file.has_changed():
             waiting[file.path] = CHANGING
@@ -141,7 +140,8 @@ def _record(
 ) -> None:
     key = [digest, as_text(file.path.name)]
     causes = " ".join(error.cause for error in errors).lower()
-    passing = any(os.strerror(fault).lower() in causes for fault in PASSING_FAULTS)
+    # Nobody can tell what has come into a folder that cannot be listed, so it alarms every night.
+    passing = file.folder or any(os.strerror(fault).lower() in causes for fault in PASSING_FAULTS)
     with db.transaction():
         told = [] if passing else db.rows(TOLD, [digest, options])
         db.execute(RECORD_ARRIVAL, [*key, None if passing else options])
@@ -165,6 +165,7 @@ class _InboxLoader(Loader):
         super().__init__(url, found, file_inputs(found, said), said, False)
         self.sightings, self.digests = {file.path: file for file in files}, digests
         self.stored_now: set[Path] = set()
+        self.takes_name = False
 
     def holder(self, path: Path) -> Sighting | None:
         """The file in the inbox that is `path`, or is the archive around it."""
@@ -180,17 +181,37 @@ class _InboxLoader(Loader):
     def _load(self, db: Database, number: int) -> list[Loaded]:
         try:
             return super()._load(db, number)
-        except (FileError, OSError, psycopg.Error):
+        except FileError:
             raise
-        except Exception as error:  # Nobody is watching, and the other files must still load.
-            cause = f"reading it failed ({type(error).__name__}: {error})."
-            raise FileError(self.inputs[number].path, cause) from error
+        except MistieError as error:  # Nobody is watching, and the other files must still load.
+            raise FileError(self.inputs[number].path, str(error)) from error
+
+    def _judged(self, new: Loaded) -> Loaded:
+        """Holds back what looks like an accident. A logger may well cut its last line."""
+        from .text.endings import CUT_END
+
+        cut = [note for note in new.notes if note.startswith(CUT_END) and new.kind != "stream"]
+        old, said = new.replacement, []
+        if not cut and not (old and old.doubts):
+            self.stored_now.add(new.path)
+            return super()._judged(new)
+        if old:
+            doubts = f"{' and '.join(old.doubts)}. It " * bool(old.doubts)
+            said.append(
+                f"{new.name!r} {doubts}would replace the delivery from {old.file}: {old.counts}."
+            )
+            if old.edits:
+                said.append(f"Edits that would no longer apply: {old.listed_edits}.")
+        said.append("If it is right, take it with `mistie load` and the same options.")
+        if old and any("elsewhere" in doubt for doubt in old.doubts):
+            said.append("If it is other data, give it a --name.")
+        raise FileError(new.path, " ".join(["held back.", *cut, *said]))
 
     def _came_together(self, name: str, old: StreamFile, new: StreamFile) -> bool:
         """An inbox keeps old versions too, so the paths must tell one from a second instrument."""
         return self.holder(Path(old.path)) is not None and not new.may_be_version_of(old)
 
-    def _make_current(self, db: Database, delivery: int, new: Loaded, kind: str | None) -> bool:
+    def _make_current(self, db: Database, delivery: int, new: Loaded, kind: str | None) -> Loaded:
         file, grid = self.holder(new.path), new.kind == "grid"
         if file is None or file.has_changed():
             raise FileError(new.path, f"{CHANGING}.")
@@ -210,6 +231,4 @@ class _InboxLoader(Loader):
         claimant = self.claimed.get((new.name, grid))
         if claimant and not (claimant in self.stored_now and is_no_older(claimant)):
             del self.claimed[new.name, grid]
-        replaced = super()._make_current(db, delivery, new, kind)
-        self.stored_now.add(new.path)
-        return replaced
+        return super()._make_current(db, delivery, new, kind)

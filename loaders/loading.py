@@ -1,5 +1,6 @@
 """Loads many files at once. Each is stored whole or not at all, whatever happens to the others."""
 
+import shlex
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -20,6 +21,7 @@ from ..core.workers import each
 from ..db.connection import Database, DatabaseLike, opened
 from ..db.locks import NAMING_LOCK
 from .opening.archives import Unpacked
+from .opening.failures import blamed_on, with_way_to_name
 from .opening.gathering import gathered, instructions_for
 from .opening.inputs import Input
 from .opening.instructions import Instructions, instructions
@@ -31,8 +33,17 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
+    from .store.replacing import Coverage, Replacement
+
 InMemory: TypeAlias = "pd.DataFrame | xr.DataArray"
 Loadable: TypeAlias = "str | PathLike[str] | InMemory"
+# What the database says of one file's content. Its other errors would stop every file.
+UNSTORABLE = (
+    psycopg.DataError,
+    psycopg.IntegrityError,
+    psycopg.errors.InternalError_,
+    psycopg.errors.ProgramLimitExceeded,
+)
 
 INSERT_FILE = """
 insert into mistie_store.file (path, sha256, bytes, format, options)
@@ -64,6 +75,8 @@ class Loaded:
     # For a raw log: the stream that it is part of, and how many files that has with this one.
     stream: str | None = None
     stream_files: int = 0
+    # If it `replaced` a delivery: the counts before and after, and the edits that no longer apply.
+    replacement: "Replacement | None" = None
 
 
 @dataclass
@@ -99,7 +112,8 @@ def load(
     """Store files, frames or grids in the database, each of them whole or not at all.
 
     Content that is loaded already, with the same name and options, is passed over. Changed content
-    replaces the survey or grid of its name. Nothing is levelled until `run`.
+    replaces the survey or grid of its name. A note then gives the counts before and after, and
+    warns if it is much shorter or lies elsewhere. Nothing is levelled until `run`.
 
     A frame's columns mean what a file's do. Headings such as "lon", "faa" or "depth (ft)" give the
     channel and its unit, and values are stored in mGal, nT, metres and WGS84 degrees. NaN is
@@ -192,6 +206,9 @@ class Loader:
         self.streams = Streams()
         # By name, and whether it is a grid's: a grid may share its name with a survey.
         self.claimed: dict[tuple[str, bool], Path] = {}
+        # By the delivery of a grid: what its raster held before it was written, and holds now.
+        self.rewritten: dict[int, tuple[Coverage, Coverage]] = {}
+        self.takes_name = len(inputs) == 1
 
     def load_all(self) -> LoadReport:
         report = LoadReport(refused=list(self.found.refused), skipped=self.found.skipped)
@@ -203,7 +220,8 @@ class Loader:
         for given, outcome in zip(self.inputs, outcomes, strict=True):
             path = given.path
             if isinstance(outcome, FileError):
-                report.refused.append(given.located(outcome))
+                error = given.located(outcome)
+                report.refused.append(error if self.takes_name else with_way_to_name(error, given))
             elif outcome:
                 for one in outcome:
                     notes = [*self.said[given].notes, *map(self.found.reworded, one.notes)]
@@ -215,13 +233,11 @@ class Loader:
     def _attempt(self, number: int) -> list[Loaded] | FileError:
         path = self.inputs[number].path
         try:
-            with self._connection() as db:
+            with blamed_on(path, psycopg.Error), self._connection() as db:
                 return self._load(db, number)
         except FileError as error:
             return error
-        except OSError as error:
-            return FileError(path, f"{error.strerror or error}.")
-        except (psycopg.DataError, psycopg.errors.ProgramLimitExceeded) as error:
+        except UNSTORABLE as error:
             return FileError(path, f"the database cannot hold it: {error}.")
         finally:
             self._wait_for_turn(number)
@@ -262,9 +278,27 @@ class Loader:
             for delivery, new in store(db, number, digest).items():
                 if new.kind == "stream":
                     new = self._joined(db, delivery, new, given)
-                loaded.append(changed(new, replaced=self._make_current(db, delivery, new, kind)))
+                loaded.append(self._judged(self._make_current(db, delivery, new, kind)))
         self.claimed |= {(new.name, new.kind == "grid"): given.path for new in loaded}
         return loaded
+
+    def _judged(self, new: Loaded) -> Loaded:
+        """Someone asked for this very file, so whatever looks like an accident is only told."""
+        from .text.endings import CUT_END
+
+        notes = [f"Warning: {note}" if note.startswith(CUT_END) else note for note in new.notes]
+        if old := new.replacement:
+            notes.append(f"{new.name!r} replaces the delivery from {old.file}: {old.counts}.")
+            if old.doubts:
+                undo = f"`mistie restore {shlex.quote(new.name)}` brings that back"
+                undo = "load that file again" if new.kind == "grid" else undo
+                notes.append(
+                    f"Warning: {new.name!r} {' and '.join(old.doubts)}, compared with the delivery "
+                    f"that it replaces. If this is a mistake, {undo}."
+                )
+            if old.edits:
+                notes.append(f"Warning: edits that no longer apply: {old.listed_edits}.")
+        return changed(new, notes=notes)
 
     def _joined(self, db: Database, delivery: int, new: Loaded, given: Input) -> Loaded:
         if given.name:
@@ -300,6 +334,7 @@ class Loader:
         return stored
 
     def _store_grid(self, db: Database, number: int, digest: str) -> dict[int, Loaded]:
+        from .store import replacing
         from .store.grids import store_grid
 
         given = self.inputs[number]
@@ -309,7 +344,10 @@ class Loader:
         file = given.grid(self.said[given].options)
         self._take_turn(db, number, digest)
         file_id = self._record_file(db, given, digest, file.format)
+        before = replacing.of_loaded_grid(db, name)
         delivery = store_grid(db, path, file_id, file.grid, name, digest, self._reading(given))
+        if before:
+            self.rewritten[delivery] = before, replacing.of_grid(file.grid)
         cells = file.grid.values.size
         return {delivery: Loaded(path, name, cells, {}, {}, notes=file.notes, kind="grid")}
 
@@ -337,16 +375,13 @@ class Loader:
         if self._already_loaded(db, self.inputs[number], digest):
             raise psycopg.Rollback
 
-    def _make_current(self, db: Database, delivery: int, new: Loaded, kind: str | None) -> bool:
-        """Returns whether an earlier delivery gave way. `kind` is the user's word, if any."""
+    def _make_current(self, db: Database, delivery: int, new: Loaded, kind: str | None) -> Loaded:
+        """Adds what it replaced, if anything. `kind` is the user's word, if they gave one."""
         what = f"{'grid' if new.kind == 'grid' else 'survey'} {new.name!r}"
         if other := self.claimed.get((new.name, new.kind == "grid")):
-            raise FileError(
-                new.path,
-                f"{what} is also in {other}. To keep both, load this file alone with --name.",
-            )
-        rivals = db.rows(sql.query("loading/rivals"), {"delivery": delivery})
-        for rival in rivals:
+            raise FileError(new.path, f"{what} is also in {other}. To keep both, give it a --name.")
+        if rivals := db.rows(sql.query("loading/rivals"), {"delivery": delivery}):
+            [rival] = rivals
             meant = self.replace or rival.same_content or (rival.same_path and kind)
             if rival.kind != new.kind and not meant:
                 raise FileError(
@@ -360,6 +395,19 @@ class Loader:
                     f"{what} is already loaded from {rival.path}, and the two share no "
                     "time. If this is another leg, give it a --name; if a correction, --replace.",
                 )
-            db.execute("update mistie_store.delivery set current = false where id = %s", [rival.id])
+            return changed(new, replaced=True, replacement=self._replace(db, rival, delivery))
         db.execute(ACCEPT, [delivery])
-        return bool(rivals)
+        return new
+
+    def _replace(self, db: Database, rival: Any, delivery: int) -> "Replacement | None":
+        from .store.replacing import compare, edits_in_force, of_records
+
+        edits = [] if rival.kind == "grid" else edits_in_force(db, rival.id)
+        db.execute("update mistie_store.delivery set current = false where id = %s", [rival.id])
+        db.execute(ACCEPT, [delivery])
+        if rival.kind == "grid":
+            both = self.rewritten.pop(delivery, None)
+            return compare(rival.path, *both, []) if both else None
+        kept = edits_in_force(db, rival.id) if edits else []
+        lost = [edit for edit in edits if edit not in kept]
+        return compare(rival.path, of_records(db, rival.id), of_records(db, delivery), lost)

@@ -7,10 +7,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..core.errors import FileError
 from ..core.grid import Grid
 from ..core.vocabulary.kinds import KINDS
 from ..core.vocabulary.stream_channels import STREAM_UNITS
+from .opening.failures import blamed_on
 from .opening.inputs import Input
 from .opening.kinds import choose_kind
 from .reader import ReadOptions
@@ -75,15 +75,13 @@ def preview(
     given: Input, options: ReadOptions, kind: str | None = None
 ) -> RecordsPreview | GridPreview:
     """Raises the `FileError` that a load into an empty database would."""
-    try:
+    with blamed_on(given.path):
         if not given.holds_grid(kind):
             return _preview_records(given, options, kind)
         name = given.name or given.default_name
         check_name(given.path, name)
         file = given.grid(options)
         return GridPreview(file.format, name, file.notes, file.grid)
-    except OSError as error:
-        raise FileError(given.path, f"{error.strerror or error}.") from error
 
 
 def _preview_records(given: Input, options: ReadOptions, kind: str | None) -> RecordsPreview:

@@ -18,6 +18,7 @@ from ..columns.times import TIME_TERMS
 from ..files.compression import plain_name
 from ..reader import Contents, ReadOptions, note_once
 from ..text.blocks import Block, flags, read_blocks
+from ..text.endings import noting_cut_end
 from ..text.numerals import find_spelling, to_arrow, to_numbers
 from ..text.raw import Column
 from . import delimited
@@ -142,13 +143,9 @@ def _batches(
     options: ReadOptions,
     notes: list[str],
 ) -> Iterator[pa.Table]:
-    converter, cutting, previous = None, None, ""
+    converter, cutting = None, None
     kept = [pair for pair in zip(definition.fields, headings, strict=True) if pair[0].holds_data]
-    for block in _records(path, definition, options, notes):
-        if block.unterminated and previous.split()[:1] == block.text_of(0).split():
-            notes.append(f"Line {block.numbers[0]} holds only a first field. Was the file cut?")
-            continue
-        previous = block.text_of(len(block) - 1)
+    for block in noting_cut_end(_records(path, definition, options, notes), notes):
         block.refuse_guessed_letters()
         if cutting is None:
             cutting = find_cutting(block, definition, given_delimiter(options))
@@ -168,7 +165,7 @@ def _records(
     path: Path, definition: Definition, options: ReadOptions, notes: list[str]
 ) -> Iterator[Block]:
     """The data records, without a record type that the definition has no field for."""
-    others, prefix = 0, definition.record_type
+    others, prefix, previous = 0, definition.record_type, ""
     for block in read_blocks(path, options):
         block = block.keep(~block.matching(r"^(\s*$|COMM|PROJ|TRNS)"))
         if definition.other_types and len(block):
@@ -178,6 +175,10 @@ def _records(
             continue
         if prefix and not definition.fields[0].is_type:
             block = replace(block, text=pc.replace_substring_regex(block.text, f"^{prefix}\t?", ""))
+        if block.unterminated and previous.split()[:1] == block.text_of(0).split():
+            notes.append(f"Line {block.numbers[0]} holds only a first field. Was the file cut?")
+            continue
+        previous = block.text_of(len(block) - 1)
         yield block
     if others:
         notes.append(f"Records of other types than the data were passed over: {others:,}.")

@@ -17,6 +17,7 @@ from ..columns.gadds import is_gadds
 from ..columns.headings import MEASURED, read_heading
 from ..reader import Contents, ReadOptions
 from ..text.blocks import Block, flags, read_blocks
+from ..text.endings import noting_cut_end
 from ..text.lattice import LatticeWatch
 from ..text.numerals import try_numbers
 from ..text.raw import RawTable
@@ -71,7 +72,7 @@ def _names(layout: Layout) -> list[str]:
 
 
 def _opened(path: Path, options: ReadOptions, notes: list[str]) -> tuple[Block, Iterator[Block]]:
-    blocks = with_tabs(_filled_blocks(path, options), options, notes)
+    blocks = with_tabs(noting_cut_end(_filled_blocks(path, options), notes), options, notes)
     blocks = map(Block.without_invisible, blocks) if options.widths else blocks
     if (opening := _opening(blocks)) is None:
         raise FileError(path, "the file is empty.")

@@ -18,7 +18,7 @@ from typing import IO, Any, cast
 from ...core.errors import FileError
 from ..files.compression import open_plain
 from ..reader import ReadOptions
-from .detection import companions, find_files
+from .detection import companions, find_files, is_folder, listed
 from .instructions import Instructions
 
 MAX_DEPTH = 3
@@ -80,6 +80,10 @@ class Unpacked:
         if said.of(self.shown(path)).skip:
             self.skipped.append(self.shown(path))
             return
+        if is_folder(path):
+            # `find_files` gives a folder only if it could not list it.
+            listed(path)
+            raise FileError(path, "the folder could not be listed a moment ago. Try again.")
         if not is_archive(path):
             self.files.append(path)
             return
@@ -116,7 +120,10 @@ def unpacked(files: Iterable[Path], said: Instructions) -> Iterator[Unpacked]:
     with ExitStack() as stack:
         found = Unpacked(stack)
         for path in files:
-            found._add(path, said, _Allowance(said.of(path).options))
+            try:
+                found._add(path, said, _Allowance(said.of(path).options))
+            except FileError as error:
+                found.refused.append(found.relocated(error))
         yield found
 
 

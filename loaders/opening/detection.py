@@ -4,6 +4,7 @@ import glob
 import os
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import asdict
 from itertools import chain
 from pathlib import Path
@@ -179,13 +180,17 @@ def companions(path: Path) -> list[Path]:
 def find_files(paths: Iterable[Path]) -> list[Path]:
     """The files to load, each once: those named, and the data files within named folders.
 
-    A path that does not exist stays in the list, so that opening it reports it.
+    A path that does not exist stays in the list, so that opening it reports it. So does a folder
+    that cannot be listed.
     """
     files: dict[Path, Path] = {}
     for path in paths:
-        for file in _within(path, set()) if path.is_dir() else _served_by(path):
+        for file in _within(path, set()) if is_folder(path) else _served_by(path):
             files.setdefault(_identity(file), file)
-    accompanying = {_identity(other) for file in files.values() for other in companions(file)}
+    accompanying: set[Path] = set()
+    for file in files.values():
+        with suppress(OSError, FileError):  # Opening the file reports this too.
+            accompanying.update(map(_identity, companions(file)))
     return [file for identity, file in files.items() if identity not in accompanying]
 
 
@@ -207,18 +212,38 @@ def _named_format(path: Path) -> Format:
     return next((found for found in FORMATS if suffix in found.suffixes), DELIMITED)
 
 
+def is_folder(path: Path) -> bool:
+    """False where `Path.is_dir` would raise, as for a link into a closed folder."""
+    with suppress(OSError):
+        return path.is_dir()
+    return False
+
+
+def listed(folder: Path) -> list[Path]:
+    try:
+        (folder / "..").stat()  # A folder may show its names, yet let none be opened.
+        return sorted(folder.iterdir())
+    except OSError as error:
+        raise FileError(
+            folder,
+            f"the folder cannot be listed: {error.strerror}. If it holds no data, put "
+            f'skip = true under [load."{glob.escape(folder.name)}"] in the recipe.',
+        ) from error
+
+
 def _within(folder: Path, seen: set[Path]) -> Iterator[Path]:
     if _identity(folder) in seen:  # A link back to a folder already listed.
         return
     seen.add(_identity(folder))
     try:
-        entries = sorted(folder.iterdir())
-    except OSError as error:
-        raise FileError(folder, f"the folder cannot be listed: {error.strerror}.") from error
+        entries = listed(folder)
+    except FileError:
+        yield folder
+        return
     for entry in entries:
         if entry.name.startswith(".") or entry.name == "__MACOSX":
             continue
-        if entry.is_dir():
+        if is_folder(entry):
             yield from _within(entry, seen)
         elif not _NOT_DATA.fullmatch(plain_name(entry).name):
             yield entry

@@ -12,6 +12,7 @@ from ....core.errors import FileError
 from ...files.signatures import BURRIS, BURRIS_ROW, MICRO_G
 from ...reader import Contents, ReadOptions
 from ...text.blocks import read_blocks
+from ...text.endings import noting_cut_end
 from ...text.widths import with_tabs
 from . import burris, cg5, cg6, microg, table
 from .rows import NUMBERS, Remarks, Row
@@ -23,7 +24,7 @@ def read(path: Path, options: ReadOptions, companions: list[Path]) -> Contents:
         block.keep(block.numbers > options.skip_lines) for block in read_blocks(path, options)
     )
     blocks = (block.keep(block.matching(r"\S")) for block in blocks)
-    cut = with_tabs(filter(len, blocks), options, remarks.notes)
+    cut = with_tabs(noting_cut_end(filter(len, blocks), remarks.notes), options, remarks.notes)
     numbered = [row for block in cut for row in block.numbered()]
     numbered = [(n, text) for n, text in numbered if text.strip() and not text.startswith("#")]
     start = "\n".join(text for _, text in numbered[:3])

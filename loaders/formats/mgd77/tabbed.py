@@ -12,6 +12,7 @@ from ....core.errors import FileError
 from ....core.vocabulary.mgd77t import HEADER_FIELDS
 from ...reader import Contents, ReadOptions
 from ...text.blocks import Block, bytes_of, read_blocks
+from ...text.endings import CUT_END, noting_cut_end
 from ...text.numerals import find_spelling
 from ...text.raw import Column
 from ...text.rows import split_rows
@@ -59,7 +60,8 @@ def _unquoted(cell: str) -> str:
 
 def _batches(path: Path, options: ReadOptions, contents: Contents) -> Iterator[pa.Table]:
     names, delimiter, spelling = list(FIELDS), "\t", None
-    for block in map(Block.without_invisible, read_blocks(path, options)):
+    blocks = map(Block.without_invisible, read_blocks(path, options))
+    for block in noting_cut_end(blocks, contents.notes):
         named = block.opening_with(b"Uu", _NAME_ROW, place=1)
         named |= block.opening_with(b' "#', _NAME_ROW)
         named[0] |= spelling is None and bool(re.match(_SHUFFLED_NAME_ROW, block.text_of(0)))
@@ -81,7 +83,7 @@ def _batches(path: Path, options: ReadOptions, contents: Contents) -> Iterator[p
             if not len(rows):
                 continue
             rows.refuse_guessed_letters()
-            if rows.unterminated:
+            if rows.unterminated and not any(note.startswith(CUT_END) for note in contents.notes):
                 contents.notes.append("The last line has no line end. Was the file cut short?")
             fields = _fields(rows, names, delimiter)
             spelling = spelling or find_spelling(options, [fields["LON"], fields["LAT"]])
