@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from tempfile import mkdtemp
 
 import psycopg
 import pytest
@@ -12,6 +13,8 @@ from mistie.db import connect
 from mistie.db.server import Server
 
 NUMBERS = itertools.count()
+# Hundreds of databases are made and dropped, which is slow on a disk.
+IN_MEMORY = Path("/dev/shm")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -40,7 +43,8 @@ def reference():
 @pytest.fixture(scope="session")
 def shared_server(tmp_path_factory):
     """A connection to a server with the template `migrated`, and a function from name to URL."""
-    folder = tmp_path_factory.mktemp("server")
+    roomy = IN_MEMORY.is_dir() and shutil.disk_usage(IN_MEMORY).free > 8e9
+    folder = Path(mkdtemp("-mistie", dir=IN_MEMORY if roomy else tmp_path_factory.getbasetemp()))
     server = Server(folder)
     url = server.start()
 
@@ -71,7 +75,8 @@ def new_database(shared_server):
 
     def create(empty=False, name=None):
         made.append(name or f"test_{next(NUMBERS)}")
-        admin.execute(f"create database {made[-1]} template {'template0' if empty else 'migrated'}")
+        template = "template0" if empty else "migrated"
+        admin.execute(f"create database {made[-1]} template {template} strategy file_copy")
         return url_of(made[-1])
 
     yield create
