@@ -5,7 +5,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from .. import pipeline
 from ..core.errors import MistieError, UsageError
 from ..db.connection import Database
 from ..loaders.inbox import take_in
@@ -13,8 +12,9 @@ from ..loaders.opening.inputs import as_text
 from ..loaders.opening.instructions import Instructions, instructions
 from ..loaders.reader import ReadOptions
 from ..pipeline.engine import nightly
+from ..pipeline.engine.executor import Executor
 from ..pipeline.engine.nightly import Night, Report, Rows
-from ..pipeline.runner import checked_recipe
+from ..pipeline.runner import checked_recipe, run_by_night
 
 
 def run_night(
@@ -33,7 +33,7 @@ def run_night(
     load = partial(
         _load, db, inbox, instructions(recipe, ReadOptions(**options), kind), settle_seconds
     )
-    run = partial(pipeline.run, recipe, db, workers=workers, scheduler=scheduler)
+    run = partial(run_by_night, recipe, db, Executor(workers, scheduler))
     return nightly.run_night(db, load, run, _moved, _report(db, report) if report else None)
 
 

@@ -18,6 +18,14 @@ class UsageError(MistieError):
     """An option or argument makes no sense, whatever the data."""
 
 
+class MachineError(MistieError):
+    """A fault of a computer, a worker or the database, for which no data are to blame."""
+
+
+class NoDataError(MistieError):
+    """There is nothing to grid."""
+
+
 class FileError(MistieError):
     """A file cannot be read. `line` counts from 1, as an editor does."""
 

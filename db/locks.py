@@ -15,7 +15,7 @@ from typing import Any
 import psycopg
 from psycopg import errors
 
-from ..core.errors import MistieError, UsageError
+from ..core.errors import MachineError, UsageError
 from ..core.progress import say
 
 # Well under deadlock_timeout, so that in a deadlock it is mistie that gives way.
@@ -37,7 +37,7 @@ from pg_stat_activity where pid = any(pg_blocking_pids(%s)) order by pid
 _attempting: ContextVar[object] = ContextVar("attempting", default=None)
 
 
-class BlockedError(MistieError):
+class BlockedError(MachineError):
     """Another session held a lock for too long, and the change was rolled back."""
 
 

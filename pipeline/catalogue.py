@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from ..core.settings.recipe import Recipe
 from .crossovers.stage import CrossoverStage
 from .engine.method import Method
+from .engine.roster.db_roster import Roster
 from .engine.stage import Stage
 from .gravity.isostasy.settings import AiryMoho
 from .gravity.stage import ReduceStage
@@ -54,11 +55,11 @@ METHODS: dict[str, type[Method]] = {
 }
 
 
-def stages(recipe: Recipe) -> list[Stage]:
+def stages(recipe: Recipe, roster: Roster | None = None) -> list[Stage]:
     """The stages of one run, in order. Each is given the earlier ones whose results it uses."""
     unchecked = [name for name, own in recipe.tables("level", Level).items() if not own.diagnose]
     listed = [
-        tracks := TrackStage(recipe, _track_check, unchecked),
+        tracks := TrackStage(recipe, _track_check, unchecked, roster),
         CrossoverStage(recipe, tracks),
         level := LevelStage(recipe, tracks),
         reduce := ReduceStage(recipe, tracks, level),

@@ -7,6 +7,8 @@ from ..core.settings.recipe import Recipe, RecipeLike, read_recipe
 from ..db.connection import Database, DatabaseLike, opened
 from .catalogue import stages
 from .engine.executor import Executor
+from .engine.roster.db_roster import LeftOut, Roster
+from .engine.roster.faults import SurveyError
 from .engine.runner import make_plan, run_stages
 from .engine.stage import RunSummary
 
@@ -56,6 +58,19 @@ def run(
     listed, executor = stages(parsed), Executor(workers, scheduler)
     with opened(db, compilation, new=True) as database:
         return run_stages(listed, parsed, database, until, executor)
+
+
+def run_by_night(
+    recipe: RecipeLike, db: Database, executor: Executor, failed: dict[str, LeftOut]
+) -> RunSummary:
+    """As `run`, without the surveys that fail. They are put in `failed`, even if it then raises."""
+    parsed = read_recipe(recipe)
+    roster = Roster(parsed, by_night=True, failed=failed)
+    while True:
+        try:
+            return run_stages(stages(parsed, roster), parsed, db, "grids", executor)
+        except SurveyError as error:
+            roster.set_aside(error)
 
 
 def checked_recipe(recipe: RecipeLike = None) -> Recipe:

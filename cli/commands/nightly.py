@@ -47,6 +47,7 @@ def nightly(
 
     Files are known by content, so old ones may stay in the inbox. One that is still being copied
     waits. A bad one is recorded in mistie.refusal, the rest go on, and the status is 1 that night.
+    A survey that fails in the run is left out, and named with status 1 until it is mended.
 
     Example: mistie nightly inbox/ --report www/report.html
     """
@@ -82,7 +83,7 @@ def nightly(
         print_lines(summary(night))
     if night.error:
         raise MistieError(night.error)
-    if night.refused:
+    if night.refused or night.failed:
         raise typer.Exit(1)
 
 
@@ -108,6 +109,10 @@ def summary(night: "Night") -> Iterator[str]:
         yield f"Refused: {FileError(bad['file'], bad['cause'], bad['line'])}"
     for late in night.waiting:
         yield f"Waiting: {late['file']}: {late['cause']}."
+    for bad in night.failed:
+        outcome = "its earlier result is kept" if bad["kept"] else "it is left out"
+        outcome = "" if night.error else f", so {outcome}"
+        yield f"Failed: {bad['survey']}{outcome}: {bad['cause']}"
     yield from night.notes
     for found in night.findings[:MOST_FINDINGS_SHOWN]:
         subject = " ".join(filter(None, [found["survey"], found["channel"]]))
@@ -132,6 +137,6 @@ def summary(night: "Night") -> Iterator[str]:
     if night.run:
         yield f"Published run {night.run}."
     elif not night.error:
-        yield "The results are up to date."
+        yield f"The {'other ' * bool(night.failed)}results are up to date."
     if night.report:
         yield f"Wrote {night.report}."

@@ -1,6 +1,6 @@
 """Stores and undoes edits, and works out which of them apply to each delivery."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
@@ -83,12 +83,19 @@ def list_edits(db: Database | str | None = None) -> "pd.DataFrame":
         return database.query(LIST)
 
 
-def plan_edits(db: Database, edits: Mapping[str, Edit]) -> list[Planned]:
-    """The recipe's `edits`, by label, then the stored ones. Warns of any that cannot apply."""
+def plan_edits(
+    db: Database,
+    edits: Mapping[str, Edit],
+    left_out: Callable[[str | None], bool] = lambda _: False,
+) -> list[Planned]:
+    """The recipe's `edits`, by label, then the stored ones.
+
+    Warns of any that cannot apply, unless its survey is `left_out` of the run.
+    """
     written, stored = [], []
     earlier = db.value(LAST_RUN) or []
     for label, edit in edits.items():
-        written.append(planned := _match(db, edit, label))
+        written.append(planned := _match(db, edit, label, left_out(edit.survey)))
         before = [item["deliveries"] for item in earlier if item["edit"] == planned.edit.effect]
         if (
             edit.survey
@@ -102,6 +109,8 @@ def plan_edits(db: Database, edits: Mapping[str, Edit]) -> list[Planned]:
             )
     for row in db.rows(STORED):
         edit = Edit.model_validate(row.edit | {"reason": row.reason})
+        if left_out(edit.survey):
+            continue
         if row.status == "active":
             stored.append(_match(db, edit, f"edit {row.id}"))
         else:
@@ -133,10 +142,10 @@ def record_edits(db: Database, run: int, edits: Sequence[Planned]) -> None:
     db.execute(RECORD, {"run": run, "edits": Jsonb(listed)})
 
 
-def _match(db: Database, edit: Edit, label: str) -> Planned:
+def _match(db: Database, edit: Edit, label: str, quietly: bool = False) -> Planned:
     with refusals(label):
         [row] = db.rows(MATCH, [Jsonb(edit.effect), edit.reason])
-    if not row.deliveries:
+    if not (row.deliveries or quietly):
         cause = db.value("select mistie_store.edit_miss(%s)", [Jsonb(row.edit)])
         say(f"Warning: {label} is not used: {cause}")
     checked = Edit.model_validate(row.edit | {"reason": edit.reason})

@@ -13,6 +13,7 @@ from ...core.errors import MistieError
 from ...core.series.ranges import alike
 from ...db.connection import Database
 from ...db.locks import alone
+from .roster.db_roster import LeftOut
 from .stage import RunSummary
 
 NIGHT_LOCK = 0x6D69_7374_0010
@@ -31,6 +32,8 @@ on conflict (path) do update set state = excluded.state
 """
 
 Rows = list[dict[str, Any]]
+# A run that puts the surveys that fail in its argument, and goes on without them.
+RunTheRest = Callable[[dict[str, LeftOut]], RunSummary]
 
 
 @dataclass
@@ -49,6 +52,7 @@ class Night:
     report: str | None = None
     error: str | None = None
     notes: list[str] = field(default_factory=list)
+    failed: Rows = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -64,7 +68,7 @@ class Report:
 def run_night(
     db: Database,
     load: Callable[[], Night],
-    run: Callable[[], RunSummary],
+    run: RunTheRest,
     moved: Callable[[Database, Database], Rows],
     report: Report | None,
 ) -> Night:
@@ -92,7 +96,7 @@ def run_night(
 def _run(
     db: Database,
     night: Night,
-    run: Callable[[], RunSummary],
+    run: RunTheRest,
     moved: Callable[[Database, Database], Rows],
 ) -> None:
     # A snapshot keeps the old results in sight, and locks nothing until it is read.
@@ -101,7 +105,14 @@ def _run(
             "set idle_in_transaction_session_timeout = 0;"
             "begin isolation level repeatable read, read only; select 1"
         )
-        summary = run()
+        failed: dict[str, LeftOut] = {}
+        try:
+            summary = run(failed)
+        finally:
+            night.failed = [
+                {"survey": name, "cause": own.cause, "kept": bool(own.kept)}
+                for name, own in sorted(failed.items())
+            ]
         night.run, night.notes = summary.run, summary.notes
         if night.run is None:
             return

@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
+from ...db.connection import Database
 from ..edits.settings import Edit, Planned
+from ..engine.roster.faults import Fault, attempt
 from .db_reduction import Job, ReductionPlan, Soundings
 from .settings import Reduce, Reduction
 from .station_networks.settings import StationNetwork
@@ -12,13 +14,23 @@ from .station_networks.settings import StationNetwork
 class NetworkAdjustment(ReductionPlan):
     settings: StationNetwork
     deliveries: list[int]
+    # Those of its readings that are left out of the run.
+    absent: list[int]
 
     def write(self, job: Job, reduction: int) -> None:
         from .db_shortfalls import count_relative, record_shortfalls
-        from .station_networks.db_store import adjust_network
+        from .station_networks.db_store import adjust_network, without
 
-        adjust_network(job.db, job.name, reduction, self.settings, self.deliveries)
+        settings = without(job.db, self.settings, self.deliveries, self.absent)
+        adjust_network(job.db, job.name, reduction, settings, self.deliveries)
         record_shortfalls(job.db, reduction, count_relative(job.db, reduction, job.name))
+
+    def works_without(self, db: Database, delivery: int) -> bool:
+        from .station_networks.db_store import read_readings, solve, without
+
+        rest = [other for other in self.deliveries if other != delivery]
+        settings = without(db, self.settings, rest, [*self.absent, delivery])
+        return not isinstance(attempt(solve, read_readings(db, rest), settings), Fault)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """The stage `reduce`: station networks are adjusted, then stations and tracks are reduced."""
 
-from ...core.errors import suggestion
+from ...core.errors import MistieError, suggestion
 from ...core.progress import say
 from ...core.settings.recipe import Recipe
 from ...core.vocabulary.heights import placing_columns, placing_names
@@ -9,6 +9,7 @@ from ..edits.db_store import edits_of
 from ..edits.settings import NETWORKS, STATION_CHANNELS, Edit, Planned
 from ..engine.commit import delete_old, differing, show_only, stored
 from ..engine.fingerprint import digest
+from ..engine.roster.faults import Fault, SurveyError
 from ..engine.shortfalls import shortfall_notes
 from ..engine.stage import Plan, Run, Stage, records_of
 from ..levelling.stage import LevelStage
@@ -34,7 +35,6 @@ from .db_reduction import (
 from .settings import Reduce, Reduction
 from .station_networks.settings import StationNetwork
 
-READINGS = "select name, id from mistie_store.delivery where current and kind = 'readings'"
 DELIVERIES = """
 select * from (
     select id, name, kind, readings from mistie_store.delivery where current and kind = 'stations'
@@ -65,7 +65,7 @@ class ReduceStage(Stage):
 
     def __init__(self, recipe: Recipe, tracks: TrackStage, level: LevelStage) -> None:
         super().__init__(recipe)
-        self.tracks, self.level = tracks, level
+        self.tracks, self.level, self.roster = tracks, level, tracks.roster
         self.settings = recipe.table("reduce", Reduce)
         self.networks = recipe.tables("networks", StationNetwork)
         # Both are by name, each after those that it reads.
@@ -77,6 +77,7 @@ class ReduceStage(Stage):
         networks = [network.fingerprint for network in self.plans.values()]
         asked, deliveries = self.settings, db.rows(DELIVERIES)
         self._check_names({delivery.name for delivery in deliveries}, plan)
+        deliveries = [delivery for delivery in deliveries if self.roster.takes(delivery.name)]
         counts = dict.fromkeys(asked.channels(), 0)
         for delivery, name, kind, readings in deliveries:
             own = asked.of(name)
@@ -88,7 +89,9 @@ class ReduceStage(Stage):
                 for channel in counts:
                     counts[channel] += _expected(readings, own, channel)
             elif kind == "tracks":
-                self._plan_track(own, delivery, name, readings, plan)
+                with self.roster.trying(name):
+                    self._plan_track(own, delivery, name, readings, plan)
+        self.roster.check()
         if networks:
             own = asked.of("").model_copy(update={"platform": "land"})
             edits = self._network_edits()
@@ -119,7 +122,7 @@ class ReduceStage(Stage):
             if (plan := plans[name]).fingerprint not in done:
                 say("Checking the stations." if name == CHECKS else f"Reducing {name}.")
                 job = Job(run.db, earlier, name, run.executor)
-                done[plan.fingerprint] = store_reduction(plan, job)
+                done[plan.fingerprint] = self._store(plan, job)
             self.ids[name] = done[plan.fingerprint]
         for kind in PER_TRACK:
             own = {name: plan for name, plan in plans.items() if isinstance(plan, kind)}
@@ -128,7 +131,8 @@ class ReduceStage(Stage):
                 say(f"Reducing {names[0]}{more}.")
                 jobs = [(run.db.url, earlier, name, own[name]) for name in names]
                 records = records_of(run.db, (own[name].soundings.delivery for name in names))
-                made = run.executor.map("Reductions", reduce_survey, jobs, records)
+                made = run.executor.map("Reductions", self.roster.job(reduce_survey), jobs, records)
+                self.roster.check([name.partition(".")[2] for name in names], made)
                 done.update(zip((own[name].fingerprint for name in names), made, strict=True))
             self.ids |= {name: done[plan.fingerprint] for name, plan in own.items()}
         run.summary.notes += self._notes(run.db)
@@ -138,6 +142,25 @@ class ReduceStage(Stage):
 
     def sweep(self, db: Database) -> None:
         delete_old(db, UNSWEPT, SWEEP)
+
+    def _store(self, plan: ReductionPlan, job: Job) -> int:
+        made: int | Fault = self.roster.job(store_reduction)(plan, job)
+        if not isinstance(made, Fault):
+            return made
+        if isinstance(plan, StationChecks):
+            raise MistieError(made.cause)
+        if isinstance(plan, LoadedStations):
+            raise SurveyError({job.name.partition(".")[2]: made})
+        # The survey without which the network can be adjusted, else the new ones, else all.
+        names = {own[0].id: name for name, own in self.roster.loaded.items()}
+        networks = [p for p in self.plans.values() if isinstance(p, NetworkAdjustment)]
+        networks = [plan] if isinstance(plan, NetworkAdjustment) else networks
+        members = sorted({key for network in networks for key in network.deliveries}, reverse=True)
+        new = [key for key in members if names[key] not in self.roster.settled]
+        blamed = new or members
+        if isinstance(plan, NetworkAdjustment) and len(blamed) > 1:
+            blamed = next(([key] for key in blamed if plan.works_without(job.db, key)), blamed)
+        raise SurveyError({names[key]: made for key in blamed})
 
     def _notes(self, db: Database) -> list[str]:
         """Of every reduction in the run, whether it was made or reused."""
@@ -152,15 +175,20 @@ class ReduceStage(Stage):
 
     def _plan_networks(self, db: Database) -> None:
         """With no entry in the recipe, all readings form one station network."""
-        loaded = dict(db.rows(READINGS))
+        loaded = {
+            name: own[0].id for name, own in self.roster.loaded.items() if own[0].kind == "readings"
+        }
         for name, network in (self.networks or {"readings": StationNetwork()}).items():
             wanted = set(loaded if network.surveys is None else network.surveys)
             for survey in sorted(wanted - loaded.keys()):
                 cause = f"no readings {survey!r} are loaded. {suggestion(survey, loaded)}"
-                say(f"Warning: {self.recipe.error(('networks', name, 'surveys'), cause)}")
-            if ids := sorted(loaded[survey] for survey in wanted & loaded.keys()):
+                self.roster.warn(self.recipe.error(("networks", name, "surveys"), cause))
+            present = sorted(wanted & loaded.keys(), key=loaded.__getitem__)
+            ids = [loaded[survey] for survey in present if self.roster.takes(survey)]
+            absent = [loaded[survey] for survey in present if not self.roster.takes(survey)]
+            if ids:
                 key = digest("network", name, ids, network.model_dump())
-                self.plans[f"networks.{name}"] = NetworkAdjustment(key, network, ids)
+                self.plans[f"networks.{name}"] = NetworkAdjustment(key, network, ids, absent)
 
     def _network_edits(self) -> list[Planned]:
         edits = edits_of(self.tracks.edits, NETWORKS, STATION_CHANNELS)
@@ -181,6 +209,8 @@ class ReduceStage(Stage):
         dismissals: dict[str, list[Edit]] = {}
         for planned in self.tracks.edits:
             edit, name = planned.edit, str(planned.edit.survey)
+            if self.roster.leaves_out(name):
+                continue
             if edit.action == "dismiss" and planned.deliveries and name not in self.tracks.plans:
                 dismissals.setdefault(name, []).append(edit)
         effects = [edit.effect for own in dismissals.values() for edit in own]
@@ -231,8 +261,10 @@ class ReduceStage(Stage):
     def _check_names(self, surveys: set[str], plan: Plan) -> None:
         asked, grids = self.settings, plan.loaded_grids
         for name in sorted(asked.surveys.keys() - surveys):
+            if self.roster.leaves_out(name):
+                continue
             cause = f"no such survey is loaded, so this is not used. {suggestion(name, surveys)}"
-            say(f"Warning: {self.recipe.error(('reduce', 'surveys', name), cause)}")
+            self.roster.warn(self.recipe.error(("reduce", "surveys", name), cause))
         for name in (name for name in asked.topographies if name not in grids):
             cause = f"no grid {name!r} is loaded. {suggestion(name, grids)}"
             raise self.recipe.error(("reduce", "topography"), cause)

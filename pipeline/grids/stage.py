@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from psycopg.types.json import Jsonb
 
 from ... import sql
-from ...core.errors import MistieError, suggestion
+from ...core.errors import MistieError, NoDataError, suggestion
 from ...core.progress import say
 from ...core.settings.recipe import Recipe
 from ...db.connection import Database, opened, read_grid
@@ -19,6 +19,7 @@ from ..engine.conventions import GRID_FACTS, Conventions, of_facts
 from ..engine.fingerprint import digest
 from ..engine.method import Method, track_source
 from ..engine.stage import Plan, Run, Stage
+from ..engine.wording import listed
 from ..gravity.stage import ReduceStage
 from ..levelling.stage import LevelStage
 from ..tracks.stage import TrackStage
@@ -40,6 +41,8 @@ select name, fingerprint, id, shown_in[1] as holder from mistie_store.grid
 where run_id is not null and mistie_store.here() <> all(shown_in)
 """
 SHARE = "update mistie_store.grid set shown_in = shown_in || mistie_store.here() where id = %s"
+EMPTY = "select distinct key, value from mistie_store.run, jsonb_each_text(empty_grids)"
+NOTE_EMPTY = "update mistie_store.run set empty_grids = empty_grids || %s where id = %s"
 # Tables that mistie made, known by their key's name, for grids that are no longer listed.
 RETIRED = """
 select tablename from pg_indexes
@@ -85,6 +88,8 @@ class GridStage(Stage):
         self._made: dict[str, Grid] = {}
         # The rows of those that another compilation had made.
         self._shared: dict[str, int] = {}
+        # Why each default grid that has no data is not made.
+        self._empty: dict[str, str] = {}
         # By grid, table and column.
         self._rows: dict[str, dict[str, dict[str, Field]]] = {}
 
@@ -94,7 +99,7 @@ class GridStage(Stage):
     def plan(self, db: Database, plan: Plan) -> None:
         entries, sources = self._entries(plan), plan.sources
         held = {grid: what for entry in entries.values() for grid, what in entry.assumes().items()}
-        known = self._conventions
+        known, empty = self._conventions, {} if self.settings else dict(db.rows(EMPTY))
         known |= {name: of_facts(facts) for name, facts in db.rows(GRID_FACTS)}
         known |= {s: of_source(s, self.reduce.settings) for s in sources if track_source(s)}
         for name in self._in_order(entries, sources):
@@ -107,6 +112,9 @@ class GridStage(Stage):
             state = db.rows(sql.query(query[0]), query[1]) if query else None
             inputs = [sources[source] for source in entry.reads()]
             sources[name] = digest(inputs, entry.model_dump(), state)
+            if sources[name] in empty:
+                self._empty[name] = empty[sources[name]]
+                continue
             self.plans[name] = GridPlan(sources[name], entry)
             for suffix in entry.companions():
                 fingerprint = sources[f"{name}_{suffix}"] = digest(sources[name], suffix)
@@ -117,9 +125,8 @@ class GridStage(Stage):
 
     def build(self, run: Run) -> None:
         done, plans = dict(run.db.rows(DERIVED)), self.plans
-        run.summary.removed = sorted(done.keys() - plans.keys())
         wanted = {p.made_by or name for name, p in plans.items() if done.get(name) != p.fingerprint}
-        for name in (name for name in plans if name in wanted):
+        for name in [name for name in plans if name in wanted]:
             if self._borrow(run.db, name):
                 run.summary.grids.append(name)
                 continue
@@ -132,7 +139,13 @@ class GridStage(Stage):
             # That method names its own nodes, as soon as the readings have set them.
             if not isinstance(entry, MinimumCurvature):
                 say(f"Grid {name}: {entry.method} of {inputs.described(entry)}.")
-            product = entry.product(inputs)
+            try:
+                product = entry.product(inputs)
+            except MistieError as error:
+                if self.settings or not isinstance(error.__cause__, NoDataError):
+                    raise
+                self._pass_over(run, name, str(error.__cause__))
+                continue
             grid = product.grid
             if not inputs.unstated and any(map(track_source, entry.reads())):
                 grid = stamped(grid, self._conventions[name])
@@ -140,6 +153,10 @@ class GridStage(Stage):
             self._made |= {key: grid.from_180_west() for key, grid in made.items()}
             self._rows[name] = product.tables
             run.summary.grids.append(name)
+        run.summary.removed = sorted(done.keys() - plans.keys())
+        run.summary.notes += [
+            f"Warning: there is no grid {name}, since {why}" for name, why in self._empty.items()
+        ]
 
     def commit(self, run: Run) -> None:
         from ...db import copy
@@ -181,6 +198,15 @@ class GridStage(Stage):
                 self._made[row.name], self._shared[row.name] = read_grid(other, row.name), row.id
         say(f"Grid {entry}: the same as in {row.holder}.")
         return True
+
+    def _pass_over(self, run: Run, name: str, why: str) -> None:
+        """Nobody asked for a default grid, so one with no data stops nothing."""
+        plan = self.plans.pop(name)
+        kind, _, channel = plan.settings.reads()[0].partition(".")
+        if kind == "levelled":
+            why += f" It comes from {listed(list(self.tracks.holding(channel)))}."
+        self._empty[name] = why
+        run.db.execute(NOTE_EMPTY, [Jsonb({plan.fingerprint: why}), run.id])
 
     def _entries(self, plan: Plan) -> dict[str, Method]:
         """The recipe's, and the default grids that it reads. With none, all the default grids."""

@@ -16,6 +16,7 @@ from ...db.samples import read_track_samples
 from ..crossovers.db_neighbours import read_bins
 from ..crossovers.neighbours import Ties
 from ..crossovers.network import Member, Network, Side
+from ..engine.roster.faults import Fault, SurveyError
 from ..tracks.bins import Bins
 from ..tracks.profile import Profile
 from ..tracks.spans import Spans
@@ -132,12 +133,14 @@ def _fixed_lines(
     rows, where = db.rows(LINES, [track]), f"level.{channel}.fixed: {entry.survey} has no"
     if isinstance(entry.lines, str):
         if not (chosen := [row for row in rows if row.tie == (entry.lines == "tie")]):
-            raise MistieError(f"{where} {entry.lines} lines. See mistie.line.")
+            raise SurveyError(
+                {entry.survey: Fault(f"{where} {entry.lines} lines. See mistie.line.")}
+            )
     else:
         chosen = []
         for name in map(str, entry.lines):
             named = [row for row in rows if row.name == name]
             if not (named := named or [row for row in rows if str(row.number) == name]):
-                raise MistieError(f"{where} line {name!r}. See mistie.line.")
+                raise SurveyError({entry.survey: Fault(f"{where} line {name!r}. See mistie.line.")})
             chosen += named
     return [(row.first_seq, row.last_seq) for row in chosen]

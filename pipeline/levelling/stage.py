@@ -1,6 +1,7 @@
 """The stage `level`: one adjustment for each channel."""
 
 from collections.abc import Iterator
+from contextlib import nullcontext
 from dataclasses import dataclass
 
 from ... import sql
@@ -128,7 +129,8 @@ class LevelStage(Stage):
                     )
         surveys = {name: plan.channels for name, plan in self.tracks.plans.items()}
         disabled = [channel for channel, level in self.settings.items() if not level.enabled]
-        yield from left_out(surveys, self.plans, disabled, [row.name for row in db.rows(STATIONS)])
+        stations = [row.name for row in db.rows(STATIONS) if self.tracks.roster.takes(row.name)]
+        yield from left_out(surveys, self.plans, disabled, stations)
 
     def _topography(self, plan: Plan) -> list[str]:
         """That of `[reduce]`, whose own stage checks it."""
@@ -151,6 +153,19 @@ class LevelStage(Stage):
             if (name := getattr(level, key)) is not None and name not in grids:
                 cause = f"no grid {name!r} is loaded. {suggestion(name, grids)}"
                 raise self.recipe.error(("level", channel, key), cause)
-        for name in sorted(level.fixed_surveys() - holders):
+        keys, roster = ("level", channel, "fixed"), self.tracks.roster
+        missing = sorted(level.fixed_surveys() - holders)
+        for name in (name for name in missing if not roster.leaves_out(name)):
             cause = f"no survey {name!r} has {channel}. {suggestion(name, holders)}"
-            raise self.recipe.error(("level", channel, "fixed"), cause)
+            with roster.trying(name) if roster.takes(name) else nullcontext():
+                raise self.recipe.error(keys, cause)
+        roster.check()
+        loose = not (level.reference or level.fixed_surveys() & holders)
+        for name in missing:
+            if loose and name in roster.failed and name in roster.published:
+                cause = f"{name} fails, and without it the datum of every survey would move."
+                raise self.recipe.error(keys, f"{cause} Nothing was published.")
+            cause = f"{name} is left out, so " + (
+                "no survey holds the datum." if loose else "it is not held."
+            )
+            roster.warn(self.recipe.error(keys, cause))

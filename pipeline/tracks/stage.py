@@ -6,7 +6,7 @@ from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 from ... import sql
-from ...core.errors import suggestion
+from ...core.errors import MistieError, suggestion
 from ...core.progress import say
 from ...core.settings.recipe import Recipe
 from ...core.vocabulary.channels import CHANNELS, CROSSED
@@ -18,6 +18,7 @@ from ..engine.commit import delete_old, differing, show_only, stored
 from ..engine.executor import Executor
 from ..engine.fingerprint import digest
 from ..engine.method import TRACK_SOURCES, channels_of
+from ..engine.roster.db_roster import Roster
 from ..engine.shortfalls import shortfall_notes
 from ..engine.stage import Plan, Run, Stage, records_of
 from ..engine.wording import listed
@@ -32,7 +33,10 @@ if TYPE_CHECKING:
 
 DELIVERIES = "select id, name, readings, header from mistie_store.surveys()"
 # See mistie_store.surveys. It lasts until the transaction ends, so later stages' plans share it.
-PLANNED = "select set_config('mistie.planned', %s::integer[]::text, true)"
+PLANNED = """
+select set_config('mistie.planned', %s::integer[]::text, true),
+    set_config('mistie.kept', %s::integer[]::text, true)
+"""
 PUBLISHED = """
 select name, fingerprint, track.id from mistie_store.track
 join mistie_store.delivery on delivery.id = track.delivery_id
@@ -42,10 +46,14 @@ where mistie_store.here() = any(shown_in)
 
 class TrackStage(Stage):
     name = "tracks"
-    tables = ("tracks", "edits")
+    tables = ("surveys", "tracks", "edits")
 
     def __init__(
-        self, recipe: Recipe, check: "Callable[[], Check]", unchecked: Collection[str] = ()
+        self,
+        recipe: Recipe,
+        check: "Callable[[], Check]",
+        unchecked: Collection[str] = (),
+        roster: Roster | None = None,
     ) -> None:
         """`check` imports the function that looks for each new track's own faults.
 
@@ -53,10 +61,11 @@ class TrackStage(Stage):
         """
         super().__init__(recipe)
         self.settings = recipe.table("tracks", TracksTable)
+        self.roster = roster or Roster(recipe)
         self.plans: dict[str, TrackPlan] = {}  # by survey
         # The recipe's edits, then the stored ones.
         self.edits: list[Planned] = []
-        # The channels that any survey has.
+        # The channels of the surveys that take part.
         self.present: set[str] = set()
         self.ids: list[int] = []
         self._check, self._unchecked, self._written = check, unchecked, read_edits(recipe)
@@ -66,38 +75,28 @@ class TrackStage(Stage):
 
     def prepare(self, db: Database, executor: Executor) -> None:
         """Takes cruises through their steps, before edits select from the result."""
-        self._cruises = cruises = plan_cruises(db, self.recipe, self._steps, self._siting)
+        self._cruises = cruises = self._plan_cruises(db)
         if waiting := [cruise for cruise in cruises.values() if not cruise.id]:
             from ..raw_logs.cruises.db_process import store_cruise
 
             say(f"Processing {len(waiting):,} of {len(cruises):,} cruises.")
             jobs = [(db.url, self.recipe, cruise) for cruise in waiting]
             records = records_of(db, (delivery for cruise in waiting for delivery in cruise.inputs))
-            ids = executor.map("Cruises", store_cruise, jobs, records)
-            cruises |= {c.name: replace(c, id=made) for c, made in zip(waiting, ids, strict=True)}
+            ids = executor.map("Cruises", self.roster.job(store_cruise), jobs, records)
             db.execute("select mistie_store.index_samples()")
+            self.roster.check([cruise.name for cruise in waiting], ids)
+            cruises |= {c.name: replace(c, id=made) for c, made in zip(waiting, ids, strict=True)}
 
     def plan(self, db: Database, plan: Plan) -> None:
         deliveries = self._deliveries(db)
         self.present = {name for delivery in deliveries for name in delivery.readings}
-        self._check_names({delivery.name for delivery in deliveries})
+        self._check_names()
         prepared = {*CROSSED, *channels_of(plan.wanted, *TRACK_SOURCES)}
-        self.edits = plan_edits(db, self._written)
+        self.edits = plan_edits(db, self._written, self.roster.leaves_out)
         for delivery in deliveries:
-            channels = sorted(prepared & set(delivery.readings))
-            edits = edits_of(
-                self.edits, delivery.id, [*channels, *placing_names(delivery.readings)]
-            )
-            siting = self._siting(delivery.name, delivery.readings, delivery.header)
-            settings = self._with_datum(delivery, edits).levelled_as(siting)
-            dismissals = dismissals_of(self.edits, delivery.id)
-            effects = [edit.effect for edit in (*(planned.edit for planned in edits), *dismissals)]
-            checked = [channel for channel in channels if channel not in self._unchecked]
-            placed = siting.fingerprint(self.recipe, plan.loaded_grids)
-            key = digest(delivery.id, channels, settings.model_dump(), effects, checked, placed)
-            self.plans[delivery.name] = TrackPlan(
-                key, delivery.id, channels, settings, edits, dismissals, checked, siting
-            )
+            with self.roster.trying(delivery.name):
+                self._plan_track(delivery, prepared, plan)
+        self.roster.check()
         for channel in sorted(prepared & self.present):
             holders = list(self.holding(channel).values())
             plan.sources[f"unlevelled.{channel}"] = digest(channel, holders)
@@ -107,6 +106,7 @@ class TrackStage(Stage):
 
     def describe(self, db: Database, run: int) -> None:
         record_edits(db, run, self.edits[: len(self._written)])
+        self.roster.record(db, run)
 
     def build(self, run: Run) -> None:
         done, plans = stored(run.db, "track"), self.plans
@@ -115,14 +115,15 @@ class TrackStage(Stage):
             from .db_store import store_tracks
 
             say(f"Preparing {len(waiting):,} of {len(plans):,} tracks.")
-            job = partial(store_tracks, run.db.url, run.id, self._check())
+            job = self.roster.batch_job(partial(store_tracks, run.db.url, run.id, self._check()))
             records = records_of(run.db, (plan.delivery for plan in waiting))
             ids = run.executor.map_batches("Tracks", job, waiting, records)
+            self.roster.check(run.summary.tracks, ids)
             done.update(zip((plan.fingerprint for plan in waiting), ids, strict=True))
         self.ids = [done[plan.fingerprint] for plan in plans.values()]
         stale = set(self.stale(run.db))
         new = [done[plan.fingerprint] for name, plan in plans.items() if name in stale]
-        run.summary.notes += track_notes(run.db, new)
+        run.summary.notes += [*self.roster.notes(), *track_notes(run.db, new)]
         if shifted := sorted(self._potsdam & stale):
             run.summary.notes.append(
                 f"{listed(shifted)}: the header puts gravity on the Potsdam datum, so 14 mGal were "
@@ -145,9 +146,27 @@ class TrackStage(Stage):
 
     def check_channel(self, table: tuple[str, ...], channel: str) -> None:
         """A channel that no file could give is a mistake."""
-        if channel not in (known := self.present | set(CHANNELS)):
+        if channel not in (known := self.present | set(CHANNELS) | self.roster.columns_left_out()):
             cause = f"no survey has a column {channel!r}. {suggestion(channel, known)}"
             raise self.recipe.error((*table, channel), cause)
+
+    def _plan_track(self, delivery: Any, prepared: set[str], plan: Plan) -> None:
+        channels = sorted(prepared & set(delivery.readings))
+        edits = edits_of(self.edits, delivery.id, [*channels, *placing_names(delivery.readings)])
+        siting = self._siting(delivery.name, delivery.readings, delivery.header)
+        settings = self._with_datum(delivery, edits).levelled_as(siting)
+        dismissals = dismissals_of(self.edits, delivery.id)
+        effects = [edit.effect for edit in (*(planned.edit for planned in edits), *dismissals)]
+        checked = [channel for channel in channels if channel not in self._unchecked]
+        placed = siting.fingerprint(self.recipe, plan.loaded_grids)
+        key = digest(delivery.id, channels, settings.model_dump(), effects, checked, placed)
+        # Under other settings or edits, it would be neither what was published nor what is wanted.
+        kept = delivery.name in self.roster.kept
+        if kept and key != self.roster.published[delivery.name].fingerprint:
+            raise MistieError(f"What was published of {delivery.name} cannot be kept.")
+        self.plans[delivery.name] = TrackPlan(
+            key, delivery.id, channels, settings, edits, dismissals, checked, siting
+        )
 
     def _siting(self, name: str, readings: Collection[str], header: Mapping[str, Any]) -> Siting:
         gravity = bool({"gravity", "free_air", "reading"} & {*readings})
@@ -171,14 +190,18 @@ class TrackStage(Stage):
         surveys = self.settings.surveys
         return {name: steps for name in surveys if (steps := surveys[name].steps())}
 
+    def _plan_cruises(self, db: Database) -> dict[str, CruisePlan]:
+        return plan_cruises(db, self.recipe, self.roster, self._steps, self._siting)
+
     def _deliveries(self, db: Database) -> list[Any]:
         """A cruise that is still to be processed stands with the channels that it should have."""
         if (cruises := self._cruises) is None:
-            cruises = plan_cruises(db, self.recipe, self._steps, self._siting)
-        db.execute(PLANNED, [[cruise.id for cruise in cruises.values() if cruise.id]])
+            cruises = self._plan_cruises(db)
+        processed = [cruise.id for cruise in cruises.values() if cruise.id]
+        db.execute(PLANNED, [processed, list(self.roster.kept.values())])
         by_name = {row.name: row for row in db.rows(DELIVERIES)}
         by_name |= {name: cruise for name, cruise in cruises.items() if not cruise.id}
-        deliveries = [by_name[name] for name in sorted(by_name)]
+        deliveries = [by_name[name] for name in sorted(by_name) if self.roster.takes(name)]
         for delivery in deliveries:
             if self.settings.of(delivery.name).free_air_formula != "observed":
                 continue
@@ -186,10 +209,12 @@ class TrackStage(Stage):
                 delivery.readings["free_air"] = delivery.readings["gravity"]
             elif "free_air" in delivery.readings:
                 cause = f"{delivery.name} has no observed gravity to compute free_air from."
-                raise self.recipe.error(("tracks",), cause)
+                with self.roster.trying(delivery.name):
+                    raise self.recipe.error(("tracks",), cause)
+        self.roster.check()
         return deliveries
 
-    def _check_names(self, surveys: set[str]) -> None:
+    def _check_names(self) -> None:
         """A survey that is not there may simply not have arrived yet."""
         tables: dict[tuple[str, ...], TrackSettings] = {("tracks",): self.settings}
         for survey, own in self.settings.surveys.items():
@@ -197,6 +222,8 @@ class TrackStage(Stage):
         for table, settings in tables.items():
             for channel in settings.smooth if isinstance(settings.smooth, dict) else ():
                 self.check_channel((*table, "smooth"), channel)
+        loaded = self.roster.loaded.items()
+        surveys = {name for name, own in loaded if own[0].kind in ("tracks", "stream")}
         for survey in self.settings.surveys.keys() - surveys:
             cause = f"no such survey is loaded, so this is not used. {suggestion(survey, surveys)}"
-            say(f"Warning: {self.recipe.error(('tracks', 'surveys', survey), cause)}")
+            self.roster.warn(self.recipe.error(("tracks", "surveys", survey), cause))

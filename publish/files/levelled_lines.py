@@ -17,8 +17,10 @@ from .arrow_rows import arrow_tables
 
 MOST_NAMES_SHOWN = 6
 USABLE = ("levelled", "prepared_again")
+UP_TO_DATE = ("levelled", "untied", "left_out")
 REASONS = {
     "new": "not levelled yet (`mistie run` does that)",
+    "left_out": "not in this compilation (see mistie.left_out)",
     "replaced": "stale, since the file was replaced after levelling (`mistie run` renews it)",
     "untied": "not levelled, since no crossover or reference ties it, nor any neighbour",
 }
@@ -214,7 +216,7 @@ def _staleness(states: list[Any], channels: set[str]) -> list[str]:
     notes = []
     for channel in sorted(channels):
         own = [row for row in states if row.channel == channel]
-        if changed := [row.survey for row in own if row.state not in ("levelled", "untied")]:
+        if changed := [row.survey for row in own if row.state not in UP_TO_DATE]:
             notes.append(
                 f"The levelling of {channel} is stale: {listed(changed)} came or changed after it. "
                 "`mistie run` renews it."

@@ -43,7 +43,11 @@ where mistie_store.here() = any(track.shown_in) and geom is not null
 
 
 def render(db: Database) -> str:
+    left_out = db.rows("select * from mistie.left_out order by id")
+    failed = {row.survey: row for row in left_out if row.reason == "failed"}
+    absent = {row.survey for row in left_out if not row.kept}
     deliveries = db.rows(sql.query("report/deliveries"))
+    deliveries = [row for row in deliveries if row.kind == "grid" or row.name not in absent]
     surveys = [row for row in deliveries if row.in_use]
     channels = _channels(db)
     curves = sum(len(channel.surveys) for channel in channels if channel.adjustment)
@@ -51,7 +55,7 @@ def render(db: Database) -> str:
     in_run = outlines(db, OUTLINES_IN_RUN)
     for channel in channels:
         illustrate(db, channel, in_run, detail)
-    tracks = {name: lines for name, lines in outlines(db).items() if lines}
+    tracks = {name: lines for name, lines in outlines(db).items() if lines and name not in absent}
     findings = db.rows(FINDINGS)
     times = [time for row in surveys for time in (row.start_time, row.end_time) if time]
     template = _environment().get_template("report.html")
@@ -62,7 +66,9 @@ def render(db: Database) -> str:
         deliveries=deliveries,
         surveys=surveys,
         prepared={row.name: row for row in deliveries if row.in_run},
-        waiting=[row.name for row in surveys if not row.in_run],
+        waiting=[row.name for row in surveys if not row.in_run and row.name not in failed],
+        failed=failed.values(),
+        unchosen=len(left_out) - len(failed),
         years=sorted({min(times).year, max(times).year}) if times else [],
         track_map=webp(maps.track_map(tracks, "")) if tracks else None,
         channels=channels,

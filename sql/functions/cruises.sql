@@ -1,9 +1,14 @@
 -- The delivery that stands for each survey of tracks: the processed one, if the recipe has steps
 -- for it, and otherwise the loaded one. While a run is planned, the setting mistie.planned lists
--- the processed deliveries that it will use, so that edits are matched with those.
+-- the processed deliveries that it will use, so that edits are matched with those. Likewise
+-- mistie.kept lists published deliveries that stand in for ones that failed.
 create or replace function mistie_store.surveys() returns setof mistie_store.delivery
 language sql stable as $$
-    with processed as (
+    with kept as (
+        select * from mistie_store.delivery
+        where id = any(nullif(current_setting('mistie.kept', true), '')::integer[])
+    ),
+    processed as (
         select made.* from mistie_store.cruise
         join mistie_store.delivery as made on made.id = cruise.delivery_id
         left join mistie_store.shown_delivery as loaded
@@ -12,12 +17,15 @@ language sql stable as $$
             made.id = any(nullif(current_setting('mistie.planned', true), '')::integer[]),
             exists (select from mistie_store.track
             where mistie_store.here() = any(shown_in) and delivery_id = made.id)
-        )
+        ) and made.name not in (select name from kept)
     )
+    select * from kept
+    union all
     select * from processed
     union all
     select * from mistie_store.shown_delivery
     where kind = 'tracks' and name not in (select name from processed)
+      and name not in (select name from kept)
 $$;
 
 -- The delivery whose sample numbers this one shares: its source, unless it was resampled.

@@ -21,3 +21,17 @@ comment on column mistie.refusal.options is 'Reading options in force, other tha
 comment on column mistie.refusal.sha256 is 'SHA-256 of the file and its companions, or of the archive.';
 comment on column mistie.refusal.refused_at is 'When it was last read, UTC.';
 comment on column mistie.refusal.standing is 'Whether it still lies in the inbox, not loaded.';
+
+create or replace view mistie.left_out as
+select number::integer as id, survey, reason, cause, kept is not null as kept
+from (select * from mistie_store.shown_run order by id desc limit 1) as run,
+    rows from (jsonb_to_recordset(left_out) as (survey text, reason text, cause text, kept integer))
+        with ordinality as own (survey, reason, cause, kept, number);
+
+call mistie_store.describe('left_out', 'Each loaded survey that the last run left out', $$
+    id: Number of the row
+    survey: Name of the survey of tracks, stations or readings
+    reason: failed; or name, year, no_year or region if the recipe does not choose it
+    cause: Why it failed
+    kept: Whether what was published of it before it failed is still in the result
+$$);

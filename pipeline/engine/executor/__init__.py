@@ -9,7 +9,7 @@ from functools import partial
 from itertools import chain
 from typing import Any, Protocol, Self, TypeVar, TypeVarTuple
 
-from ....core.errors import MistieError, UsageError
+from ....core.errors import MachineError, UsageError
 from ....core.progress import progress
 from ....core.workers import cores, in_threads
 from ..fingerprint import VERSION
@@ -122,7 +122,7 @@ def check_sharing(workers: int | None, scheduler: str | None) -> None:
 
 def _call(version: str, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
     if version != VERSION:
-        raise MistieError(
+        raise MachineError(
             f"A worker has mistie {VERSION}, and this is {version}. Install the same on all."
         )
     return function(*arguments)

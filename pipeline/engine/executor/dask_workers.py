@@ -6,14 +6,14 @@ from concurrent.futures import CancelledError
 from typing import Any
 from uuid import uuid4
 
-from ....core.errors import MistieError
+from ....core.errors import MachineError
 from ....core.progress import say
 from . import Job
 
 try:
     from distributed import Client, KilledWorker, wait
 except ImportError:
-    raise MistieError(
+    raise MachineError(
         "--scheduler needs Dask. In mistie's folder, run: pip install '.[cluster]'"
     ) from None
 
@@ -29,7 +29,7 @@ class Cluster:
         try:
             self._client = Client(address, timeout=SECONDS_TO_CONNECT, set_as_default=False)
         except (OSError, ValueError, TypeError) as error:
-            raise MistieError(f"Cannot reach a Dask scheduler at {address}: {error}") from None
+            raise MachineError(f"Cannot reach a Dask scheduler at {address}: {error}") from None
 
     def results(self, jobs: Sequence[Job]) -> Iterator[Any]:
         futures = [self._client.submit(job, key=f"mistie-{uuid4().hex}") for job in jobs]
@@ -38,11 +38,11 @@ class Cluster:
                 yield self._result(future)
                 future.release()
         except KilledWorker:
-            raise MistieError(
+            raise MachineError(
                 f"One job has killed several workers in turn, perhaps for want of memory. {KEPT}"
             ) from None
         except CancelledError:
-            raise MistieError(f"The scheduler at {self.address} was lost. {KEPT}") from None
+            raise MachineError(f"The scheduler at {self.address} was lost. {KEPT}") from None
 
     def close(self) -> None:
         self._client.close()
@@ -56,7 +56,7 @@ class Cluster:
                 say(f"Waiting for a worker to join the scheduler at {self.address}.")
                 alone_since = time.monotonic()
             elif time.monotonic() - alone_since > MOST_SECONDS_WITHOUT_WORKERS:
-                raise MistieError(f"The scheduler at {self.address} has no workers. {KEPT}")
+                raise MachineError(f"The scheduler at {self.address} has no workers. {KEPT}")
         return future.result()
 
     def _finishes(self, future: Any) -> bool:

@@ -14,7 +14,7 @@ from typing import Any
 
 from loky import ProcessPoolExecutor
 
-from ....core.errors import MistieError
+from ....core.errors import MachineError
 from . import Job
 
 SECONDS_BETWEEN_CHECKS = 0.5
@@ -37,7 +37,7 @@ class Processes:
             for future in [self._pool.submit(job) for job in jobs]:
                 yield future.result()
         except BrokenProcessPool:
-            raise MistieError(
+            raise MachineError(
                 "A worker process was killed, perhaps for want of memory. Nothing was published, "
                 "and finished work is kept. Run again, with fewer --workers if memory is short."
             ) from None

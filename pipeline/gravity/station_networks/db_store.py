@@ -26,6 +26,10 @@ select id, reduction_id, name, lon, lat, height, gravity, gravity_sigma, height_
 from mistie_store.network_station
 where reduction_id = any(%s::integer[]) and gravity is not null order by id
 """
+NAMES = """
+select distinct unnest(array[name, line || '/' || name, meter]) as name from mistie_store.reading
+where delivery_id = any(%s::integer[])
+"""
 INSERT = """
 insert into mistie_store.{table} (reduction_id, {columns})
 select %s, {columns} from json_populate_recordset(null::mistie_store.{table}, %s::json)
@@ -37,10 +41,27 @@ def adjusted_stations(db: Database, reductions: list[int]) -> list[Any]:
     return db.rows(ABSOLUTE, [reductions])
 
 
+def read_readings(db: Database, surveys: list[int]) -> pd.DataFrame:
+    return pd.DataFrame(db.rows(sql.query("gravity/readings"), {"surveys": surveys}))
+
+
+def without(
+    db: Database, network: StationNetwork, surveys: list[int], absent: list[int]
+) -> StationNetwork:
+    """The settings, less those for stations and meters that only the `absent` surveys have."""
+    if not absent:
+        return network
+    here, gone = ({row.name for row in db.rows(NAMES, [own])} for own in (surveys, absent))
+    gone -= here
+    keys = ("bases", "heights", "instrument_heights", "gradients", "meters")
+    kept = {key: {k: v for k, v in getattr(network, key).items() if k not in gone} for key in keys}
+    return network.model_copy(update=kept)
+
+
 def adjust_network(
     db: Database, name: str, reduction: int, network: StationNetwork, surveys: list[int]
 ) -> None:
-    readings = pd.DataFrame(db.rows(sql.query("gravity/readings"), {"surveys": surveys}))
+    readings = read_readings(db, surveys)
     doubts = [
         f"{survey}: {doubt}"
         for survey, text in db.rows(DOUBTS, [surveys])

@@ -9,7 +9,7 @@ from scipy.spatial import cKDTree
 
 from ....core.arrays import Bools, Floats
 from ....core.earth.sphere import to_xyz, wrap
-from ....core.errors import MistieError
+from ....core.errors import MistieError, NoDataError
 from ....core.facts import Facts, joined
 from ....core.grid import WGS84, Frame, Grid, km_per_unit
 from ....core.progress import say
@@ -140,7 +140,7 @@ def _read(inputs: Inputs, name: str, settings: MinimumCurvature) -> SourceReadin
         if (kept := (own.flags & unwanted == 0) & np.isfinite(x)).any():
             surveys.append(Placed(own, x, y).only(kept))
     if not surveys:
-        raise MistieError(f"{name} has no readings with a position.")
+        raise NoDataError(f"{name} has no readings with a position, or all are excluded.")
     scattered = name.startswith("stations.")
     origin = "the stations" if scattered else "the tracks"
     if any((survey.readings.flags & flags.TIE).any() for survey in surveys):

@@ -6,10 +6,10 @@ from fnmatch import fnmatchcase
 from typing import Any
 
 from ....core.errors import suggestion
-from ....core.progress import say
 from ....core.settings.recipe import Recipe
 from ....db.connection import Database
 from ...engine.fingerprint import digest
+from ...engine.roster.db_roster import Roster
 from ...records.siting import Siting
 from .settings import Steps
 
@@ -51,24 +51,31 @@ class CruisePlan:
 def plan_cruises(
     db: Database,
     recipe: Recipe,
+    roster: Roster,
     surveys: dict[str, Steps],
     siting_of: Callable[[str, Collection[str], Mapping[str, Any]], Siting],
 ) -> dict[str, CruisePlan]:
-    """A cruise of which nothing has arrived is passed over, but one that lacks a part is not."""
+    """A cruise of which nothing has arrived is passed over, but one that lacks a part is not.
+
+    The roster is called here, since the logs of a cruise give its year and place.
+    """
     deliveries, done, plans = db.rows(DELIVERIES), dict(db.rows(STORED)), {}
     streams = {row.name: row for row in deliveries if row.kind == "stream"}
     stream_of = {name: row.stream or name for name, row in streams.items()}
     known = {*streams, *stream_of.values()}
-    for name, steps in surveys.items():
+    matched = {name: _matched(steps, streams) for name, steps in surveys.items()}
+    roster.call(db, {name: _logs(found) for name, found in matched.items()})
+
+    def plan(name: str, steps: Steps) -> None:
         keys = ("tracks", "surveys", name)
         loaded = next((row for row in deliveries if (row.name, row.kind) == (name, "tracks")), None)
-        found = _matched(steps, streams)
+        found = matched[name]
         logs = [streams[log] for group in found["streams"] for log in group]
         if loaded is None and not logs:
             if steps.streams:
                 cause = f"no stream matches. {suggestion(steps.streams[0], sorted(known))}"
-                say(f"Warning: {recipe.error((*keys, 'streams'), cause)}")
-            continue
+                roster.warn(recipe.error((*keys, "streams"), cause))
+            return
         if any(row.name == name and row.kind not in ("tracks", "stream") for row in deliveries):
             raise recipe.error(keys, "the name is taken by loaded data. Choose another.")
         for use in USES:
@@ -91,6 +98,12 @@ def plan_cruises(
         fingerprint = digest(name, inputs, steps.model_dump(), placed)
         given = loaded.id if loaded else None, found, inputs, readings, done.get(fingerprint, 0)
         plans[name] = CruisePlan(name, fingerprint, steps, *given, header, siting, stream_of)
+
+    for name, steps in surveys.items():
+        if name not in roster.unchosen and name not in roster.failed:
+            with roster.trying(name):
+                plan(name, steps)
+    roster.check()
     return plans
 
 
@@ -107,6 +120,12 @@ def _matched(steps: Steps, streams: dict[str, Any]) -> dict[str, list[dict[str, 
             for pattern in getattr(steps, use)
         ]
     return found
+
+
+def _logs(found: dict[str, list[dict[str, int]]]) -> list[int]:
+    """A cruise's own. Fixes alone make no cruise."""
+    uses = ("streams", "fixes") if any(found["streams"]) else ()
+    return [log for use in uses for group in found[use] for log in group.values()]
 
 
 def _expected(steps: Steps, logs: list[Any]) -> dict[str, int]:

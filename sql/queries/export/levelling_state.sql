@@ -29,6 +29,8 @@ select
     channel,
     run_id as run,
     case
+        when adjusted.current is null and name in (select survey from mistie.left_out)
+            then 'left_out'
         when adjusted.current is null then 'new'
         when not adjusted.current then 'replaced'
         when not adjusted.tied then 'untied'

@@ -8,6 +8,7 @@ from typing import get_args
 import pytest
 from mistie.pipeline.catalogue import METHODS
 from mistie.pipeline.edits.settings import Edit
+from mistie.pipeline.engine.roster.settings import SurveyChoice
 from mistie.pipeline.gravity.settings import Reduce
 from mistie.pipeline.gravity.station_networks.settings import StationNetwork
 from mistie.pipeline.interpretation.models.settings import ModelFile
@@ -19,6 +20,7 @@ from pydantic import BaseModel
 DOCS = Path(__file__).parents[3] / "docs"
 PAGES = {page.name: page.read_text(encoding="utf-8") for page in sorted(DOCS.rglob("*.md"))}
 TABLES = {
+    "surveys": SurveyChoice,
     "tracks": TracksTable,
     "edits": Edit,
     "level": Level,
