@@ -16,6 +16,7 @@ from mistie.db.rasters.storage import read_raster, write_raster
 from mistie.db.server.binaries import find_binaries
 from mistie.loaders import load
 from mistie.pipeline import run
+from mistie.pipeline.compilations import drop, freeze
 from mistie.pipeline.engine import runner
 from nights import job, prepare, published, result
 
@@ -179,6 +180,15 @@ def dump(url, *options):
     return subprocess.check_output([find_binaries() / "pg_dump", *options, url])
 
 
+def restore(source, url, form):
+    program, *options = {
+        "custom": ["pg_restore", "--exit-on-error"],
+        "plain": ["psql", "--no-psqlrc", "--quiet", "--set=ON_ERROR_STOP=1"],
+    }[form]
+    command = [find_binaries() / program, *options, f"--dbname={url}"]
+    subprocess.run(command, input=dump(source, f"--format={form}"), check=True)
+
+
 def test_a_database_migrated_step_by_step_equals_a_fresh_one(new_database, monkeypatch):
     url, scripts = new_database(empty=True), sql.scripts
     migrations = list(scripts("migrations").items())
@@ -210,13 +220,7 @@ def test_a_dump_restored_under_another_name_loads_and_runs(
     local = Grid(np.ones((2, 300), np.float32), Frame(0, 0, 100, 100, 300, 2, crs))
     write_raster(db.connection, "local", local)
     db.execute(OWN_VIEWS)
-    url = new_database(empty=True)
-    program, *options = {
-        "custom": ["pg_restore", "--exit-on-error"],
-        "plain": ["psql", "--no-psqlrc", "--quiet", "--set=ON_ERROR_STOP=1"],
-    }[form]
-    command = [find_binaries() / program, *options, f"--dbname={url}"]
-    subprocess.run(command, input=dump(db.url, f"--format={form}"), check=True)
+    restore(db.url, url := new_database(empty=True), form)
     assert published(url) == old
     job(folder, "second", url)
     assert published(url) == new
@@ -225,3 +229,31 @@ def test_a_dump_restored_under_another_name_loads_and_runs(
         assert copy.value("select count(*) from raster_overviews where r_table_name = 'local'") == 2
         origin = "st_transform(st_point(0, 0, st_srid(rast)), 4326)"
         assert copy.value(f"select st_x({origin}) from grid.local") == pytest.approx(113.25)
+
+
+def edition_rows(url):
+    """Every row of every view and raster of the edition v1, with all its digits."""
+    tables = """
+        select table_schema || '.' || table_name from information_schema.tables
+        where table_schema in ('v1', 'v1_grid') and table_name <> 'compilation'
+    """
+    with connect(url) as db:
+        return {t: sorted(db.rows(f"select t::text from {t} as t")) for (t,) in db.rows(tables)}
+
+
+def test_an_edition_is_identical_after_a_dump_and_restore(db, folder, old, new, new_database):
+    freeze("v1", db)
+    frozen = edition_rows(db.url)
+    assert frozen["v1.levelled"] and frozen["v1_grid.kept"]
+    load(folder / "second", db)
+    run(folder / "second.toml", db, compilation="trial")
+    restore(db.url, url := new_database(empty=True), "custom")
+    assert edition_rows(url) == frozen
+    # The copy's main result moves on, and sweeps up what it no longer shows.
+    assert not run(folder / "second.toml", url).tracks
+    with connect(url) as copy:
+        assert result(copy.connection, "trial") == published(url) == new
+        with pytest.raises(psycopg.Error, match="never changes"):
+            copy.execute("delete from v1_grid.kept")
+    drop("trial", url)
+    assert edition_rows(url) == frozen

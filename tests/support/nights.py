@@ -16,6 +16,7 @@ import psycopg
 from mistie.core import workers
 from mistie.loaders import load
 from mistie.pipeline import run
+from mistie.pipeline.compilations import freeze
 from surveys import cruise, write
 
 VIEWS = {
@@ -25,6 +26,12 @@ VIEWS = {
     "levelled": "survey, seq, round(levelled::numeric, 6)",
     "grid": "name, unit",
 }
+# A dropped grid's tables may outlast the run that emptied them.
+OBJECTS = """
+select nspname, relname from pg_namespace
+left join pg_class on relnamespace = pg_namespace.oid and relkind in ('r', 'v')
+where nspname !~ '^pg_' and relname is distinct from 'dropped'
+"""
 
 
 def prepare(folder):
@@ -47,14 +54,14 @@ def job(folder, night, url):
     return run(folder / f"{night}.toml", url)
 
 
-def result(conn):
+def result(conn, schema="mistie"):
     """All that a run publishes, without the ids, which depend on how many attempts it took."""
     seen = {
-        view: sorted(conn.execute(f"select {columns} from mistie.{view}"), key=repr)
+        view: sorted(conn.execute(f"select {columns} from {schema}.{view}"), key=repr)
         for view, columns in VIEWS.items()
     }
-    for name, _ in seen["grid"]:
-        tiles = f"select rid, md5(st_asbinary(rast)) from grid.{name} order by rid"
+    for name, home in conn.execute(f"select name, schema from {schema}.grid").fetchall():
+        tiles = f"select rid, md5(st_asbinary(rast)) from {home}.{name} order by rid"
         seen[f"grid.{name}"] = conn.execute(tiles).fetchall()
     return seen
 
@@ -62,6 +69,14 @@ def result(conn):
 def published(url):
     with psycopg.connect(url) as conn:
         return result(conn)
+
+
+def everything(url):
+    """The result of each compilation and edition, and every schema, table and view."""
+    with psycopg.connect(url) as conn:
+        names = conn.execute("select name from mistie.compilation").fetchall()
+        seen = {name: result(conn, name) for (name,) in names}
+        return seen | {"objects": sorted(conn.execute(OBJECTS), key=repr)}
 
 
 def _strike(fault, url, postmaster):
@@ -83,8 +98,11 @@ def _strike(fault, url, postmaster):
                 continue
 
 
-def _interrupted_job(folder, url, at=None, fault=None, postmaster=None):
-    """Returns the number of exchanges with the server, commits included."""
+def _interrupted_job(folder, url, at=None, fault=None, postmaster=None, other=None, edition=None):
+    """Returns the number of exchanges with the server, commits included.
+
+    The job is the second night's, unless it runs the compilation `other` or freezes `edition`.
+    """
     wait, counter = psycopg.Connection.wait, itertools.count()
 
     def counted(*arguments, **options):
@@ -93,7 +111,12 @@ def _interrupted_job(folder, url, at=None, fault=None, postmaster=None):
         return wait(*arguments, **options)
 
     psycopg.Connection.wait = counted
-    job(folder, "second", url)
+    if other:
+        run(folder / "second.toml", url, compilation=other)
+    elif edition:
+        freeze(edition, url)
+    else:
+        job(folder, "second", url)
     return next(counter)
 
 
