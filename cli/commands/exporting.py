@@ -63,7 +63,10 @@ def export(
 
 
 def _warn_of_a_changed_recipe(db: "Database") -> None:
-    if not Path("mistie.toml").is_file():
+    from ...db.compilations import MAIN
+
+    # Another compilation is expected to have another recipe.
+    if db.compilation != MAIN or not Path("mistie.toml").is_file():
         return
     from ...core.settings.recipe import read_recipe
 

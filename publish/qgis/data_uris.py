@@ -13,7 +13,7 @@ def quoted(text: str, quote: str = "'") -> str:
 
 
 def connection(db: Database) -> str:
-    """Where the database is and who asks. Never the password."""
+    """Where the database is and who asks. Never the password, nor an option of the session."""
     info, given = db.connection.info, conninfo_to_dict(db.url)
     host = info.host
     embedded = host.startswith(f"{SOCKET_PARENT}/mistie-")
@@ -26,16 +26,17 @@ def connection(db: Database) -> str:
     return " ".join(f"{key}={quoted(value)}" for key, value in keys.items()) + tls
 
 
-def vector_uri(server: str, view: str, shape: str, where: str, past_180: bool) -> str:
+def vector_uri(server: str, schema: str, view: str, shape: str, where: str, past_180: bool) -> str:
     """With `past_180`, longitudes run from 0 to 360, as those of a grid across 180° do."""
-    table = f'"mistie"."{view}" (geom)'
+    table = f'"{schema}"."{view}" (geom)'
     if past_180:
         shifted = f"st_shiftlongitude(geom)::geometry({shape}, 4326) as shifted"
-        table = f'"(select *, {shifted} from mistie.{view})" (shifted)'
+        query = quoted(f'(select *, {shifted} from "{schema}".{view})', '"')
+        table = f"{query} (shifted)"
     keys = f"key='id' srid=4326 type={shape} checkPrimaryKeyUnicity='0'"
     return f"{server} {keys} table={table} sql={where}"
 
 
-def raster_uri(server: str, name: str) -> str:
+def raster_uri(server: str, schema: str, name: str) -> str:
     table = quoted(name, '"')
-    return f"{server} key='rid' table=\"grid\".{table} (rast) sql="
+    return f"{server} key='rid' table=\"{schema}\".{table} (rast) sql="

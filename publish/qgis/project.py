@@ -13,6 +13,7 @@ from ...core.errors import MistieError
 from ...core.grid import WGS84, Frame
 from ...core.progress import say
 from ...core.vocabulary.channels import CHANNELS, UNITS
+from ...db.compilations import MAIN
 from ...db.connection import Database, read_grid
 from . import data_uris, styles
 from .catalogue import VECTORS, Vector
@@ -34,7 +35,7 @@ SCALES = """
 select channel, percentile_cont(0.9) within group (order by abs({scale})) filter (where used)
 from mistie.{view} group by channel having count({signed}) > 0
 """
-GRIDS = "select name from mistie.grid order by method = 'loaded', name"
+GRIDS = "select name, schema from mistie.grid order by method = 'loaded', name"
 
 
 def write_project(db: Database, path: Path) -> int:
@@ -98,7 +99,11 @@ class _Project:
 
     def __init__(self, db: Database) -> None:
         self.db, self.server = db, data_uris.connection(db)
+        # QGIS's sessions show the main compilation, so another is read from its own schema.
+        self.schema = db.compilation
         self.root = Element("qgis", version=styles.QGIS_VERSION)
+        if self.schema != MAIN:
+            add(self.root, "title", self.schema)
         _add_crs(add(self.root, "projectCrs"), WGS84)
         self.tree = add(self.root, "layer-tree-group")
         self.layers = add(self.root, "projectlayers")
@@ -110,7 +115,9 @@ class _Project:
         shape = self.db.value(SHAPE, [f"mistie.{vector.view}"])
 
         def layer(title: str, where: str, visible: bool) -> Element:
-            uri = data_uris.vector_uri(self.server, vector.view, shape, where, past_180)
+            uri = data_uris.vector_uri(
+                self.server, self.schema, vector.view, shape, where, past_180
+            )
             made = self._layer("vector", vector.group, title, uri, WGS84, visible)
             made.set("readOnly", "1")
             add(made, "previewExpression", f'"{vector.name}"')
@@ -130,13 +137,14 @@ class _Project:
 
     def add_grids(self) -> list[Frame]:
         """Only the first is shown, since it would hide the others."""
-        names = sorted((row.name for row in self.db.rows(GRIDS)), key=_channel_order)
+        schemas = dict(self.db.rows(GRIDS))
+        names = sorted(schemas, key=_channel_order)
         frames = []
         for n, name in enumerate(names):
             say(f"Choosing colours for {name} ({n + 1} of {len(names)}).")
             grid = read_grid(self.db, name)
             title = f"{name} ({grid.unit})" if grid.unit else name
-            uri = data_uris.raster_uri(self.server, name)
+            uri = data_uris.raster_uri(self.server, schemas[name], name)
             layer = self._layer("raster", "Grids", title, uri, grid.frame.crs, n == 0)
             styles.style_raster(layer, grid.values, grid.unit)
             frames.append(grid.frame)

@@ -12,6 +12,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from ... import sql
 from ...core.vocabulary.channels import UNITS
+from ...db.compilations import MAIN
 from ...db.connection import Database
 from ...pipeline.engine.wording import counted
 from ...pipeline.levelling.notes.db_scores import read_scores
@@ -25,14 +26,15 @@ from .channel import Channel, illustrate
 DETAIL, DETAIL_RANGE = 90_000, (60, 300)
 
 RUN = "select * from mistie.run order by id desc limit 1"
+COMPILATION = "select * from mistie.compilation where name = mistie_store.here() and name <> %s"
 ADJUSTMENTS = """
 select channel, id, unit from mistie_store.adjustment where mistie_store.here() = any(shown_in)
 """
 FINDINGS = "select * from mistie.finding order by rank"
 LATE_EDITS = """
 select id from mistie.edit
-where source <> 'recipe'
-  and greatest(made_at, undone_at) > (select max(started_at) from mistie.run)
+where source <> 'recipe' and greatest(made_at, undone_at)
+    > (select max(coalesce(planned_at, started_at)) from mistie_store.shown_run)
 """
 # A replaced delivery stays in the results until the next run.
 OUTLINES_IN_RUN = """
@@ -62,6 +64,7 @@ def render(db: Database) -> str:
     return template.render(
         version=version("mistie"),
         now=db.value("select now()"),
+        compilation=next(iter(db.rows(COMPILATION, [MAIN])), None),
         run=next(iter(db.rows(RUN)), None),
         deliveries=deliveries,
         surveys=surveys,

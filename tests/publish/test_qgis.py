@@ -15,7 +15,7 @@ import pytest
 import surveys
 from hypothesis import given
 from hypothesis import strategies as st
-from mistie import loaders, pipeline, sql
+from mistie import freeze, loaders, pipeline, sql
 from mistie.core.errors import MistieError, UsageError
 from mistie.core.grid import Frame, Grid
 from mistie.db import connect
@@ -154,6 +154,14 @@ def test_the_opening_extent_is_as_narrow_as_the_data(start, offsets):
 @pytest.mark.parametrize("place", ["margin", "dateline"])
 def test_qgis_draws_every_layer(qgis, place, request, tmp_path):
     export("project", tmp_path / "map.qgz", request.getfixturevalue(place))
+    done = qgis(SCRIPTS / "render_project.py", tmp_path / "map.qgz", tmp_path / "map.png")
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert done.stdout.count(": drawn") == 9
+
+
+def test_qgis_draws_an_edition_whose_name_needs_quotes(qgis, dateline, tmp_path):
+    freeze("V1.0", dateline)
+    export("project", tmp_path / "map.qgz", dateline, compilation="V1.0")
     done = qgis(SCRIPTS / "render_project.py", tmp_path / "map.qgz", tmp_path / "map.png")
     assert done.returncode == 0, done.stdout + done.stderr
     assert done.stdout.count(": drawn") == 9
