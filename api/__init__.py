@@ -34,6 +34,7 @@ __all__ = [
     "basement",
     "bouguer",
     "clip",
+    "compare",
     "connect",
     "crossover_filter",
     "drape",
@@ -68,6 +69,7 @@ _HOMES = {
     "LoadError": "loaders",
     "MistieError": "core.errors",
     "UsageError": "core.errors",
+    "compare": "publish",
     "connect": "db",
     "drop": "pipeline.compilations",
     "export": "publish",
@@ -102,7 +104,7 @@ if _typing.TYPE_CHECKING:
     from .loaders import LoadError, load
     from .pipeline import run
     from .pipeline.compilations import drop, freeze
-    from .publish import export, plot
+    from .publish import compare, export, plot
     from .publish.report import report
 
     __version__: str

@@ -8,6 +8,7 @@ import typer
 from ..core.errors import MistieError, UsageError, debugging
 from ..core.progress import say
 from .commands import (
+    comparing,
     demo,
     editing,
     exporting,
@@ -44,6 +45,7 @@ for command in (
     exporting.export,
     plotting.plot,
     reporting.report,
+    comparing.compare,
     modelling.model,
     modelling.step,
     compilations.freeze,

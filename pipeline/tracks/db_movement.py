@@ -1,6 +1,7 @@
 """How far published corrections moved between two states of the database."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -22,12 +23,16 @@ class Movement:
     largest_survey: str
 
 
+def levelled_tracks(db: Database) -> list[Any]:
+    """Each track in each adjustment that `db` shows."""
+    return db.rows(sql.query("tracks/levelled_tracks"))
+
+
 def movements(before: Database, after: Database) -> list[Movement]:
     """One for each channel that was levelled again."""
-    levelled = sql.query("tracks/levelled_tracks")
-    earlier = {(row.channel, row.delivery): row for row in before.rows(levelled)}
+    earlier = {(row.channel, row.delivery): row for row in levelled_tracks(before)}
     channels: dict[tuple[str, str], list[tuple[float, str, float, int]]] = {}
-    for new in after.rows(levelled):
+    for new in levelled_tracks(after):
         old = earlier.get((new.channel, new.delivery))
         if old is None or old.adjustment_id == new.adjustment_id:
             continue

@@ -67,11 +67,26 @@ def read_track(
     """The seq of each reading, and the readings: levelled, unless `adjustment` is None."""
     with Database(url) as db:
         samples = read_samples(db, delivery)
-        seq, value, marks = read_cleaned(db, track, channel)
-        if adjustment is not None:
-            value += read_corrections(db, adjustment, track).at(seq)
-        lost = spoiled(db, track, channel, adjustment, np.c_[seq, seq])
-    marks = np.where(lost, marks | flags.EXCLUDED, marks)
+        seq, value, marks = _read_corrected(db, track, channel, adjustment)
     kept = (marks & flags.READING > 0) & ~np.isnan(samples.lon[seq - 1])
     rows = seq[kept] - 1
     return seq[kept], Readings(samples.lon[rows], samples.lat[rows], value[kept], marks[kept])
+
+
+def read_levelled(db: Database, track: int, channel: str, adjustment: int, records: int) -> Floats:
+    """A value for each record. NaN where there is no reading, or it is excluded or spoiled."""
+    seq, value, marks = _read_corrected(db, track, channel, adjustment)
+    kept = marks & (flags.READING | flags.EXCLUDED) == flags.READING
+    levelled = np.full(records, np.nan)
+    levelled[seq[kept] - 1] = value[kept]
+    return levelled
+
+
+def _read_corrected(
+    db: Database, track: int, channel: str, adjustment: int | None
+) -> tuple[Ints, Floats, Ints]:
+    seq, value, marks = read_cleaned(db, track, channel)
+    if adjustment is not None:
+        value += read_corrections(db, adjustment, track).at(seq)
+    lost = spoiled(db, track, channel, adjustment, np.c_[seq, seq])
+    return seq, value, np.where(lost, marks | flags.EXCLUDED, marks)

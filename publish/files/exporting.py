@@ -82,14 +82,14 @@ def export(
     if path.exists() and not path.is_file():
         raise MistieError(f"{path} is not an ordinary file. For a pipe, use `mistie sql`.")
     with snapshot(db, compilation) as database:
-        _protect_originals(database, path, format)
+        protect_originals(database, path, format)
         done = _export(database, name, path, format, survey)
     for note in done.notes:
         say(f"Warning: {note}")
     return done
 
 
-def _protect_originals(db: Database, path: Path, format: str) -> None:
+def protect_originals(db: Database, path: Path, format: str) -> None:
     """`mistie export A A.csv` is an easy way to lose the only copy of a survey."""
     spellings = [str(path.absolute()), str(path.resolve())]
     if path.exists() and db.value(WAS_LOADED, [spellings]):

@@ -21,6 +21,7 @@ from ...core.grid import WGS84, Frame, Grid
 from ..palette import COLOURED_PERCENTILES, INK, colour_scale, ink_ticks, plain_legend
 
 PAPER = "#f1f2f4"
+NO_VALUE = "#d5d8dd"  # where white is a value
 GREYS = LinearSegmentedColormap.from_list("greys", ["#a0a0a0", "#ffffff"])
 MOST_PIXELS = 2000  # along one side; a larger grid is thinned before it is shaded
 MOST_NAMES_IN_LEGEND = 20
@@ -44,6 +45,40 @@ def side_by_side(grids: dict[str, Grid]) -> Figure:
     if len({grid.unit for grid in grids.values()}) != 1:
         raise UsageError("Maps side by side need one or more grids, all in the same unit.")
     return _grid_panels(grids, inches=4.6)
+
+
+def change_maps(a: Grid, b: Grid, change: Grid, titles: Sequence[str]) -> Figure:
+    """Two grids on one colour scale, and `change` unshaded on a scale that is white at zero."""
+    grids = a, b, change
+    frames = [change.frame if _within(grid.frame, change.frame) else grid.frame for grid in grids]
+    places = {title: (f.edges, f.crs) for title, f in zip(titles, frames, strict=True)}
+    figure, panels = _panels(places, inches=4.6)
+    figure.set_figwidth(figure.get_figwidth() + 1)
+    _colour_bar(panels[1], _shade(panels[:2], [a, b]), b.unit)
+    shown = _thinned(change)
+    # A change in one small place sets the scale, however much stayed as it was.
+    sizes = np.abs(shown.values[shown.values != 0])
+    limit = max(_percentile([sizes], 99), _percentile([sizes], 100) / 10) or 1.0
+    west, south, east, north = shown.frame.edges
+    image = panels[2].imshow(
+        shown.values,
+        cmap="RdBu_r",
+        norm=Normalize(-limit, limit),
+        origin="lower",
+        extent=(west, east, south, north),
+        aspect=panels[2].get_aspect(),
+    )
+    for axes in panels:
+        axes.set_facecolor(NO_VALUE)
+    _colour_bar(panels[2], image, change.unit)
+    return figure
+
+
+def _within(frame: Frame, other: Frame) -> bool:
+    """Whether its middle is on the other's map."""
+    west, south, east, north = other.edges
+    inside = west <= frame.x.mean() <= east and south <= frame.y.mean() <= north
+    return inside and frame.crs == other.crs
 
 
 def matching_maps(grids: Sequence[Grid], inches: float) -> list[Figure]:
