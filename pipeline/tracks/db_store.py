@@ -20,8 +20,9 @@ from ..records.db_read import read_records
 from ..records.db_sites import Described
 from .bins import Bins, cut_bins
 from .flags import EXCLUDED, READING, SAMPLES_PER_BLOCK
-from .geometry.lines import NO_LINE
+from .geometry.lines import NO_LINE, sample_lines
 from .geometry.pieces import cut_pieces
+from .geometry.route import sample_km
 from .geometry.sensors import Sensors
 from .prepare import Prepared, prepare
 from .profile import summarise
@@ -40,6 +41,7 @@ insert into mistie_store.track
     (delivery_id, run_id, fingerprint, platform, timed, settings, channels, spans, profile, bins)
 values (%s, %s, %s, %s, %s, %s, %s, %s, %s, %s) returning id
 """
+LINE_IDS = "select number, id from mistie_store.line where track_id = %s"
 SHORTFALLS = "update mistie_store.track set shortfalls = %s::jsonb where id = %s"
 
 
@@ -92,6 +94,7 @@ def _store_track(db: Database, run: int, check: Check, plan: TrackPlan) -> int:
         if (track.segment_line != NO_LINE).any():
             copy.write(db, "line", key | _lines(track, samples))
             copy.write(db, "corridor", key | _corridors(bins))
+        copy.write(db, "block_place", key | _places(track, samples, db.rows(LINE_IDS, [track_id])))
         for name in track.channels:
             copy.write(db, "block", key | _blocks(track, name))
         check(db, plan, track_id, samples, track)
@@ -161,6 +164,26 @@ def _lines(track: Prepared, samples: Samples) -> dict[str, copy.Field]:
         "last_seq": copy.numbers(last[numbers] + 1, "i4"),
         "length_km": copy.numbers(length_km[numbers], "f8"),
         "geom": copy.geometries(shapely.multilinestrings(shapes, indices=owner)),
+    }
+
+
+def _places(
+    track: Prepared, samples: Samples, line_ids: Sequence[tuple[int, int]]
+) -> dict[str, copy.Field]:
+    route = track.route
+    # By number. The last element stands for NO_LINE.
+    ids = np.zeros(track.segment_line.max(initial=0) + 2, int)
+    for number, line_id in line_ids:
+        ids[number] = line_id
+    # As in `_blocks`, an index is a seq.
+    km, line = np.full(len(route.order) + 1, np.nan), np.zeros(len(route.order) + 1, int)
+    km[route.order + 1] = sample_km(route, samples.lon, samples.lat)
+    line[route.order + 1] = ids[sample_lines(route, track.segment_line, samples.line[route.order])]
+    bounds = np.r_[0 : len(km) : SAMPLES_PER_BLOCK, len(km)]
+    return {
+        "number": copy.numbers(np.arange(len(bounds) - 1), "i4"),
+        "km": copy.arrays(km, "f8", bounds),
+        "line_id": copy.arrays(line, "i4", bounds),
     }
 
 

@@ -26,7 +26,7 @@ $$);
 
 create or replace view mistie.processed as
 select
-    (delivery.id::bigint << 32) + t.seq as id, delivery.name as survey,
+    t.delivery_id * 4294967296 + t.seq as id, delivery.name as survey,
     t.seq, t.time, t.line, t.gravity, t.free_air, t.bouguer, t.total_field, t.magnetic, t.depth,
     t.height, mistie_store.extra(number_names, t.numbers, text_names, t.texts) as extra, t.geom
 from mistie_store.sample as t

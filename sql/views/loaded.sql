@@ -104,7 +104,9 @@ select
         as extra,
     sample.geom
 from mistie_store.sample
-join mistie_store.shown_delivery as delivery on delivery.id = sample.delivery_id;
+join mistie_store.shown_delivery as delivery on delivery.id = sample.delivery_id
+-- See the index sample_by_place.
+where sample.delivery_id > 0;
 
 call mistie_store.describe('sample', 'Each record of a current survey of tracks, as loaded',
     mistie_store.record_comments() || mistie_store.channel_comments() || $$

@@ -97,6 +97,23 @@ def test_every_view_gives_the_same_rows(frozen):
     assert changes_in(*frozen, "mistie.") == []
 
 
+def test_an_old_result_has_every_sample_and_no_invented_line_or_distance(frozen):
+    db = frozen[0]
+    records = "(select id from mistie.sample union all select id from mistie.processed) as record"
+    wrong = f"""
+    select count(*) from mistie.levelled as long
+    left join {records} on record.id = long.sample_id
+    left join mistie.levelled_sample as wide using (sample_id)
+    where record.id is null or wide.id is null or long.line is not null
+       or wide.line is not null or distance_km is not null
+       or channel = 'free_air' and long.flag is null and free_air is distinct from levelled
+    """
+    assert db.value(wrong) == 0
+    assert db.value("select count(*) from mistie.levelled_sample") == db.value(
+        "select sum(samples) from mistie.survey"
+    )
+
+
 def test_every_grid_reads_back_the_same(frozen):
     db, promise = frozen
     assert {name: FREEZER["describe_grid"](db, name) for name in promise["grids"]} == promise[
@@ -159,6 +176,8 @@ def test_work_goes_on_with_the_same_recipe_data_and_edits(name, new_database, tm
         assert db.value("select count(*) from analyst.gravity where survey = 'later'") == 60
         assert [db.rows(query) for query in DECISIONS] == decisions
         assert db.rows(edited) == values
+        placed = "select bool_or(line > 0 and distance_km > 0) from mistie.levelled_sample"
+        assert set(db.rows(f"{placed} group by survey")) == {(True,)}
         assert {grid for (grid,) in db.rows("select name from mistie.grid")} >= {*promise["grids"]}
         for (grid,) in db.rows("select name from mistie.grid where method = 'loaded'"):
             assert FREEZER["describe_grid"](db, grid) == promise["grids"][grid]

@@ -37,6 +37,25 @@ def split_lines(route: Route, own_line: Ints, split: Split | None) -> tuple[Ints
     return label, split
 
 
+def sample_lines(route: Route, segment_line: Ints, own_line: Ints) -> Ints:
+    """The line of each sample in order of travel, or NO_LINE. `own_line` is the file's, or -1.
+
+    A sample that ends one line and begins the next goes with the next.
+    """
+    segments = np.flatnonzero(segment_line != NO_LINE)
+    starts, ends = route.vertices[segments], route.vertices[segments + 1]
+    lines = segment_line[segments]
+    # Indexed by the file's line, with a last element for the samples that have none.
+    numbered = np.full(own_line.max(initial=0) + 2, NO_LINE)
+    numbered[own_line[starts]] = lines
+    numbered[-1] = NO_LINE
+    found = np.full(len(own_line), NO_LINE)
+    found[ends] = lines
+    along, segment = ranges(starts, ends)
+    found[along] = lines[segment]
+    return np.where(own_line < 0, found, numbered[own_line])
+
+
 def _straights(route: Route, free: Bools, split: Split) -> tuple[Bools, Bools, Split]:
     """Which segments are on a line, and which of those begin one."""
     step_km = np.diff(route.km[route.vertices])

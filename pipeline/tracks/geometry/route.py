@@ -52,6 +52,27 @@ def trace(lon: Floats, lat: Floats, seconds: Floats, line: Ints, gap_km: float |
     return Route(order, km, stationary, vertices, xyz, joined, spacing)
 
 
+def sample_km(route: Route, lon: Floats, lat: Floats) -> Floats:
+    """The distance along the track of each sample in order of travel, or NaN with no position.
+
+    `route.km` spreads the samples between two vertices evenly. Here they keep their places, so
+    that those taken on station before a gap are not strung out across it.
+    """
+    km = np.where(np.isnan(lon[route.order]), np.nan, route.km)
+    between = ~np.isnan(km)
+    between[route.vertices] = False
+    rows = np.flatnonzero(between)
+    if len(rows) and len(route.vertices):
+        after = np.searchsorted(route.vertices, rows)
+        before, after = np.maximum(after - 1, 0), np.minimum(after, len(route.vertices) - 1)
+        start, end = route.km[route.vertices[before]], route.km[route.vertices[after]]
+        xyz = to_xyz(lon[route.order[rows]], lat[route.order[rows]])
+        km[rows] = np.maximum.accumulate(
+            np.minimum(start + distance_km(route.xyz[before], xyz), end)
+        )
+    return km
+
+
 def _travel_order(xyz: Floats, seconds: Floats, line: Ints) -> Ints:
     """The file's order, unless sorting by time gives a shorter track.
 

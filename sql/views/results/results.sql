@@ -170,61 +170,6 @@ call mistie_store.describe('neighbour_tie',
     geom: Longitude and latitude of a, EPSG:4326 [degrees]
 $$);
 
-create or replace view mistie.levelled as
-select
-    (adjustment.number::bigint << 48) + (sample.delivery_id::bigint << 28) + sample.seq as id,
-    delivery.name as survey,
-    adjustment.channel,
-    sample.seq,
-    sample.time,
-    block.value[sample.seq % 128 + 1] as value,
-    span.correction + span.correction_step * (sample.seq - span.first_seq) as correction,
-    block.value[sample.seq % 128 + 1]
-        + (span.correction + span.correction_step * (sample.seq - span.first_seq)) as levelled,
-    span.sigma + span.sigma_step * (sample.seq - span.first_seq) as sigma,
-    case
-        when get_byte(block.flags, sample.seq % 128) & 16 > 0 then 'excluded'
-        when track.id = any(array(select track_id from mistie_store.finding where spoils))
-            and (adjustment.number::bigint << 48) + (sample.delivery_id::bigint << 28) + sample.seq
-            <@ (select mistie_store.spoiled_ids())
-            then mistie_store.spoiled_by(adjustment.id, adjustment.channel, track.id, sample.seq)
-        when get_byte(block.flags, sample.seq % 128) & 2 > 0 then 'spike'
-        when get_byte(block.flags, sample.seq % 128) & 8 > 0 then 'stationary'
-        when get_byte(block.flags, sample.seq % 128) & 4 > 0 then 'turn'
-    end as flag,
-    adjustment.run_id as run,
-    sample.geom
-from mistie_store.adjustment
-join mistie_store.adjusted_track on adjusted_track.adjustment_id = adjustment.id
-join mistie_store.track on track.id = adjusted_track.track_id
-join mistie_store.sample on sample.delivery_id = track.delivery_id
-join mistie_store.block
-    on (block.track_id, block.channel, block.number)
-        = (track.id, adjustment.channel, sample.seq / 128)
--- These two always match. As outer joins they leave the planner fewer orders to try.
-left join mistie_store.delivery on delivery.id = track.delivery_id
-left join mistie_store.correction as span
-    on (span.adjustment_id, span.track_id, span.first_seq)
-        = (adjustment.id, track.id, block.spans[width_bucket(sample.seq, block.spans)])
-where mistie_store.here() = any(adjustment.shown_in)
-  -- The planner may try this on another track's shorter block before it has joined on the track.
-  and get_byte(block.flags, least(sample.seq % 128, length(block.flags) - 1)) & 1 = 1;
-
-call mistie_store.describe('levelled', 'Each reading of a levelled channel', $$
-    id: Key of the reading, which lasts from run to run
-    survey: Name of the survey
-    channel: Name of the channel
-    seq: Number of the sample in its survey
-    time: When it was recorded [UTC]
-    value: The reading after edits and cleaning [unit of the channel: mGal, nT or m]
-    correction: What levelling adds [unit of the channel: mGal, nT or m]
-    levelled: value + correction [unit of the channel: mGal, nT or m]
-    sigma: Standard deviation of the error of the correction [unit of the channel: mGal, nT or m]
-    flag: excluded, the kind of finding that spoils it, spike, stationary or turn; else NULL
-    run: The run that levelled it
-    geom: Longitude and latitude, EPSG:4326 [degrees]
-$$);
-
 create or replace view mistie.grid as
 select grid.id, grid.name, grid.unit, grid.method, grid.settings, file.path as file, run_id as run,
     known.*, grid.schema
