@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from mistie import pipeline
 from mistie.cli.night import run_night
 from mistie.core.errors import MistieError
 from mistie.db import connect
@@ -146,7 +145,7 @@ def test_a_bad_file_alarms_once_and_a_dead_night_is_finished(db, inbox, monkeypa
     write(inbox, fleet(2))
     (inbox / "bad.csv").write_text("lon,lat,free_air\n1,2,3\n1,north,3\n")
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-        patch.setattr(pipeline, "run", lambda *_, **__: 1 / 0)
+        patch.setattr("mistie.cli.night.run_by_night", lambda *_, **__: 1 / 0)
         night(db, inbox)
     monkeypatch.setattr(arriving, "content_digest", lambda _: pytest.fail("hashed again"))
     second = night(db, inbox)
