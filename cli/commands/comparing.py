@@ -70,7 +70,11 @@ def _section(headings: list[str], frame: "pd.DataFrame", empty: str, absent: Any
         print(empty)
         return
     cells = frame.astype(object).where(frame.notna(), absent).to_numpy().tolist()
-    print_table(
-        headings,
-        [[None if cell == 0 and isinstance(cell, int) else cell for cell in row] for row in cells],
-    )
+    print_table(headings, [[_cell(value) for value in row] for row in cells])
+
+
+def _cell(value: Any) -> Any:
+    """A count of none is left blank. A derivative's changes may be far below two decimals."""
+    if isinstance(value, float) and 0 < abs(value) < 0.01:
+        return f"{value:.2g}"
+    return None if isinstance(value, int) and value == 0 else value

@@ -12,6 +12,7 @@ from ...core.vocabulary.channels import UNITS
 from ...db import copy
 from ...db.connection import Database
 from ...db.samples import read_samples
+from ...pipeline.engine.wording import SMALLEST
 from ...pipeline.tracks.db_movement import levelled_tracks
 from ...pipeline.tracks.db_values import read_levelled
 from .pairing import UNKNOWN, Pairs, Shift, best_pairs, place_keys, shift, time_keys
@@ -114,5 +115,6 @@ def _delivered(old: list[int] | None, new: list[int] | None) -> str:
 
 
 def _row(name: str, kind: str, channel: str, unit: str, change: str, moved: Shift) -> Row:
-    change = change or ("moved" if moved.moved else "same")
+    noticed = moved.only_a or moved.only_b or abs(moved.largest) >= SMALLEST
+    change = change or ("moved" if noticed else "same")
     return dict(zip(COLUMNS, (name, kind, channel, unit, change), strict=False)) | asdict(moved)

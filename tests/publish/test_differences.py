@@ -6,6 +6,7 @@ from mistie.core.errors import MistieError
 from mistie.core.facts import Facts
 from mistie.core.grid import Frame, Grid
 from mistie.core.sampling import from_frame
+from mistie.publish.comparison import surveys
 from mistie.publish.comparison.causes import recipe_changes
 from mistie.publish.comparison.grids import grid_difference
 from mistie.publish.comparison.pairing import Shift, best_pairs, place_keys, shift, time_keys
@@ -37,6 +38,12 @@ def test_records_are_paired_by_whatever_a_redelivery_kept(corrected):
     places = place_keys(lon, lat), place_keys(new["lon"], lat[5:])
     a, b = best_pairs([places, (time_keys(seconds), time_keys(new["seconds"]))])
     assert sorted(zip(a, b, strict=True)) == [(n + 5, n) for n in range(45)]
+
+
+@pytest.mark.parametrize(("amount", "change"), [(1e-7, "same"), (0.002, "moved")])
+def test_a_solvers_rounding_does_not_move_a_survey(amount, change):
+    moved = shift(np.zeros(3), np.full(3, amount))
+    assert surveys._row("A", "tracks", "free_air", "mGal", "", moved)["change"] == change
 
 
 def test_records_with_no_time_are_not_paired_by_it():
