@@ -7,6 +7,7 @@ from typing import Any
 
 from ..core.errors import MistieError, UsageError
 from ..db.connection import Database
+from ..db.recipes import choose_recipe
 from ..loaders.inbox import take_in
 from ..loaders.opening.inputs import as_text
 from ..loaders.opening.instructions import Instructions, instructions
@@ -30,8 +31,10 @@ def run_night(
     **options: Any,
 ) -> Night:
     check_arguments(inbox, recipe, report)
+    # The run says which recipe it follows.
+    followed = checked_recipe(choose_recipe(db, recipe, quietly=True).recipe)
     load = partial(
-        _load, db, inbox, instructions(recipe, ReadOptions(**options), kind), settle_seconds
+        _load, db, inbox, instructions(followed, ReadOptions(**options), kind), settle_seconds
     )
     run = partial(run_by_night, recipe, db, Executor(workers, scheduler))
     return nightly.run_night(db, load, run, _moved, _report(db, report) if report else None)
@@ -42,7 +45,8 @@ def check_arguments(inbox: Path, recipe: Path | None, report: Path | None) -> No
         raise UsageError(f"{report}: a report is a web page, so its name should end in .html.")
     if not inbox.is_dir():
         raise MistieError(f"{inbox}: there is no such folder.")
-    checked_recipe(recipe)
+    if recipe:
+        checked_recipe(recipe)
 
 
 def _load(db: Database, inbox: Path, said: Instructions, settle_seconds: float) -> Night:

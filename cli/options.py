@@ -21,7 +21,9 @@ Compilation = Annotated[
 ]
 RecipePath = Annotated[
     Path | None,
-    typer.Argument(metavar="RECIPE", help="A TOML file. Default: mistie.toml, if there is one."),
+    typer.Argument(
+        metavar="RECIPE", help="A TOML file. Default: mistie.toml, else the one remembered."
+    ),
 ]
 Workers = Annotated[
     int | None,

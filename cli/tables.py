@@ -3,7 +3,7 @@
 import re
 import shutil
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -18,6 +18,7 @@ from mistie.statistics join mistie_store.adjustment using (channel),
 where mistie_store.here() = any(shown_in) order by channel
 """
 MOST_FINDINGS_SHOWN = 10
+MOST_NAMES_SHOWN = 6
 
 
 def print_lines(lines: Iterable[str]) -> None:
@@ -98,3 +99,11 @@ def _shown(value: Any) -> str:
         return f"{value:,}" if isinstance(value, int) else f"{value:,.2f}"
     # Text from a file must not drive the terminal.
     return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "\ufffd", str(value))
+
+
+def by_stage(verb: str, results: Mapping[str, Sequence[str]], every: bool = False) -> Iterator[str]:
+    """A line for each stage, with the first few of its names, or `every` one."""
+    for stage, names in results.items():
+        shown = names if every else names[:MOST_NAMES_SHOWN]
+        more = f" and {len(names) - len(shown)} more" * (len(names) > len(shown))
+        yield f"{verb} {stage}: {', '.join(shown)}{more}."

@@ -20,6 +20,7 @@ from ..core.vocabulary.kinds import KINDS
 from ..core.workers import each
 from ..db.connection import Database, DatabaseLike, opened
 from ..db.locks import NAMING_LOCK
+from ..db.recipes import remembered_for_loading
 from .opening.archives import Unpacked
 from .opening.failures import blamed_on, with_way_to_name
 from .opening.gathering import gathered, instructions_for
@@ -138,7 +139,7 @@ def load(
         Replace the survey of that name even if the two share no time, or are of different kinds.
     recipe
         A file or dict whose `[load."PATTERN"]` tables give options for the files that they match.
-        By default mistie.toml, if there is one. Options given here prevail.
+        By default, the one that `run` would follow. Options given here prevail.
     columns
         What headings do not make plain: a list that names every column but the geometry in order,
         as ["lon", "lat", "free_air"], with None to skip one; or a dict from mistie's name to yours,
@@ -174,6 +175,8 @@ def load(
     said = instructions(recipe, read_options(options), kind, name)
     if not isinstance(replace, int | None):
         raise UsageError(f"replace takes True or False, not {replace!r:.60}.")
+    if recipe is None and (remembered := remembered_for_loading(db)):
+        said = instructions(remembered, said.options, kind, name)
     with gathered(paths, said) as (found, inputs), opened(db) as database:
         report = Loader(database.url, found, inputs, said, replace).load_all()
         index_loaded(database, {loaded.kind for loaded in report.loaded})

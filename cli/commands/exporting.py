@@ -5,10 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ...core.errors import MistieError
+from ...core.errors import FileError
 from ...core.progress import say
 from ..options import Compilation, Db
-from .running import LAST_RECIPE
 
 if TYPE_CHECKING:
     from ...db import Database
@@ -63,16 +62,12 @@ def export(
 
 
 def _warn_of_a_changed_recipe(db: "Database") -> None:
-    from ...db.compilations import MAIN
-
-    # Another compilation is expected to have another recipe.
-    if db.compilation != MAIN or not Path("mistie.toml").is_file():
-        return
-    from ...core.settings.recipe import read_recipe
+    from ...db.recipes import choose_recipe
 
     try:
-        changed = db.value(LAST_RECIPE) not in (None, read_recipe(None).text)
-    except MistieError:
-        changed = True
-    if changed:
-        say("Warning: mistie.toml is not the recipe of the last run. See `mistie status`.")
+        choice = choose_recipe(db, quietly=True)
+        changed = choice.differs and choice.recipe.file
+    except FileError as error:
+        changed = Path(error.path)
+    if changed and changed.is_file():
+        say(f"Warning: {changed} is not the recipe of the last run. See `mistie status`.")

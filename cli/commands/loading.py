@@ -135,7 +135,7 @@ def load(
         bool, typer.Option("--replace", help="Replace a survey even if the two share no time.")
     ] = False,
     recipe: Annotated[
-        Path | None, _option("FILE", "Keeps options by file pattern. Default: mistie.toml.")
+        Path | None, _option("FILE", "Keeps options by file pattern. Default: as for run.")
     ] = None,
     db: Db = None,
 ) -> None:

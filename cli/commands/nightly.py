@@ -11,7 +11,7 @@ import typer
 
 from ...core.errors import FileError, MistieError
 from ..options import Compilation, Db, Scheduler, Workers
-from ..tables import print_lines
+from ..tables import by_stage, print_lines
 from .loading import as_typed, load
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ MOST_FINDINGS_SHOWN = 10
 def nightly(
     inbox: Annotated[Path, typer.Argument(metavar="INBOX", help="The folder where files arrive.")],
     recipe: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Default: mistie.toml, if there is one.")
+        Path | None, typer.Option(metavar="FILE", help="Default: as for mistie run.")
     ] = None,
     report: Annotated[
         Path, typer.Option(metavar="FILE", help="The web page to keep up to date.")
@@ -114,6 +114,9 @@ def summary(night: "Night") -> Iterator[str]:
         outcome = "" if night.error else f", so {outcome}"
         yield f"Failed: {bad['survey']}{outcome}: {bad['cause']}"
     yield from night.notes
+    yield from by_stage("Redid", night.redone)
+    yield from by_stage("Reused stored", night.reused)
+    yield from by_stage("Dropped", night.dropped, every=True)
     for found in night.findings[:MOST_FINDINGS_SHOWN]:
         subject = " ".join(filter(None, [found["survey"], found["channel"]]))
         kind = found["kind"] + ", kept out of grids" * found["spoiled"]

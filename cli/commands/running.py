@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from ..options import Compilation, Db, RecipePath, Scheduler, Workers
-from ..tables import print_gravest, print_lines, print_misties, print_table
+from ..tables import by_stage, print_gravest, print_lines, print_misties, print_table
 
 SURVEYS = """
 select name, samples, start_time::date::text as first, end_time::date::text as last,
@@ -18,14 +18,12 @@ select name, kind, records,
 from mistie.delivery where current and kind in ('stations', 'wells', 'cores', 'horizons')
 order by kind, name
 """
-LAST_RECIPE = "select recipe from mistie.run order by id desc limit 1"
 ANY_MISTIES = """
 select exists (
     select from mistie.crossover join mistie_store.adjustment using (channel)
     where mistie_store.here() = any(shown_in)
 )
 """
-MOST_NAMES_SHOWN = 6
 
 
 def _stage_names() -> list[str]:
@@ -46,20 +44,32 @@ def run(
         ),
     ] = "grids",
     compilation: Compilation = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Show what would be redone and dropped, and stop.")
+    ] = False,
     db: Db = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
     """Clean and split tracks, find crossovers, level and grid, redoing only what changed.
 
-    With no recipe, every anomaly channel is levelled and gridded. Readers see the old results
-    until the new ones are all ready.
+    With no recipe, every anomaly channel is levelled and gridded. From another folder, it follows
+    the recipe that the database remembers. Readers see the old results until the new ones are all
+    ready.
     """
     from ... import pipeline
     from ...db.connection import opened
 
     with opened(db, compilation, new=True) as database:
-        summary = pipeline.run(recipe, database, until=until, workers=workers, scheduler=scheduler)
+        summary = pipeline.run(
+            recipe, database, until=until, workers=workers, scheduler=scheduler, dry_run=dry_run
+        )
+        if dry_run and summary.changed:
+            print_lines(by_stage("Would redo", summary.redone))
+            print_lines(by_stage("Would reuse stored", summary.reused))
+            print_lines(by_stage("Would drop", summary.dropped, every=True))
+            print("Nothing was changed.")
+            return
         if summary.run is None:
             empty = not database.value("select exists (select from mistie_store.file)")
             print(
@@ -85,11 +95,14 @@ def status(recipe: RecipePath = None, compilation: Compilation = None, db: Db = 
     """Show what is loaded, the mis-ties, and what `mistie run` would redo."""
     from ...core.vocabulary.channels import CHANNELS
     from ...db import connect
+    from ...db.recipes import choose_recipe
     from ...pipeline.levelling.notes.db_scores import published_warnings
     from ...pipeline.runner import checked_recipe, stale
 
-    parsed = checked_recipe(recipe)
+    given = recipe and checked_recipe(recipe)
     with connect(db, compilation=compilation) as database:
+        choice = choose_recipe(database, given)
+        parsed = checked_recipe(choice.recipe)
         surveys = database.rows(SURVEYS, [list(CHANNELS)])
         points = database.rows(POINTS, [[*CHANNELS, "basement_depth", "susceptibility"]])
         grids = database.rows("select name, unit, method from mistie.grid order by name")
@@ -107,15 +120,14 @@ def status(recipe: RecipePath = None, compilation: Compilation = None, db: Db = 
             print()
             print_table(["Grid", "Unit", "Method"], grids)
         work = {k: v for k, v in stale(database, parsed).items() if v}
-        other_recipe = database.value(LAST_RECIPE) not in (None, parsed.text)
     anything = surveys or points or grids
     if anything:
         print()
-    if work and other_recipe:
+    if work and choice.differs:
         used = parsed.path if parsed.text else "the defaults"
         print(f"Compared with {used}. The last run followed another recipe, kept in mistie.run.")
-    for stage, names in work.items():
-        more = f" and {len(names) - MOST_NAMES_SHOWN} more" * (len(names) > MOST_NAMES_SHOWN)
-        print(f"Stale {stage}: {', '.join(names[:MOST_NAMES_SHOWN])}{more}.")
+        if other := choice.displaces:
+            print(f"A run from here would replace the result of {other}.")
+    print_lines(by_stage("Stale", work))
     if not work:
         print("Everything is up to date." if anything else "Nothing is loaded yet.")

@@ -1,5 +1,6 @@
 """The recipe: one TOML file that says how a compilation is made. Each stage reads its tables."""
 
+import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from os import PathLike
@@ -11,11 +12,13 @@ from pydantic import ValidationError
 from ..errors import FileError, expect, suggestion
 from ..passwords import redact
 from . import Settings
-from .toml_files import as_toml, cause_of, line_of, read_toml
+from .toml_files import as_toml, cause_of, line_of, parse_toml, read_toml
 
 DEFAULT_PATH = Path("mistie.toml")
 # What messages call a recipe that was given as a dict.
 IN_MEMORY = Path("<recipe>")
+# And one that the database supplied.
+REMEMBERED = Path("<remembered recipe>")
 
 RecipeLike: TypeAlias = str | PathLike[str] | Mapping[str, Any] | None
 
@@ -27,6 +30,8 @@ class Recipe:
     path: Path = DEFAULT_PATH
     text: str = ""
     document: dict[str, Any] = field(default_factory=dict)
+    # The file that it was read from, if any.
+    file: Path | None = None
 
     @property
     def written(self) -> str:
@@ -70,8 +75,10 @@ class Recipe:
         return FileError(self.path, where + cause, line_of(self.written, keys, cause))
 
 
-def read_recipe(path: RecipeLike = None) -> Recipe:
+def read_recipe(path: RecipeLike | Recipe = None) -> Recipe:
     """The recipe in a dict or at `path`, else in mistie.toml, else the defaults."""
+    if isinstance(path, Recipe):
+        return path
     if isinstance(path, Mapping):
         document, text = as_toml(IN_MEMORY, path)
         return Recipe(IN_MEMORY, redact(text), document)
@@ -80,4 +87,21 @@ def read_recipe(path: RecipeLike = None) -> Recipe:
         return Recipe()
     path = Path(path or DEFAULT_PATH)
     document, text = read_toml(path)
-    return Recipe(path, redact(text), document)
+    return Recipe(path, redact(text), document, path)
+
+
+def recall_recipe(text: str) -> Recipe:
+    """The recipe whose `text` a run kept. It needs no folder, since no key names a file."""
+    try:
+        return Recipe(REMEMBERED, text, parse_toml(REMEMBERED, text))
+    except FileError as error:
+        remedy = "Masking a password may have spoilt it. Name the recipe's file."
+        raise FileError(REMEMBERED, f"{error.cause} {remedy}") from None
+
+
+def say_the_same(text: str, other: str) -> bool:
+    """Whether two recipes differ at most in comments and layout."""
+    try:
+        return text == other or tomllib.loads(text) == tomllib.loads(other)
+    except tomllib.TOMLDecodeError:
+        return False

@@ -19,12 +19,17 @@ def read_toml(path: Path) -> tuple[dict[str, Any], str]:
     try:
         data = path.read_bytes()
         text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-        return _with_visible_names(path, tomllib.loads(text)), text
+        return parse_toml(path, text), text
     except OSError as error:
         raise FileError(path, f"{error.strerror}.") from error
     except UnicodeDecodeError as error:
         line = data[: error.start].count(b"\n") + 1
         raise FileError(path, "this is not UTF-8 text. Save it as UTF-8.", line) from error
+
+
+def parse_toml(path: Path, text: str) -> dict[str, Any]:
+    try:
+        return dict(_with_visible_names(path, tomllib.loads(text)))
     except tomllib.TOMLDecodeError as error:
         raise FileError(path, f"this is not valid TOML: {error}.") from error
 

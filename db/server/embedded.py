@@ -89,6 +89,13 @@ class Server:
         with self._explained("check"):
             return self._in_use() and self._postmaster() is not None
 
+    def listens_in(self, socket_folder: str) -> bool:
+        """Whether a connection through that folder reaches this server."""
+        with suppress(OSError):
+            if postmaster := self._postmaster():
+                return postmaster.socket_folder == Path(socket_folder)
+        return False
+
     def _make_home(self) -> None:
         self.home.mkdir(parents=True, exist_ok=True)
         # In a folder that holds the user's own files too, hide only the server's.

@@ -45,7 +45,10 @@ class Instructions:
 
 
 def instructions(
-    recipe: RecipeLike, options: ReadOptions, kind: str | None = None, name: str | None = None
+    recipe: RecipeLike | Recipe,
+    options: ReadOptions,
+    kind: str | None = None,
+    name: str | None = None,
 ) -> Instructions:
     _check(options, kind, name)
     return Instructions(options, kind, as_visible(name), _tables(_recipe(recipe)))
@@ -78,7 +81,7 @@ def _check(options: ReadOptions, kind: object, name: object) -> None:
     given_datum(options.datum)
 
 
-def _recipe(given: RecipeLike) -> Recipe:
+def _recipe(given: RecipeLike | Recipe) -> Recipe:
     """A fault in mistie.toml stops a load only if the file may hold something for it."""
     try:
         return read_recipe(given)

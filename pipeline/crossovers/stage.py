@@ -22,6 +22,14 @@ class CrossoverStage(Stage):
         uncrossed = missing_partners(db, list(names))
         return sorted({*self.tracks.stale(db), *(names[track] for track in uncrossed)})
 
+    def planned(self) -> list[str]:
+        return self.tracks.planned()
+
+    def ready(self, db: Database) -> list[str]:
+        ids = self.tracks.ready(db)
+        uncrossed = missing_partners(db, list(ids.values()))
+        return [name for name, track in ids.items() if track not in uncrossed]
+
     def build(self, run: Run) -> None:
         if work := missing_partners(run.db, self.tracks.ids):
             say(f"Finding the crossovers of {len(work):,} of {len(self.tracks.ids):,} tracks.")

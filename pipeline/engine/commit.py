@@ -27,6 +27,12 @@ def stored(db: Database, table: str) -> dict[str, int]:
     return dict(db.rows(f"select fingerprint, id from mistie_store.{table}"))
 
 
+def finished(db: Database, table: str, plans: Mapping[str, Fingerprinted]) -> dict[str, int]:
+    """The ids of the planned results that are stored, by name."""
+    done = stored(db, table)
+    return {name: done[p.fingerprint] for name, p in plans.items() if p.fingerprint in done}
+
+
 def differing(shown: Mapping[str, str], plans: Mapping[str, Fingerprinted]) -> list[str]:
     """The names whose fingerprint is not the planned one, or that only one side has."""
     wanted = {name: plan.fingerprint for name, plan in plans.items()}

@@ -53,6 +53,11 @@ class Night:
     error: str | None = None
     notes: list[str] = field(default_factory=list)
     failed: Rows = field(default_factory=list)
+    redone: dict[str, list[str]] = field(default_factory=dict)
+    reused: dict[str, list[str]] = field(default_factory=dict)
+    dropped: dict[str, list[str]] = field(default_factory=dict)
+    remembered: bool = False
+    kept_as: str | None = None
 
 
 @dataclass(frozen=True)
@@ -114,6 +119,8 @@ def _run(
                 for name, own in sorted(failed.items())
             ]
         night.run, night.notes = summary.run, summary.notes
+        night.redone, night.reused, night.dropped = summary.redone, summary.reused, summary.dropped
+        night.remembered, night.kept_as = summary.remembered, summary.kept_as
         if night.run is None:
             return
         night.moved = moved(before, db)

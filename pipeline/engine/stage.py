@@ -1,7 +1,7 @@
 """What a stage declares, and what the engine gives it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from typing import ClassVar
 
@@ -16,7 +16,7 @@ RECORDS = (
 
 @dataclass
 class RunSummary:
-    """What a run made afresh. `run` is None if everything was up to date."""
+    """What a run made afresh. `run` is None if everything was up to date, and in a dry run."""
 
     run: int | None = None
     tracks: list[str] = field(default_factory=list)
@@ -28,6 +28,20 @@ class RunSummary:
     reduced: list[str] = field(default_factory=list)
     # What the stages chose, changed and left out, as `mistie run` prints it.
     notes: list[str] = field(default_factory=list)
+    # By stage, the results that change: those made again, those taken from work that is already
+    # stored, such as another compilation's, and those that go.
+    redone: dict[str, list[str]] = field(default_factory=dict)
+    reused: dict[str, list[str]] = field(default_factory=dict)
+    dropped: dict[str, list[str]] = field(default_factory=dict)
+    # Whether the compilation supplied its own recipe.
+    remembered: bool = False
+    # The compilation that now holds the result of someone else's recipe, which this run replaced.
+    kept_as: str | None = None
+
+    @property
+    def changed(self) -> bool:
+        """Whether any result changed, or in a dry run would."""
+        return bool(self.redone or self.reused or self.dropped)
 
 
 @dataclass
@@ -80,6 +94,14 @@ class Stage(ABC):
     @abstractmethod
     def stale(self, db: Database) -> list[str]:
         """The names whose published result is not the planned one."""
+
+    def planned(self) -> Collection[str] | None:
+        """The names that it should show. Any other that is stale is dropped. None drops nothing."""
+        return None
+
+    def ready(self, db: Database) -> Collection[str]:
+        """The names whose planned result is already stored."""
+        return ()
 
     def describe(self, db: Database, run: int) -> None:
         """Adds to the record of a new run, or of the last one if nothing is stale."""

@@ -7,7 +7,7 @@ from ...core.vocabulary.heights import placing_columns, placing_names
 from ...db.connection import Database
 from ..edits.db_store import edits_of
 from ..edits.settings import NETWORKS, STATION_CHANNELS, Edit, Planned
-from ..engine.commit import delete_old, differing, show_only, stored
+from ..engine.commit import delete_old, differing, finished, show_only, stored
 from ..engine.fingerprint import digest
 from ..engine.roster.faults import Fault, SurveyError
 from ..engine.shortfalls import shortfall_notes
@@ -111,6 +111,12 @@ class ReduceStage(Stage):
 
     def stale(self, db: Database) -> list[str]:
         return differing(dict(db.rows(PUBLISHED)), self.plans)
+
+    def planned(self) -> list[str]:
+        return list(self.plans)
+
+    def ready(self, db: Database) -> dict[str, int]:
+        return finished(db, "reduction", self.plans)
 
     def build(self, run: Run) -> None:
         done, plans = stored(run.db, "reduction"), self.plans

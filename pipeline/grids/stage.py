@@ -123,6 +123,9 @@ class GridStage(Stage):
     def stale(self, db: Database) -> list[str]:
         return differing(dict(db.rows(DERIVED)), self.plans)
 
+    def planned(self) -> list[str]:
+        return list(self.plans)
+
     def build(self, run: Run) -> None:
         done, plans = dict(run.db.rows(DERIVED)), self.plans
         wanted = {p.made_by or name for name, p in plans.items() if done.get(name) != p.fingerprint}

@@ -10,7 +10,7 @@ from ...core.progress import say
 from ...core.settings.recipe import Recipe
 from ...core.vocabulary.channels import ANOMALIES, UNITS
 from ...db.connection import Database
-from ..engine.commit import delete_old, differing, show_only, stored
+from ..engine.commit import delete_old, differing, finished, show_only, stored
 from ..engine.conventions import GRID_FACTS, LEVELLED, agreed, of_facts
 from ..engine.fingerprint import digest
 from ..engine.method import channels_of
@@ -74,6 +74,12 @@ class LevelStage(Stage):
 
     def stale(self, db: Database) -> list[str]:
         return differing(dict(db.rows(PUBLISHED)), self.plans)
+
+    def planned(self) -> list[str]:
+        return list(self.plans)
+
+    def ready(self, db: Database) -> dict[str, int]:
+        return finished(db, "adjustment", self.plans)
 
     def build(self, run: Run) -> None:
         done, plans = stored(run.db, "adjustment"), self.plans

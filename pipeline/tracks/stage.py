@@ -14,7 +14,7 @@ from ...core.vocabulary.heights import placing_names
 from ...db.connection import Database
 from ..edits.db_store import dismissals_of, edits_of, plan_edits, record_edits
 from ..edits.settings import Planned, read_edits
-from ..engine.commit import delete_old, differing, show_only, stored
+from ..engine.commit import delete_old, differing, finished, show_only, stored
 from ..engine.executor import Executor
 from ..engine.fingerprint import digest
 from ..engine.method import TRACK_SOURCES, channels_of
@@ -103,6 +103,12 @@ class TrackStage(Stage):
 
     def stale(self, db: Database) -> list[str]:
         return differing({row.name: row.fingerprint for row in db.rows(PUBLISHED)}, self.plans)
+
+    def planned(self) -> list[str]:
+        return list(self.plans)
+
+    def ready(self, db: Database) -> dict[str, int]:
+        return finished(db, "track", self.plans)
 
     def describe(self, db: Database, run: int) -> None:
         record_edits(db, run, self.edits[: len(self._written)])

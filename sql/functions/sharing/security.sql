@@ -7,7 +7,8 @@ begin
     foreach name in array array[
         'mistie.add_edit', 'mistie.add_station_edit', 'mistie.undo_edit', 'mistie.accept_finding',
         'mistie.dismiss_finding', 'mistie_store.mirror', 'mistie_store.add_compilation',
-        'mistie_store.copy_compilation', 'mistie_store.drop_compilation'
+        'mistie_store.copy_compilation', 'mistie_store.drop_compilation',
+        'mistie_store.keep_displaced'
     ] loop
         execute format(
             'alter function %s set search_path = pg_catalog, %s, pg_temp',

@@ -1,5 +1,6 @@
 create or replace view mistie.run as
-select id, started_at, published_at, version, recipe
+select id, started_at, published_at, version, recipe,
+    login, role, host, folder, recipe_file, remembered
 from mistie_store.shown_run;
 
 call mistie_store.describe('run', 'Each published run', $$
@@ -8,6 +9,12 @@ call mistie_store.describe('run', 'Each published run', $$
     published_at: When its results were published [UTC]
     version: The release of mistie that made it
     recipe: Text of the recipe, with passwords masked; empty for the defaults
+    login: Who ran it, as their computer knows them
+    role: The database role that they connected as
+    host: The computer that it was run from
+    folder: The folder that it was run from
+    recipe_file: The file that the recipe was read from, if any
+    remembered: Whether the compilation supplied its own recipe, since none was named or found
 $$);
 
 create or replace view mistie.track as
