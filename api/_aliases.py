@@ -30,6 +30,7 @@ MOVED = {
     "core.stream_channels": "core.vocabulary.stream_channels",
     "db.binaries": "db.server.binaries",
     "db.cluster": "db.server.data_folder",
+    "db.frames": "db.alchemy.frames",
     "db.loopback": "db.server.loopback",
     "db.postmaster": "db.server.postmaster",
     "db.srid": "db.rasters.srid",

@@ -138,7 +138,7 @@ class Database:
         >>> db.query(select(crossover).where(crossover.c.geom.ST_Intersects(box)))
         >>> db.query("select * from mistie.crossover where ST_Intersects(geom, %s)", [box])
         """
-        from .frames import read_frame
+        from .alchemy.frames import read_frame
 
         return read_frame(self.connection, lambda: self._borrower, query, parameters)
 

@@ -10,7 +10,7 @@ import psycopg
 import shapely
 from psycopg.sql import Composable
 
-from ..core.errors import UsageError
+from ...core.errors import UsageError
 
 if TYPE_CHECKING:
     from sqlalchemy import Engine
