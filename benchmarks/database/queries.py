@@ -10,7 +10,7 @@ import psutil
 import psycopg
 from harness import Cost, margin, report
 
-REPEATS = 5
+REPEATS = 3
 SETTINGS = {
     "the embedded server's settings": "reset all",
     "PostgreSQL's defaults": "set jit = on; set work_mem = '4MB'; set random_page_cost = 4",

@@ -97,15 +97,16 @@ def test_a_sample_lies_on_its_line(margin, tables):
 
 
 @pytest.mark.parametrize("view", ["levelled", "levelled_sample"])
-def test_the_planner_expects_about_the_right_rows_and_fetches_each_block_once(margin, view):
+@pytest.mark.parametrize("on", ["using (survey, seq)", "on sample.id = sample_id"])
+def test_the_planner_expects_about_the_right_rows_and_fetches_each_block_once(margin, view, on):
     def nodes(plan):
         yield plan
         for child in plan.get("Plans", ()):
             yield from nodes(child)
 
-    query = f"select * from mistie.{view} join mistie.sample using (survey, seq) where survey = 'B'"
+    query = f"select * from mistie.{view} join mistie.sample {on} where {view}.survey = 'B'"
     plan = margin.value(f"explain (analyze, format json) {query}")[0]["Plan"]
-    assert 0.1 < plan["Plan Rows"] / plan["Actual Rows"] < 10
+    assert 0.1 < plan["Plan Rows"] / plan["Actual Rows"] < 3
     fetches = [node["Actual Loops"] for node in nodes(plan) if node.get("Relation Name") == "block"]
     assert 0 < max(fetches) < plan["Actual Rows"] / 30
 
