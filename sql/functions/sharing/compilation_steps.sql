@@ -33,7 +33,22 @@ begin
     if frozen then
         update mistie_store.compilation set
             frozen_from = mistie_store.here(),
-            deliveries = coalesce(last.deliveries, array(select id from mistie_store.shown_delivery)),
+            -- A track may be of an earlier delivery than was current, if the later one failed.
+            deliveries = array(
+                with used as (
+                    select id, name from mistie_store.delivery
+                    where kind = 'tracks' and id in (
+                        select coalesce(source_id, delivery_id)
+                        from mistie_store.track left join mistie_store.cruise using (delivery_id)
+                        where mistie_store.here() = any(shown_in)
+                    )
+                )
+                select id from used
+                union
+                select id from mistie_store.delivery
+                where coalesce(id = any(last.deliveries), current)
+                  and (kind <> 'tracks' or name not in (select name from used))
+            ),
             runs = (select jsonb_agg(run) from mistie_store.shown_run as run),
             edits = (
                 select jsonb_agg(to_jsonb(stored) || case

@@ -12,6 +12,7 @@ from mistie.cli.commands.nightly import summary
 from mistie.cli.night import run_night
 from mistie.core.errors import MachineError, MistieError
 from mistie.loaders import load
+from mistie.pipeline.compilations import freeze
 from mistie.pipeline.edits import add_edit
 from mistie.pipeline.engine.executor import Executor
 from mistie.pipeline.engine.roster.faults import Fault, SurveyError, attempt, attempt_each
@@ -221,6 +222,8 @@ def test_what_is_published_outlasts_a_bad_redelivery_recipe_or_machine(db, tmp_p
         done, failed = night(db, recipe)
         assert (done.run, list(failed), bool(failed["B"].kept)) == (None, ["B"], True)
         assert db.rows(LEVELLED) == before
+    freeze("kept", db)
+    assert db.value("select count(gravity) from kept.sample where survey = 'B'") == len(observed)
     load(write(tmp_path, {"D": ship(3)}), db)
     assert list(night(db, recipe)[1]) == ["B"]
     assert names(db, "levelled") == {"A", "B", "C", "D"}
