@@ -13,6 +13,7 @@ from ..loaders.opening.inputs import as_text
 from ..loaders.opening.instructions import Instructions, instructions
 from ..loaders.reader import ReadOptions
 from ..pipeline.engine import nightly
+from ..pipeline.engine.commit import give_back_space
 from ..pipeline.engine.executor import Executor
 from ..pipeline.engine.nightly import Night, Report, Rows
 from ..pipeline.runner import checked_recipe, run_by_night
@@ -37,7 +38,10 @@ def run_night(
         _load, db, inbox, instructions(followed, ReadOptions(**options), kind), settle_seconds
     )
     run = partial(run_by_night, recipe, db, Executor(workers, scheduler))
-    return nightly.run_night(db, load, run, _moved, _report(db, report) if report else None)
+    night = nightly.run_night(db, load, run, _moved, _report(db, report) if report else None)
+    # The job's own snapshot kept the old results from the run's vacuum.
+    give_back_space(db)
+    return night
 
 
 def check_arguments(inbox: Path, recipe: Path | None, report: Path | None) -> None:

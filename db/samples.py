@@ -1,6 +1,7 @@
 """Writes one delivery's records, and reads its samples back as arrays."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import UTC, datetime
 from threading import Lock
 from typing import Any
@@ -62,8 +63,8 @@ def read_track_samples(db: Database, track_id: int, channels: Sequence[str] = ()
 
 
 def write_samples(db: Database, delivery_id: int, samples: Samples, header: dict[str, str]) -> None:
-    """Fill a new delivery from arrays. A channel with no values is left out."""
-    writer = RecordWriter(db, delivery_id, KINDS["tracks"])
+    """Fill a processed delivery from arrays. A channel with no values is left out."""
+    writer = RecordWriter(db, delivery_id, replace(KINDS["tracks"], table="processed_sample"))
     readings = {name: int((~np.isnan(v)).sum()) for name, v in samples.channels.items()}
     readings = {name: count for name, count in readings.items() if count}
     unplaced, names = np.isnan(samples.lon), pa.array(samples.line_names, pa.string())

@@ -11,6 +11,7 @@ from ...db.compilations import explained
 from ...db.connection import Database
 from ...db.locks import BlockedError, patiently
 from ...db.recipes import Choice
+from .commit import give_back_space
 from .displacing import keep_displaced, kept_notes, warn_of_displacing
 from .executor import Executor
 from .fingerprint import VERSION
@@ -145,6 +146,7 @@ def sweep(db: Database, stages: Sequence[Stage]) -> None:
     with suppress(BlockedError):
         for stage in reversed(stages):
             stage.sweep(db)
+    give_back_space(db)
 
 
 def _check_unchanged(db: Database, plan: Plan, stages: Sequence[Stage]) -> None:

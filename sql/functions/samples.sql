@@ -3,10 +3,11 @@
 create or replace function mistie_store.index_samples() returns void
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
-    lock table mistie_store.sample in share row exclusive mode nowait;
+    lock table only mistie_store.sample in share row exclusive mode nowait;
     perform brin_summarize_new_values('mistie_store.sample_by_delivery');
     perform brin_summarize_new_values('mistie_store.sample_by_place');
     analyze mistie_store.delivery, mistie_store.sample (delivery_id, seq, time, geom);
+    analyze (skip_locked) mistie_store.processed_sample (delivery_id, seq, time, geom);
 exception when lock_not_available then
     -- Another load will do this when it ends. Waiting could deadlock with its threads.
     null;
