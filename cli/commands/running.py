@@ -18,6 +18,7 @@ select name, kind, records,
 from mistie.delivery where current and kind in ('stations', 'wells', 'cores', 'horizons')
 order by kind, name
 """
+FAILED = "select survey, cause, kept from mistie.left_out where reason = 'failed' order by id"
 ANY_MISTIES = """
 select exists (
     select from mistie.crossover join mistie_store.adjustment using (channel)
@@ -119,6 +120,11 @@ def status(recipe: RecipePath = None, compilation: Compilation = None, db: Db = 
         if grids:
             print()
             print_table(["Grid", "Unit", "Method"], grids)
+        # Before planning, which stops as `run` would at a fault that it can foresee.
+        for number, bad in enumerate(database.rows(FAILED)):
+            outcome = "its earlier result is kept" if bad.kept else "it is left out"
+            print(end="" if number else "\n")
+            print(f"Failed in the last run: {bad.survey}, so {outcome}: {bad.cause}")
         work = {k: v for k, v in stale(database, parsed).items() if v}
     anything = surveys or points or grids
     if anything:

@@ -9,6 +9,7 @@ import psycopg
 import pytest
 from mistie import pipeline
 from mistie.cli.commands.nightly import summary
+from mistie.cli.commands.running import status
 from mistie.cli.night import run_night
 from mistie.core.errors import MachineError, MistieError
 from mistie.loaders import load
@@ -137,7 +138,9 @@ def test_a_default_grid_with_no_data_is_only_a_warning(db, tmp_path):
         pipeline.run(asked, db)
 
 
-def test_by_night_each_survey_that_fails_is_named_and_stops_only_itself(db, tmp_path, monkeypatch):
+def test_by_night_each_survey_that_fails_is_named_and_stops_only_itself(
+    db, tmp_path, monkeypatch, capsys
+):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "mistie.toml").write_text(
         """
@@ -185,6 +188,11 @@ def test_by_night_each_survey_that_fails_is_named_and_stops_only_itself(db, tmp_
     assert (second.run, second.failed) == (None, first.failed)
     assert db.value("select count(*) from mistie_store.run") == attempts
     assert f"Failed: day2, so it is left out: {causes['day2']}" in summary(second)
+    with pytest.raises(MistieError, match="no observed gravity"):
+        status(db=db.url)
+    said = capsys.readouterr().out
+    for name, cause in causes.items():
+        assert f"Failed in the last run: {name}, so it is left out: {cause}" in said
     with pytest.raises(MistieError):
         pipeline.run(db=db)
 
