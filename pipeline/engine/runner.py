@@ -132,6 +132,8 @@ def _keep_record(
 
 
 def _commit(run: Run, stages: Sequence[Stage], choice: Choice) -> None:
+    for stage in stages:
+        stage.hold(run.db)
     if choice.displaces:
         run.summary.kept_as = keep_displaced(run.db)
     if run.db.value(IS_NEW):

@@ -111,6 +111,10 @@ class Stage(ABC):
     def build(self, run: Run) -> None:
         """Makes the results that are not stored yet, out of readers' sight."""
 
+    def hold(self, db: Database) -> None:
+        """Keeps what it took from another compilation, which may be dropped before `commit`."""
+        return
+
     def commit(self, run: Run) -> None:
         """Shows them. All stages commit in one transaction, which may be tried again."""
         return

@@ -40,7 +40,12 @@ ELSEWHERE = """
 select name, fingerprint, id, shown_in[1] as holder from mistie_store.grid
 where run_id is not null and mistie_store.here() <> all(shown_in)
 """
-SHARE = "update mistie_store.grid set shown_in = shown_in || mistie_store.here() where id = %s"
+# No compilation can be named '', and SHARE replaces it before the transaction ends.
+HOLD = "update mistie_store.grid set shown_in = shown_in || ''::text where id = any(%s::integer[])"
+SHARE = """
+update mistie_store.grid set shown_in = array_replace(shown_in, '', mistie_store.here())
+where id = %s
+"""
 EMPTY = "select distinct key, value from mistie_store.run, jsonb_each_text(empty_grids)"
 NOTE_EMPTY = "update mistie_store.run set empty_grids = empty_grids || %s where id = %s"
 # Tables that mistie made, known by their key's name, for grids that are no longer listed.
@@ -160,6 +165,9 @@ class GridStage(Stage):
         run.summary.notes += [
             f"Warning: there is no grid {name}, since {why}" for name, why in self._empty.items()
         ]
+
+    def hold(self, db: Database) -> None:
+        db.execute(HOLD, [list(self._shared.values())])
 
     def commit(self, run: Run) -> None:
         from ...db import copy
