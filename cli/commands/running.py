@@ -96,7 +96,7 @@ def status(recipe: RecipePath = None, compilation: Compilation = None, db: Db = 
     """Show what is loaded, the mis-ties, and what `mistie run` would redo."""
     from ...core.vocabulary.channels import CHANNELS
     from ...db import connect
-    from ...db.recipes import choose_recipe
+    from ...db.recipes import IS_EDITION, choose_recipe
     from ...pipeline.levelling.notes.db_scores import published_warnings
     from ...pipeline.runner import checked_recipe, stale
 
@@ -125,6 +125,9 @@ def status(recipe: RecipePath = None, compilation: Compilation = None, db: Db = 
             outcome = "its earlier result is kept" if bad.kept else "it is left out"
             print(end="" if number else "\n")
             print(f"Failed in the last run: {bad.survey}, so {outcome}: {bad.cause}")
+        if database.value(IS_EDITION):
+            print(f"\n{database.compilation} is an edition, and never changes.")
+            return
         work = {k: v for k, v in stale(database, parsed).items() if v}
     anything = surveys or points or grids
     if anything:

@@ -150,6 +150,8 @@ def test_another_analysts_result_is_named_and_kept(db, become, capsys):
     bobs = result(db)
     become("ann")
     assert run(db=db, workers=1).kept_as == "previous"
+    # Her grid came from the `previous` that this run replaced.
+    assert result(db)[:2] == anns[:2]
     with connect(db.url, compilation="previous") as kept:
         assert result(kept) == bobs
         # Running it makes it someone's own.
@@ -198,3 +200,12 @@ def test_a_recipe_with_no_recorded_folder_is_at_home_only_beside_its_server(db, 
     db.execute("update mistie_store.run set recipe = 'load.a.columns.password = ***'")
     with pytest.raises(MistieError, match="Name the recipe's file"):
         run(db=db)
+
+
+def test_an_edition_is_never_stale(db, tmp_path):
+    command(db, "freeze", "v1")
+    load(write(tmp_path, {"late": ships(3)["C2"]}), db)
+    assert "Stale" in command(db, "status").output
+    (other := tmp_path / "other.toml").write_text("")
+    said = command(db, "status", other, "--compilation", "v1").output
+    assert "v1 is an edition" in said and "Stale" not in said
