@@ -28,7 +28,7 @@ where not exists (select from mistie_store.edition) or delivery.id in (
 call mistie_store.describe('delivery', 'Each version of a survey or grid that was ever loaded', $$
     id: Key of the delivery
     name: Name of the survey or grid
-    kind: tracks, stations, wells, cores, horizons, readings, stream or grid
+    kind: tracks, stations, wells, cores, horizons, polygons, readings, stream or grid
     current: Whether this is the version in use
     records: Records loaded [count]
     options: The options that it was loaded with
