@@ -5,7 +5,7 @@ SOURCE := $(filter-out api,$(patsubst %/__init__.py,%,$(wildcard */__init__.py))
 WORKERS ?= 2
 export QGIS_PYTHON ?= /usr/bin/python3
 
-.PHONY: help install demo test quick lint bench qgis styles constraints
+.PHONY: help install demo test quick lint bench qgis pictures styles constraints
 .NOTPARALLEL:
 
 help:
@@ -15,6 +15,7 @@ help:
 	@echo "make lint         ruff on all code, strict mypy on the source"
 	@echo "make bench        run the benchmarks"
 	@echo "make qgis         draw the demo's project with headless QGIS, as build/qgis/map.png"
+	@echo "make pictures     draw the manual's pictures (ARGS='faults tutorial' picks some)"
 	@echo "make styles       write the default QGIS styles to sql/views/styles.sql"
 	@echo "make install      only install PostgreSQL, PostGIS and .venv"
 	@echo "make constraints  pin the newest dependencies in constraints.txt"
@@ -58,6 +59,9 @@ qgis:
 	$(BIN)/python scripts/demo_points.py build/qgis && \
 	$(BIN)/mistie export project build/qgis/map.qgz && \
 	$(QGIS_PYTHON) scripts/render_project.py build/qgis/map.qgz build/qgis/map.png
+
+pictures: install
+	$(BIN)/python scripts/pictures $(ARGS)
 
 styles:
 	@$(INSTALL) venv

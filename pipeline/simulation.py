@@ -3,6 +3,7 @@
 Places are in km east and north of the south-west corner. Deep ocean lies to the west.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -30,8 +31,8 @@ SEA_ROOM_KM = 1, 14
 class Simulation:
     """The files written, and `errors[survey][channel]`: the slow error in each record.
 
-    That is offset, drift, wander and daily variation, but not noise or spikes. Perfect levelling
-    would subtract it.
+    That is offset, drift, wander, daily variation and any step, but not noise or spikes. Perfect
+    levelling would subtract it.
     """
 
     files: list[Path]
@@ -58,16 +59,39 @@ INSTRUMENTS = {
 }
 
 
-def simulate_margin(folder: Path, seed: int = 1) -> Simulation:
+@dataclass(frozen=True)
+class Step:
+    """A stretch in which one cruise's gravity meter reads high. Records count from 1."""
+
+    survey: str
+    first: int
+    last: int
+    mgal: float
+
+
+def simulate_lesson(folder: Path) -> Simulation:
+    """Write the tutorial's cruises: a few with gravity and depth, of which one has a step."""
+    return simulate_margin(
+        folder, cruises=6, channels=("free_air", "depth"), step=Step("DEMO05", 2001, 2200, 9)
+    )
+
+
+def simulate_margin(
+    folder: Path,
+    seed: int = 1,
+    cruises: int = CRUISES,
+    channels: Sequence[str] = tuple(INSTRUMENTS),
+    step: Step | None = None,
+) -> Simulation:
     """Write the cruises DEMO01, DEMO02 ... into `folder` as MGD77T. One seed gives one margin."""
     rng = np.random.default_rng(seed)
     fields = {name: ndimage.spline_filter(field) for name, field in _geology(rng).items()}
     folder.mkdir(parents=True, exist_ok=True)
     # Steps of the golden angle spread any run of cruises evenly round the compass.
-    headings = rng.uniform(0, np.pi) + np.pi * (np.sqrt(5) - 1) / 2 * np.arange(CRUISES)
+    headings = rng.uniform(0, np.pi) + np.pi * (np.sqrt(5) - 1) / 2 * np.arange(cruises)
     files: list[Path] = []
     errors: dict[str, dict[str, Floats]] = {}
-    for number, modernity in enumerate(np.linspace(0, 1, CRUISES)):
+    for number, modernity in enumerate(np.linspace(0, 1, cruises)):
         name = f"DEMO{number + 1:02}"
         east, north = _track(rng, headings[number])
         year = round(FIRST_YEAR + modernity * (LAST_YEAR - FIRST_YEAR))
@@ -78,11 +102,14 @@ def simulate_margin(folder: Path, seed: int = 1) -> Simulation:
         columns = {"LAT": lat.round(5), "LON": lon.round(5)}
         solar_days = time.astype(float) / 86400 + lon / 360
         errors[name] = {}
-        for channel, instrument in INSTRUMENTS.items():
+        for channel in channels:
+            instrument = INSTRUMENTS[channel]
             true = ndimage.map_coordinates(
                 fields[channel], [north, east], mode="mirror", prefilter=False
             )
             slow, fast = _faults(rng, instrument, solar_days, size=1 - 0.6 * modernity)
+            if step and (step.survey, "free_air") == (name, channel):
+                slow[step.first - 1 : step.last] += step.mgal
             columns[instrument.column] = (true + slow + fast).round(1)
             errors[name][channel] = slow
         files.append(folder / f"{name}.m77t")

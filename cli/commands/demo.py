@@ -34,12 +34,22 @@ OTHER_DATA = "select exists (select from mistie_store.file where path !~ %s)"
 
 def demo(
     picture: Annotated[Path, typer.Option(help="Where to write the maps.")] = Path("demo.png"),
+    files: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FOLDER",
+            help="Only write the tutorial's cruises here, to load yourself. One has a fault.",
+        ),
+    ] = None,
     db: Db = None,
 ) -> None:
     """Simulate a small margin, load and level it, and draw it before and after.
 
     It refuses a database that holds other data.
     """
+    if files is not None:
+        return _write_lesson(files)
+
     from ... import loaders, pipeline
     from ...db.connection import connect, read_grid
     from ...pipeline.simulation import simulate_margin
@@ -52,9 +62,9 @@ def demo(
                 "This database holds other data, and the demo would mix its own in. Run it in an "
                 "empty folder, or set MISTIE_HOME or --db to somewhere new."
             )
-        files = simulate_margin(Path(scratch)).files
-        say(f"Loading {len(files)} simulated cruises.")
-        loaders.load(files, database)
+        cruises = simulate_margin(Path(scratch)).files
+        say(f"Loading {len(cruises)} simulated cruises.")
+        loaders.load(cruises, database)
         (recipe := Path(scratch, "mistie.toml")).write_text(RECIPE)
         pipeline.run(recipe, database)
         names = {"Unlevelled free-air gravity": "free_air_unlevelled", "Levelled": "free_air"}
@@ -62,3 +72,14 @@ def demo(
         save(side_by_side(grids), picture)
         print_misties(database)
     print(f"Wrote {picture}.")
+
+
+def _write_lesson(folder: Path) -> None:
+    from ...pipeline.simulation import simulate_lesson
+
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise MistieError(
+            f"{folder} is not an empty folder, and simulated cruises must not mix with real ones. "
+            "Give --files a new name."
+        )
+    print(f"Wrote {len(simulate_lesson(folder).files)} simulated cruises in {folder}.")
