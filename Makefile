@@ -5,7 +5,7 @@ SOURCE := $(filter-out api,$(patsubst %/__init__.py,%,$(wildcard */__init__.py))
 WORKERS ?= 2
 export QGIS_PYTHON ?= /usr/bin/python3
 
-.PHONY: help install demo test quick lint bench qgis pictures styles constraints
+.PHONY: help install demo test quick lint bench qgis pictures styles references constraints
 .NOTPARALLEL:
 
 help:
@@ -17,6 +17,7 @@ help:
 	@echo "make qgis         draw the demo's project with headless QGIS, as build/qgis/map.png"
 	@echo "make pictures     draw the manual's pictures (ARGS='faults tutorial' picks some)"
 	@echo "make styles       write the default QGIS styles to sql/views/styles.sql"
+	@echo "make references   write the references of commands, recipe keys and views"
 	@echo "make install      only install PostgreSQL, PostGIS and .venv"
 	@echo "make constraints  pin the newest dependencies in constraints.txt"
 
@@ -66,6 +67,9 @@ pictures: install
 styles:
 	@$(INSTALL) venv
 	$(BIN)/python scripts/styles.py >sql/views/styles.sql
+
+references: install
+	PYTHONPATH=scripts $(BIN)/python -m references
 
 constraints:
 	@$(INSTALL) venv

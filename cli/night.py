@@ -16,6 +16,7 @@ from ..pipeline.engine import nightly
 from ..pipeline.engine.commit import give_back_space
 from ..pipeline.engine.executor import Executor
 from ..pipeline.engine.nightly import Night, Report, Rows
+from ..pipeline.engine.runner import check_compilation
 from ..pipeline.runner import checked_recipe, run_by_night
 
 
@@ -32,6 +33,7 @@ def run_night(
     **options: Any,
 ) -> Night:
     check_arguments(inbox, recipe, report)
+    check_compilation(db)
     # The run says which recipe it follows.
     followed = checked_recipe(choose_recipe(db, recipe, quietly=True).recipe)
     load = partial(

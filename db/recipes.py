@@ -114,6 +114,7 @@ def choose_recipe(db: Database, given: RecipeLike | Recipe = None, quietly: bool
     if recipe is None:
         recipe = read_recipe(given)
         return Choice(recipe, Origin.of_this_process(role, recipe.file), last)
+    quietly = quietly or db.value("select exists (select from mistie_store.edition)")
     if not quietly and recipe.file:
         say(f"Following {recipe.file}, the recipe of the compilation {name}.")
     elif not quietly and (recipe.text or name != MAIN):

@@ -219,7 +219,7 @@ def _by_stream(loaded: list["Loaded"]) -> Iterator[tuple["Loaded", list[str]]]:
 
 
 def survey(
-    names: Annotated[list[str], typer.Argument(metavar="SURVEY...", help="Surveys of tracks.")],
+    names: Annotated[list[str], typer.Argument(metavar="SURVEY", help="Surveys of tracks.")],
     ship: Annotated[str | None, typer.Option(help="The ship or aircraft.")] = None,
     institution: Annotated[str | None, typer.Option(help="Who collected it.")] = None,
     year: Annotated[int | None, typer.Option(help="The year that it began.")] = None,

@@ -35,7 +35,7 @@ def run_stages(
     """
     reached = up_to(stages, until)
     with executor:
-        _check_compilation(database)
+        check_compilation(database)
         for stage in reached:
             stage.prepare(database, executor)
         [loaded] = database.rows(LOADED)
@@ -65,7 +65,7 @@ def run_stages(
 
 def preview_stages(stages: Sequence[Stage], choice: Choice, db: Database, until: str) -> RunSummary:
     """What `run_stages` would change. It writes nothing, and needs no lock."""
-    _check_compilation(db)
+    check_compilation(db)
     make_plan(db, stages)
     summary = _changes(db, up_to(stages, until), choice)
     summary.removed = summary.dropped.get("grids", [])
@@ -89,7 +89,8 @@ def make_plan(db: Database, stages: Sequence[Stage]) -> Plan:
     return plan
 
 
-def _check_compilation(db: Database) -> None:
+def check_compilation(db: Database) -> None:
+    """Refuses an edition, and a name that a new compilation cannot have."""
     if db.value(IS_EDITION):
         raise MistieError(f"{db.compilation} is an edition, and never changes.")
     if db.value(IS_NEW):

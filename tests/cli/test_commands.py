@@ -1,7 +1,6 @@
 import csv
 import io
 import os
-import re
 import subprocess
 import sys
 from pathlib import Path
@@ -9,8 +8,6 @@ from pathlib import Path
 import numpy as np
 import psycopg
 import pytest
-import typer
-from mistie.cli.main import app
 from mistie.core.errors import MistieError
 from mistie.pipeline.simulation import simulate_margin
 from mistie.publish.files.queries import write_csv
@@ -109,14 +106,6 @@ def test_help_imports_no_heavy_library():
     code = "import sys, mistie.cli.main; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"numba", "pandas", "matplotlib", "scipy", "numpy", "psycopg"} & set(modules)
-
-
-def test_the_manual_names_every_command_and_option():
-    manual = (ROOT / "docs/reference/commands.md").read_text(encoding="utf-8")
-    for name, command in typer.main.get_command(app).commands.items():
-        assert f"mistie {name}" in manual
-        options = {option for p in command.params for option in p.opts if option[0] == "-"}
-        assert options <= set(re.findall(r"--[\w-]+", manual))
 
 
 def test_a_name_that_the_terminal_cannot_show_is_escaped(tmp_path):

@@ -6,6 +6,7 @@ import pandas as pd
 import psycopg
 import pytest
 import xarray as xr
+from mistie.cli.night import run_night
 from mistie.db import migrate
 from mistie.loaders import remove
 from surveys import KM, field, fleet
@@ -103,7 +104,7 @@ def test_a_mistyped_compilation_is_not_read_as_an_empty_one(url):
         mistie.connect(url, compilation="trail")
 
 
-def test_an_edition_is_the_last_run_whatever_comes_after(live):
+def test_an_edition_is_the_last_run_whatever_comes_after(live, tmp_path):
     exclude = "select mistie.add_edit('exclude', 'why', 'C1', first_seq => %s, last_seq => 300)"
     first = live.value(exclude, [200])
     mistie.run(MAIN, live)
@@ -131,6 +132,8 @@ def test_an_edition_is_the_last_run_whatever_comes_after(live):
         np.testing.assert_array_equal(edition.grid("satellite"), satellite())
         with pytest.raises(mistie.MistieError, match="never changes"):
             mistie.run(MAIN, edition)
+        with pytest.raises(mistie.MistieError, match="never changes"):
+            run_night(edition, tmp_path)
         for change in (exclude % 250, 'delete from "V1.0_grid".sea'):
             with pytest.raises(psycopg.Error, match="never changes"):
                 edition.execute(change)

@@ -1,4 +1,4 @@
-"""The manual's links lead somewhere, and it leaves out no page, view or function."""
+"""The manual's links lead somewhere, and it leaves out no page."""
 
 import re
 from pathlib import Path
@@ -33,11 +33,3 @@ def test_every_link_leads_to_a_page_and_heading():
 
 def test_the_readme_lists_every_page():
     assert {page.resolve() for page in PAGES} <= {target for target, _ in links(ROOT / "README.md")}
-
-
-def test_the_sql_reference_names_every_public_view_and_function():
-    source = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "sql").rglob("*.sql"))
-    public = set(re.findall(r"create or replace (?:view|function) mistie\.(\w+)", source))
-    named = re.findall(r"`(\w+)[`(]", (ROOT / "docs/reference/sql.md").read_text(encoding="utf-8"))
-    assert "crossover" in public
-    assert not public - set(named)

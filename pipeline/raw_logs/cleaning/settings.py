@@ -3,7 +3,7 @@
 from datetime import UTC, date, datetime
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 
 from ....core.settings import Positive, Settings
 
@@ -16,7 +16,12 @@ def _seconds(given: Any) -> Any:
 
 
 # Seconds since 1970. A recipe gives a date and time, which is UTC unless it says otherwise.
-Moment = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_seconds)]
+Moment = Annotated[
+    float,
+    Field(allow_inf_nan=False),
+    BeforeValidator(_seconds),
+    WithJsonSchema({"format": "date-time"}),
+]
 
 
 class Period(Settings):
