@@ -45,6 +45,7 @@ for command in (
     exporting.export,
     plotting.plot,
     reporting.report,
+    reporting.view,
     comparing.compare,
     modelling.model,
     modelling.step,

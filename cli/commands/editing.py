@@ -100,6 +100,7 @@ def list_(compilation: Compilation = None, db: Db = None) -> None:
     """Show the stored edits, and those in the recipe of the last run."""
     from ...db import connect
     from ...pipeline.edits.db_store import LIST
+    from ...pipeline.edits.wording import described
 
     with connect(db, compilation=compilation) as database:
         rows = [
@@ -133,17 +134,3 @@ def _add(action: str, db: str | None, compilation: str | None, **keys: Any) -> N
 
     with connect(db, compilation=compilation) as database:
         print(f"Stored edit {add_edit(action, db=database, **keys)}. {NEXT}")
-
-
-def described(edit: Any) -> str:
-    ranged = edit.first_seq or edit.last_seq
-    parts = (
-        *(edit.action, edit.kind, edit.survey, edit.channel),
-        edit.amount and f"by {edit.amount:.10g}{' s' * (edit.action == 'lag')}",
-        edit.formula and f"from {edit.formula}",
-        edit.line and f"on line {edit.line}",
-        edit.station and f"at station {edit.station}",
-        ranged and f"in samples {edit.first_seq or 1} to {edit.last_seq or 'the end'}",
-        edit.polygon and "within a polygon",
-    )
-    return " ".join(part for part in parts if part)

@@ -7,7 +7,7 @@ import typer
 from ...core.errors import UsageError
 from ..options import Compilation, Db
 from ..tables import print_findings, print_table
-from .editing import NEXT, described
+from .editing import NEXT
 
 Ids = Annotated[
     list[int] | None, typer.Argument(metavar="FINDING_ID...", help="From `mistie findings`.")
@@ -67,6 +67,7 @@ def accept(
     """
     from ...db import connect
     from ...pipeline.edits import Accepted, accept_finding, accept_findings
+    from ...pipeline.edits.wording import described
 
     narrowed = (survey, channel, kind, spoiled) != (None,) * 4
     if not (finding_id or every or narrowed):

@@ -1,11 +1,11 @@
-"""`mistie report`."""
+"""The two web pages: `mistie report` and `mistie view`."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from ..options import Compilation, Db
+from ..options import Compilation, Db, RecipePath
 
 
 def report(
@@ -23,3 +23,27 @@ def report(
     from ... import publish
 
     print(f"Wrote {publish.report(file, db, compilation=compilation)}.")
+
+
+def view(
+    recipe: RecipePath = None,
+    port: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=1, max=65535, help="Listen here. Default: any free port."),
+    ] = None,
+    no_browser: Annotated[
+        bool, typer.Option("--no-browser", help="Only print the address.")
+    ] = False,
+    compilation: Compilation = None,
+    db: Db = None,
+) -> None:
+    """See maps and profiles in a browser, make edits there, and run again.
+
+    It needs the extra `view`. Only this computer can reach it, with the token in the address that
+    it prints. A run from the page follows RECIPE, as `mistie run` would.
+
+    Example: mistie view --port 8642 --no-browser
+    """
+    from ...publish.viewer.serving import serve
+
+    serve(recipe, db, compilation=compilation, port=port or 0, browser=not no_browser)

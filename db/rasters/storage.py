@@ -117,6 +117,23 @@ def read_frame(conn: Connection[Any], name: str) -> Frame:
     return layout.frame if layout else read_raster(conn, name).frame
 
 
+def read_levels(conn: Connection[Any], name: str) -> tuple[Layout, list[int]]:
+    """How a grid is stored, and the factors of its overviews, starting with its own 1."""
+    factors = _existing_factors(conn, name)
+    if 1 not in factors or (layout := _stored_layout(conn, name)) is None:
+        raise MistieError(f"The grid {name!r} is gone, or was changed outside mistie.")
+    return layout, factors
+
+
+def read_tiles(conn: Connection[Any], name: str, factor: int, numbers: list[int]) -> list[bytes]:
+    """Of the grid or one overview. Tiles are numbered from 1, in reading order."""
+    query = SQL("select st_asbinary(rast) from {} where rid = any($1::integer[])")
+    cursor = RawCursor(conn).execute(
+        query.format(_table(conn, name, factor)), [numbers], binary=True
+    )
+    return [row[0] for row in cursor]
+
+
 def drop_raster(conn: Connection[Any], name: str) -> None:
     """Drop the grid and its overviews, if they exist and no view depends on them."""
     check_grid_name(name)

@@ -73,11 +73,14 @@ def encode(north_up: Floats, layout: Layout, factor: int = 1) -> Iterator[bytes]
             yield HEADER.pack(1, 0, 1, *place, *tile.shape[::-1]) + band + tile.tobytes()
 
 
-def decode(tiles: Iterable[bytes], layout: Layout) -> Floats:
-    """The values, with row 0 in the south. Raises ValueError unless the tiles fill the frame."""
-    frame = layout.frame
+def decode(tiles: Iterable[bytes], layout: Layout, part: Frame | None = None) -> Floats:
+    """The values, with row 0 in the south. Raises ValueError unless the tiles fill the frame.
+
+    `part` is another frame round the tiles, which is NaN where they do not fill it.
+    """
+    frame = part or layout.frame
     west, _, _, north = frame.edges
-    values = np.empty((frame.ny, frame.nx), layout.pixel)
+    values = np.full((frame.ny, frame.nx), np.nan, layout.pixel)
     filled = np.zeros(values.shape, bool)
     for data in tiles:
         _, _, _, _, _, left, top, _, _, _, width, height = HEADER.unpack_from(data)
@@ -89,6 +92,6 @@ def decode(tiles: Iterable[bytes], layout: Layout) -> Floats:
         window = np.s_[row : row + height, column : column + width]
         values[::-1][window] = np.where(tile == nodata, np.nan, tile)
         filled[window] = True
-    if not filled.all():
+    if not (part or filled.all()):
         raise ValueError("some of its tiles are missing")
     return values
