@@ -13,24 +13,31 @@ WHERE = "where delivery_id = %(id)s and seq between %(first)s and %(last)s"
 
 
 def read_columns(
-    db: Database, table: str, delivery_id: int, count: int, expressions: Sequence[str]
+    db: Database,
+    table: str,
+    delivery_id: int,
+    count: int,
+    expressions: Sequence[str],
+    first_seq: int = 1,
 ) -> Floats:
-    """A row for each SQL expression, with NaN for NULL. The delivery has `count` records."""
+    """A row for each SQL expression, with NaN for NULL, of `count` records from `first_seq` on."""
     sent = ["int4send(seq)", *(f"float8send(coalesce({e}, 'NaN'))" for e in expressions)]
     # The server joins bytes in two thirds of the time that it takes to make and send arrays.
     aggregates = ", ".join(f"coalesce(string_agg({each}, null), '')" for each in sent)
     query = f"select {aggregates} from {table} {WHERE}"
     found = np.empty((len(expressions), count))
-    for chunk in chunks(delivery_id, count, len(expressions)):
+    for chunk in chunks(delivery_id, count, len(expressions), first_seq):
         [(seq, *columns)] = db.connection.execute(query, chunk, binary=True, prepare=False)
-        index = np.frombuffer(seq, ">i4").astype(int) - 1
+        index = np.frombuffer(seq, ">i4").astype(int) - first_seq
         for row, column in zip(found, columns, strict=True):
             row[index] = np.frombuffer(column, ">f8")
     return found
 
 
-def chunks(delivery_id: int, count: int, width: int) -> Iterator[dict[str, int]]:
+def chunks(
+    delivery_id: int, count: int, width: int, first_seq: int = 1
+) -> Iterator[dict[str, int]]:
     """The parameters of `WHERE` for each read of `width` columns."""
-    step = VALUES_PER_READ // width
-    for first in range(1, count + 1, step):
-        yield {"id": delivery_id, "first": first, "last": first + step - 1}
+    step, stop = VALUES_PER_READ // width, first_seq + count
+    for first in range(first_seq, stop, step):
+        yield {"id": delivery_id, "first": first, "last": min(first + step, stop) - 1}

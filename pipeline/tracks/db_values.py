@@ -39,12 +39,16 @@ def read_sites(
     return loaded, described.sites(db, loaded.lon, loaded.lat, values, siting, usual, use)
 
 
-def read_cleaned(db: Database, track: int, channel: str) -> tuple[Ints, Floats, Ints]:
+def read_cleaned(
+    db: Database, track: int, channel: str, first_seq: int = 0, last_seq: int = 2**31 - 1
+) -> tuple[Ints, Floats, Ints]:
     """The seq, cleaned value and flags of each sample that is stored, with or without a reading."""
-    key = {"track": track, "channel": channel}
+    key = {"track": track, "channel": channel, "first": first_seq, "last": last_seq}
     blocks = copy.read(db, sql.query("tracks/read_blocks"), key)
     marks = np.frombuffer(db.value(sql.query("tracks/read_block_flags"), key), np.uint8)
-    return ranges(blocks["first_seq"], blocks["stop_seq"])[0], blocks["value"], marks.astype(int)
+    seq = ranges(blocks["first_seq"], blocks["stop_seq"])[0]
+    part = slice(*np.searchsorted(seq, [first_seq, last_seq + 1]))
+    return seq[part], blocks["value"][part], marks[part].astype(int)
 
 
 def read_corrections(db: Database, adjustment: int, track: int) -> Corrections:
