@@ -36,6 +36,7 @@ __all__ = [
     "clip",
     "compare",
     "connect",
+    "contours",
     "crossover_filter",
     "drape",
     "drop",
@@ -98,7 +99,7 @@ if _typing.TYPE_CHECKING:
         vertical_derivative,
     )
     from ._gridding import airy_moho, bouguer, equivalent_sources, minimum_curvature
-    from ._interpretation import basement, source_polygons, spectral_depth, worms
+    from ._interpretation import basement, contours, source_polygons, spectral_depth, worms
     from .core.errors import FileError, MistieError, UsageError
     from .db import connect
     from .loaders import LoadError, load

@@ -1,4 +1,4 @@
-"""Edges, depths and basement, from a grid."""
+"""Contours, edges, depths and basement, from a grid."""
 
 from collections.abc import Sequence
 
@@ -9,6 +9,29 @@ import xarray as xr
 from ._entries import BasementEntry, Entry, SpectralEntry
 from ._frames import Table, shapes_frame
 from .core.errors import UsageError
+
+
+def contours(
+    grid: xr.DataArray, interval: float | None = None, *, levels: Sequence[float] | None = None
+) -> gpd.GeoDataFrame:
+    """Lines of equal value, interpolated linearly between nodes. They stop at holes.
+
+    Parameters
+    ----------
+    grid
+        Any grid that has a place on the Earth.
+    interval
+        Draw every multiple of this, in the grid's unit. By default it is 1, 2 or 5 times a power
+        of ten, and gives at most 20 steps from the 0.5th to the 99.5th percentile.
+    levels
+        The values to draw, in place of an interval.
+
+    Returns
+    -------
+    `level` and `geom`: a MultiLineString for each line, in EPSG:4326 and cut at 180°.
+    """
+    product = Entry("contours", grid).build(interval=interval, levels=levels)
+    return shapes_frame(product.tables.get("contour"), "level")
 
 
 def source_polygons(

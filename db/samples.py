@@ -148,6 +148,8 @@ class RecordWriter:
             return copy.times(column)
         if pa.types.is_boolean(column.type):
             return copy.texts(pc.if_else(column, pa.scalar(b"\1"), pa.scalar(b"\0")))
+        if name == "geom":
+            return copy.texts(column)
         if name in self.kind.texts:
             return copy.texts(column.cast(pa.large_string()))
         return _numbers(column)

@@ -120,7 +120,7 @@ def load(
     channel and its unit, and values are stored in mGal, nT, metres and WGS84 degrees. NaN is
     missing, and so are markers such as -9999. Times with no zone are UTC. A DatetimeIndex gives the
     times unless a column does, and a named index counts as a column. A GeoDataFrame's points or
-    lines give the positions, in its own coordinate system.
+    lines give the positions, in its own coordinate system. Its polygons load as polygons.
 
     Parameters
     ----------
@@ -130,8 +130,8 @@ def load(
     db
         A `Database`, a URL or an SQLAlchemy engine. By default, the one that the commands use.
     kind
-        "tracks", "stations", "wells", "cores", "horizons" or "grid", or for files only, "readings"
-        or "stream". By default the content decides, and a note says why.
+        "tracks", "stations", "wells", "cores", "horizons", "polygons" or "grid", or for files only,
+        "readings" or "stream". By default the content decides, and a note says why.
     name
         For one survey or grid. By default, the `survey` column or the id in the file, else the name
         of the file or array. A frame with no `survey` column needs it.

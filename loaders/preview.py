@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+import shapely
 
 from ..core.grid import Grid
 from ..core.vocabulary.kinds import KINDS
@@ -92,12 +93,16 @@ def _preview_records(given: Input, options: ReadOptions, kind: str | None) -> Re
     low, high = np.full(3, np.inf), np.full(3, -np.inf)
     for _, survey, records in by_survey(given.path, contents, given.name, given.default_name):
         found.surveys.setdefault(survey, RecordCounts(survey, found.kind)).add(records)
+        lon, lat = positions(records)
+        if "geom" in own:
+            shapes = shapely.from_wkb(records["geom"].to_numpy())
+            lon, lat = np.r_[shapely.get_coordinates(shapes), [[np.nan] * 2]].T
+            records = records.drop_columns("geom")
         for key in records.column_names:
             values = records[key].cast(pa.timestamp("us")) if key == "time" else records[key]
             column = ColumnSummary(key, key in own or KINDS[found.kind].open_ended, found.kind)
             found.columns.setdefault(key, column).add(values)
         found.first_rows += records.slice(0, ROWS_SHOWN - len(found.first_rows)).to_pylist()
-        lon, lat = positions(records)
         places = np.stack([lon, lon % 360, lat])
         low = np.fmin(low, np.fmin.reduce(places, axis=1))
         high = np.fmax(high, np.fmax.reduce(places, axis=1))

@@ -96,6 +96,7 @@ class Contents:
     - `time`: timestamp in microseconds, UTC. Optional, like all that follow.
     - `survey` and `line`: strings, where the file names them.
     - the channels of `core.vocabulary.channels`: float64, in that module's units.
+    - for polygons, `geom`: a MultiPolygon as WKB, within which `lon` and `lat` lie.
     - any other column of the file, as float64 or string, under a name that is none of the above.
       Such a column is left out of a batch in which it is wholly empty.
 

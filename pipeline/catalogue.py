@@ -16,7 +16,7 @@ from .grids.gridding.settings import Bouguer, MinimumCurvature
 from .grids.merging.settings import Merge
 from .grids.stage import GridStage
 from .interpretation.basement.settings import Basement
-from .interpretation.edges.settings import SourcePolygons, Worms
+from .interpretation.edges.settings import Contours, SourcePolygons, Worms
 from .interpretation.spectra.settings import SpectralDepth
 from .levelling.settings import Level
 from .levelling.stage import LevelStage
@@ -48,6 +48,7 @@ METHODS: dict[str, type[Method]] = {
     "reduce_to_pole": filters.ReduceToPole,
     "drape": filters.Drape,
     "crossover_filter": filters.CrossoverFilter,
+    "contours": Contours,
     "source_polygons": SourcePolygons,
     "worms": Worms,
     "spectral_depth": SpectralDepth,

@@ -139,7 +139,7 @@ def load(
     ] = None,
     db: Db = None,
 ) -> None:
-    """Load tracks, stations, wells, cores, horizons, raw streams and grids, in any known format.
+    """Load tracks, stations, wells, cores, horizons, polygons, raw streams and grids.
 
     Each file is stored whole or not at all, and a bad one does not stop the others. A file that is
     already loaded is passed over. A changed one replaces its survey or grid.
@@ -178,7 +178,7 @@ def print_loaded(report: "LoadReport") -> None:
             channels = [*placed, *loaded.readings]
         remarks = joined + [f"{count:,} {flag}" for flag, count in loaded.flagged.items()]
         remarks += ["replaces an earlier delivery"] * loaded.replaced
-        listed = ", ".join(channels) or ("" if loaded.kind == "grid" else "none")
+        listed = ", ".join(channels) or ("" if loaded.kind in ("grid", "polygons") else "none")
         rows.append([loaded.name, loaded.kind, loaded.records, listed, ", ".join(remarks)])
         if kind.wanted and not loaded.readings.keys() & kind.wanted:
             say(f"{loaded.path}: {kind.advice}")

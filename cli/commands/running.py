@@ -15,7 +15,8 @@ from mistie.survey order by name
 POINTS = """
 select name, kind, records,
     array_to_string(array(select c from unnest(%s::text[]) as c where readings ? c), ', ')
-from mistie.delivery where current and kind in ('stations', 'wells', 'cores', 'horizons')
+from mistie.delivery
+where current and kind in ('stations', 'wells', 'cores', 'horizons', 'polygons')
 order by kind, name
 """
 FAILED = "select survey, cause, kept from mistie.left_out where reason = 'failed' order by id"

@@ -20,6 +20,7 @@ class Kind:
     # In the schema mistie_store. A grid has none.
     table: str = ""
     # Those of the table, besides the position. Any other column of a file goes to `extra`.
+    # With `geom`, a record is a shape and no mere position.
     columns: tuple[str, ...] = ()
     # Of those, the ones that hold text, and the units that differ from a channel's of that name.
     texts: tuple[str, ...] = ()
@@ -107,6 +108,14 @@ _DECLARED = (
         readings=("depth",),
         reason="a column names the horizon",
         after_load=_ANALYSE,
+    ),
+    Kind(
+        "polygons",
+        "polygon",
+        ("label", "geom"),
+        texts=("label",),
+        reason="its shapes are areas",
+        listed=(),
     ),
     Kind(
         "readings",

@@ -58,7 +58,7 @@ def batches_from(
     mapped = given.mapped | given.parts
     if located:
         mapped |= {"lon": _X, "lat": _Y}
-        options = replace(options, crs=_system(path, located.crs, options, notes))
+        options = replace(options, crs=system_of(path, located.crs, options, notes))
     options = replace(options, columns=",".join(map("=".join, mapped.items())) or None)
     converter, done, size, has_z, has_lines = None, 0, 0, False, False
     for table in filter(len, tables):
@@ -67,7 +67,7 @@ def batches_from(
         table.validate(full=True)
         numbers = np.arange(done + 1, done + len(table) + 1)
         done += len(table)
-        raw = _attributes(path, table, geometry, numbers, given.listed, notes)
+        raw = attributes(path, table, geometry, numbers, given.listed, notes)
         if located:
             found = _vertices(path, table[located.column], numbers)
             numbers = numbers[found.row]
@@ -100,7 +100,7 @@ def _converter(
         raise FileError(path, error.cause, error.line or None) from None
 
 
-def _system(path: Path, own: str | None, options: ReadOptions, notes: list[str]) -> str | None:
+def system_of(path: Path, own: str | None, options: ReadOptions, notes: list[str]) -> str | None:
     if options.crs:
         if own and own != options.crs:
             notes.append(f"--crs {options.crs} was used in place of the file's own system.")
@@ -119,7 +119,7 @@ def _system(path: Path, own: str | None, options: ReadOptions, notes: list[str])
     return own
 
 
-def _attributes(
+def attributes(
     path: Path,
     table: pa.RecordBatch,
     geometry: Geometry | None,
@@ -187,7 +187,10 @@ def _vertices(path: Path, cells: pa.Array, numbers: Ints) -> _Vertices:
     kinds = shapely.get_type_id(shapes)
     if (other := ~np.isin(kinds, _POINTS_AND_LINES)).any():
         first = int(np.argmax(other))
-        cause = f"this is a {shapes[first].geom_type}. Only points and lines can be loaded."
+        cause = (
+            f"this is a {shapes[first].geom_type}, where points or lines are wanted. "
+            "Polygons load from a layer of their own, with --as polygons or no --as."
+        )
         raise FileError(path, cause, int(numbers[first]))
     parts, owner = shapely.get_parts(shapes, return_index=True)
     xyz, index = shapely.get_coordinates(parts, include_z=True, return_index=True)

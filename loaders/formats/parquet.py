@@ -8,10 +8,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ...core.errors import FileError
-from ..columns.typed_tables import BATCH_ROWS, Geometry, batches_from
+from ..columns.typed_tables import BATCH_ROWS, Geometry
 from ..files.binary import plain_copy, scratch_for
 from ..files.limits import check_size, check_width
 from ..reader import Contents, ReadOptions
+from .polygons import features_from
 
 
 def read(path: Path, options: ReadOptions, companions: list[Path]) -> Contents:
@@ -27,7 +28,7 @@ def _batches(path: Path, options: ReadOptions, notes: list[str]) -> Iterator[pa.
             check_size(path, sum(group.total_byte_size for group in groups), options)
             check_width(path, len(file.schema_arrow), options)
             geometry = _geometry(path, file.schema_arrow)
-            yield from batches_from(path, _tables(path, file), geometry, options, notes)
+            yield from features_from(path, _tables(path, file), geometry, options, notes)
 
 
 def _tables(path: Path, file: pq.ParquetFile) -> Iterator[pa.RecordBatch]:

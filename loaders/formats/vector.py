@@ -18,11 +18,12 @@ import pyogrio
 
 from ...core.errors import FileError, UsageError
 from ..columns.positions import transformer_from
-from ..columns.typed_tables import BATCH_ROWS, Geometry, batches_from
+from ..columns.typed_tables import BATCH_ROWS, Geometry
 from ..files.binary import choose_layer, plain_copy, scratch_for
 from ..files.compression import first_bytes, plain_name
 from ..files.limits import check_width
 from ..reader import Contents, ReadOptions
+from .polygons import features_from
 
 _KINDS = {
     "GeoPackage": rb"SQLite format 3\x00",
@@ -71,7 +72,7 @@ def _batches(path: Path, options: ReadOptions, contents: Contents) -> Iterator[p
                 geometry = Geometry(meta["geometry_name"] or "wkb_geometry", crs)
             # A shapefile's count includes deleted records. Its sizes have been checked instead.
             tables = _counted(path, reader, -1 if kind == "shapefile" else facts["features"])
-            yield from batches_from(path, tables, geometry, options, contents.notes)
+            yield from features_from(path, tables, geometry, options, contents.notes)
 
 
 def _counted(path: Path, reader: pa.RecordBatchReader, expected: int) -> Iterator[pa.RecordBatch]:

@@ -121,6 +121,10 @@ def completed(path: Path, contents: Contents, kind: str | None, what: str = "fil
         contents.batches = map(one_reading_a_row, contents.batches)
     from .finishing import finished
 
+    if kind == "polygons":
+        from ..formats.polygons import only_polygons
+
+        contents.batches = only_polygons(path, contents.batches)
     contents.batches = finished(contents, _at_least_one(path, contents.batches, what), kind)
     return contents
 

@@ -16,7 +16,8 @@ from ...core.vocabulary.kinds import KINDS
 from ..columns.assignment import parse_columns
 from ..columns.headings import read_heading
 from ..columns.times import TIME_TERMS
-from ..columns.typed_tables import BATCH_ROWS, Geometry, batches_from
+from ..columns.typed_tables import BATCH_ROWS, Geometry
+from ..formats.polygons import features_from
 from ..grids import GridFile
 from ..reader import Contents, ReadOptions, note_once
 from .detection import completed, for_kind
@@ -86,8 +87,8 @@ class FrameInput:
         tables = self.table.to_batches(BATCH_ROWS)
         dated = [one.name for one in self.table.schema if pa.types.is_timestamp(one.type)]
         try:
-            for batch in batches_from(self.path, tables, self.geometry, options, notes):
-                if dated and "time" not in batch.column_names:
+            for batch in features_from(self.path, tables, self.geometry, options, notes):
+                if dated and not {"time", "geom"} & {*batch.column_names}:
                     advice = f"If {dated[0]} holds them, give columns={{'time': {dated[0]!r}}}."
                     note_once(notes, f"No times were read. {advice}")
                 yield batch

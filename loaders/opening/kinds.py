@@ -1,4 +1,4 @@
-"""What a file holds: tracks, stations, wells, cores or horizons."""
+"""What a file holds: tracks, stations, wells, cores, horizons or polygons."""
 
 from collections.abc import Iterator
 from itertools import chain

@@ -83,6 +83,8 @@ class RecordCounts:
             found["no_reading"] &= found.pop("no_position")
         elif self.kind.position == "elsewhere":
             del found["no_position"]
+        if "geom" in self.kind.columns:
+            del found["no_reading"]
         if self.kind.unordered:
             found["repeated_record"] = self._repeats(records, numeric) & ~found["no_position"]
         self.flagged += Counter({name: int(mask.sum()) for name, mask in found.items()})

@@ -22,8 +22,9 @@ OUTLINE = (
     "select ST_AsBinary(geom) as outline, kind, samples from mistie_store.delivery where id = %s"
 )
 POSITIONS = """
-select array_agg(ST_X(geom)) as lon, array_agg(ST_Y(geom)) as lat from mistie_store.{}
-where delivery_id = %s and mod(seq - 1, %s) = 0 and geom is not null
+select array_agg(ST_X(vertex.geom)) as lon, array_agg(ST_Y(vertex.geom)) as lat
+from mistie_store.{} as record, ST_DumpPoints(record.geom) as vertex
+where delivery_id = %s and mod(seq - 1, %s) = 0
 """
 
 

@@ -111,6 +111,8 @@ def _export(db: Database, name: str, path: Path, format: str, survey: str | None
         [row.name for row in db.rows(f"select name from mistie.{view}")]
         for view in ("grid", "survey")
     )
+    if name == "polygon":
+        surveys += [row.name for row in db.rows("select distinct name from mistie.polygon")]
     name, survey = as_known(name, [*grids, *surveys]), survey and as_known(survey, surveys)
     if format == "grid" and name in grids and survey is None:
         # Without waiting for SQLAlchemy to be imported.

@@ -58,7 +58,7 @@ class Layer:
         return self.select(self.table).order_by(self.table.c.get("id")).offset(0).subquery().c
 
     def _survey_columns(self) -> list[Column[Any]]:
-        names = ("name",) if self.view == "survey" else SURVEY_COLUMNS
+        names = ("name",) if self.view in ("survey", "polygon") else SURVEY_COLUMNS
         return [self.table.c[name] for name in names if name in self.table.c]
 
 

@@ -194,6 +194,7 @@ ENTRIES = {
     "bouguer": {"topography": "relief", "density": 2200},
     "airy_moho": {"from": "relief", "crust_km": 25},
     "spectral_depth": {"from": "mag", "window_km": 32, "overlap": 0.5},
+    "contours": {},
     "source_polygons": {"height_km": 1},
     "worms": {"heights_km": [1, 2], "min_lineament_km": 1},
 }
@@ -227,7 +228,7 @@ def test_functions_give_what_the_recipe_gives(db):
         assert made.attrs == stored.attrs, name
         xr.testing.assert_allclose(made, stored, rtol=1e-6, atol=1e-6)
 
-    for name in ENTRIES.keys() - {"spectral_depth", "source_polygons", "worms"}:
+    for name in ENTRIES.keys() - {"spectral_depth", "contours", "source_polygons", "worms"}:
         same(called(name), name)
     same(mistie.arithmetic({"a": FIELD, "b": GRIDS["coarse"]}, "a + b"), "sum")
     depths = called("spectral_depth")
@@ -236,8 +237,8 @@ def test_functions_give_what_the_recipe_gives(db):
     for name, made in (("spectral_depth", depths), ("basement", surface)):
         for key, grid in made.items():
             same(grid, f"{name}_{key}".removesuffix("_depth" * (key == "depth")))
-    frames = (called("source_polygons"), *called("worms"))
-    for view, made in zip(("source_polygon", "worm", "lineament"), frames, strict=True):
+    frames = (called("contours"), called("source_polygons"), *called("worms"))
+    for view, made in zip(("contour", "source_polygon", "worm", "lineament"), frames, strict=True):
         stored = db.query(f"select * from mistie.{view} order by id")[list(made)]
         assert len(made) and made.crs == stored.crs
         np.testing.assert_allclose(made.drop(columns="geom"), stored.drop(columns="geom"))

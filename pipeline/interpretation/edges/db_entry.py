@@ -1,4 +1,4 @@
-"""The recipe entries that draw source polygons, worms and lineaments."""
+"""The recipe entries that draw contours, source polygons, worms and lineaments."""
 
 from typing import Any
 
@@ -9,16 +9,30 @@ from ....core.progress import progress, say
 from ....db import copy
 from ...engine.products import Inputs, Product
 from ...grids.filters.transforms import derived, per_km
+from .contours import contour_lines, levels_of, round_interval
 from .field import Field
 from .lineaments import fit_lineaments
 from .polygons import source_polygons
-from .settings import SourcePolygons, Worms
+from .settings import Contours, SourcePolygons, Worms
 from .worms import Tracer
 
 SHORTEST_LINEAMENT_CELLS = 10
 
 # Arrays by column. `geom` holds shapes, and the others numbers.
 Rows = dict[str, Any]
+
+
+def draw_contours(inputs: Inputs, settings: Contours) -> Product:
+    grid, chosen = inputs.grid(settings.source), ""
+    if settings.levels:
+        wanted = np.unique(settings.levels)
+    else:
+        interval = settings.interval or round_interval(grid.values)
+        wanted = levels_of(grid.values, interval)
+        chosen = f", every {interval:g} {grid.unit}".rstrip()
+    levels, shapes = contour_lines(grid, wanted)
+    say(f"Contours: {len(shapes):,} lines at {len(np.unique(levels)):,} levels{chosen}.")
+    return Product(grid, tables=_encoded({"contour": {"level": levels, "geom": shapes}}))
 
 
 def outline_sources(inputs: Inputs, settings: SourcePolygons) -> Product:

@@ -7,8 +7,8 @@ import shapely
 from pyproj import Transformer
 
 from ....core.arrays import Floats, Ints, ranges
+from ....core.earth.cutting import Shapes, cut_lines
 from ....core.earth.ellipsoid import ELLIPSOID
-from .placing import Shapes, cut_lines
 from .worms import Level
 
 GEOCENTRIC = "+proj=cart +ellps=WGS84"

@@ -9,10 +9,11 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from ....core.arrays import Floats, Ints
+from ....core.earth.cutting import Shapes, cut_polygons
 from ....core.grid import Grid
 from ...grids.filters.transforms import derived
 from .field import Field
-from .placing import Shapes, area_km2, cut_polygons, lon_lat
+from .placing import area_km2, lon_lat
 
 
 def source_polygons(

@@ -1,6 +1,8 @@
-"""What a recipe may say about source polygons and multiscale edges."""
+"""What a recipe may say about contours, source polygons and multiscale edges."""
 
-from pydantic import Field, FiniteFloat, field_validator
+from typing import Self
+
+from pydantic import Field, FiniteFloat, field_validator, model_validator
 
 from ...engine.method import Method
 from ...engine.products import Built, Inputs
@@ -10,6 +12,22 @@ HEIGHTS_KM = (
     *(0.7, 1.0, 1.5, 2.0, 2.8, 4.0, 5.5, 7.7, 10.8),
     *(15.1, 21.1, 29.7, 41.5, 58.1, 81.4, 114.0, 159.5),
 )
+
+
+class Contours(Method):
+    interval: FiniteFloat | None = Field(default=None, gt=0)
+    levels: list[FiniteFloat] | None = Field(default=None, min_length=1)
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        if self.interval and self.levels:
+            raise ValueError("give interval or levels, but not both")
+        return self
+
+    def build(self, inputs: Inputs) -> Built:
+        from .db_entry import draw_contours
+
+        return draw_contours(inputs, self)
 
 
 class SourcePolygons(Method):

@@ -13,9 +13,10 @@ from contourpy import contour_generator
 from scipy import ndimage
 
 from ....core.arrays import Bools, Floats, Ints
+from ....core.earth.cutting import Shapes, cut_lines
 from ....core.earth.ellipsoid import ELLIPSOID
 from .field import Field
-from .placing import Shapes, cut_lines, lon_lat
+from .placing import lon_lat
 
 # A worm keeps this many cells from any hole and from the border.
 MARGIN_CELLS = 3

@@ -125,9 +125,9 @@ def test_lines_give_their_vertices_and_parts_stay_apart(tmp_path):
     assert found["n"] == [7, 7, 8, 9, 9, 9, 9]
 
 
-def test_polygons_are_refused(tmp_path):
-    frame = gpd.GeoDataFrame(geometry=[shapely.box(0, 0, 1, 1)], crs=4326)
-    with pytest.raises(FileError, match="line 1: this is a Polygon"):
+def test_polygons_among_points_are_refused(tmp_path):
+    frame = gpd.GeoDataFrame(geometry=[shapely.Point(0, 0), shapely.box(0, 0, 1, 1)], crs=4326)
+    with pytest.raises(FileError, match="line 2: this is a Polygon"):
         read(save(frame, tmp_path / "a.gpkg"))
 
 
