@@ -79,6 +79,7 @@ def make_app(url: str, token: str, port: int, recipe: Path | None = None) -> Gua
         route("GET", "tracks", shapes.tracks, requests.Screen),
         route("GET", "crossovers", crossovers, requests.Crossovers),
         route("GET", "pick", shapes.pick, requests.Pick),
+        route("GET", "profile", shapes.profile, requests.Profile),
         route("GET", "findings", shapes.findings),
         route("GET", "edits", state.edits),
         route("GET", "run", run_status),

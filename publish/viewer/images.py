@@ -13,6 +13,7 @@ from ...core.sampling import sample_xy, to_frame
 from ...db.rasters.windows import HeldRaster, Raster, StoredRaster
 from .. import palette
 from ..planes import Plane
+from ..tracks.reading import one_snapshot
 from . import requests
 from .session import Visit
 from .state import grids_of, plane_of
@@ -29,8 +30,10 @@ def colours(visit: Visit, asked: requests.Scale) -> dict[str, Any]:
 
 def image(visit: Visit, asked: requests.Picture) -> bytes:
     """Before and after share their colours and the strength of their shading."""
-    plane, after = plane_of(visit), _raster(visit, asked.grid, "after")
-    values, slope = _surface(after, plane, asked)
+    plane = plane_of(visit)
+    # A run may commit between reading the layout and the tiles.
+    with one_snapshot(visit.db):
+        values, slope = _surface(_raster(visit, asked.grid, "after"), plane, asked)
     steep = palette.steepness([slope[::3, ::3]])
     if asked.side == "before":
         values, slope = _surface(_raster(visit, asked.grid, "before"), plane, asked)

@@ -1,4 +1,4 @@
-"""Land, tracks and findings as lines in the map's plane, with no more detail than shows."""
+"""Land, tracks, profiles and findings in the map's plane, with no more detail than shows."""
 
 from dataclasses import replace
 from typing import Any
@@ -11,10 +11,14 @@ from ...core.arrays import Floats, Ints
 from ...core.earth.sphere import KM_PER_DEGREE
 from ...db import copy
 from ..planes import Extent, Plane
+from ..tracks.profile import as_json
+from ..tracks.reading import read_profile
 from . import requests
 from .session import Visit
 from .state import plane_of
 
+# The least and the greatest reading under each pixel.
+POINTS_PER_PIXEL = 2
 MOST_FINDINGS = 500
 # A finding is drawn to within this share of its own size.
 FINDING_DETAIL = 1 / 300
@@ -79,6 +83,15 @@ def pick(visit: Visit, asked: requests.Pick) -> dict[str, Any]:
     return {"survey": survey, "seq": best[2]}
 
 
+def profile(visit: Visit, asked: requests.Profile) -> dict[str, Any]:
+    stretch = asked.survey, asked.channel, asked.first_seq, asked.last_seq
+    found = read_profile(visit.db, *stretch, most_points=POINTS_PER_PIXEL * asked.width)
+    plane, sent = plane_of(visit), as_json(found)
+    del sent["lon"], sent["lat"]
+    x, y = (rounded(place, _metre(plane)) for place in plane.project(found.lon, found.lat))
+    return sent | {"x": x, "y": y}
+
+
 def findings(visit: Visit) -> dict[str, Any]:
     plane, listed = plane_of(visit), []
     keys = {"most": MOST_FINDINGS, "detail": FINDING_DETAIL}
@@ -103,8 +116,12 @@ def _outline(plane: Plane, shape: shapely.Geometry | None) -> dict[str, Any]:
     if not len(points):
         return {"box": None, "lines": []}
     points = np.column_stack(plane.project(points[:, 0], points[:, 1]))
-    lines = _flat_lines(points, part, 1e-5 if plane.geographic else 1)
+    lines = _flat_lines(points, part, _metre(plane))
     return {"box": [*points.min(axis=0), *points.max(axis=0)], "lines": lines}
+
+
+def _metre(plane: Plane) -> float:
+    return 1e-3 / KM_PER_DEGREE if plane.geographic else 1
 
 
 def _in_view(plane: Plane, box: Extent) -> Plane | None:
