@@ -1,6 +1,7 @@
 """Resampling, cutting and combining grids."""
 
 from collections.abc import Mapping, Sequence
+from typing import Literal
 
 import pyproj
 import shapely
@@ -88,6 +89,7 @@ def mask(
     min: float | None = None,
     max: float | None = None,
     polygon: Sequence[Sequence[float]] | shapely.Polygon | None = None,
+    keep: Literal["sea", "land"] | None = None,
     invert: bool = False,
 ) -> xr.DataArray:
     """The grid with holes at the nodes that fail any of the conditions given.
@@ -103,6 +105,9 @@ def mask(
     polygon
         Keep the nodes in or on this ring of (longitude, latitude), even on a projected grid. To
         cross 180°, keep counting: 179, 181. A Shapely polygon must have no holes.
+    keep
+        Keep the nodes at "sea" or on "land". The shoreline is GSHHG's intermediate one, good to
+        about 1 km. Lakes and Antarctic ice shelves count as land, and the Caspian as sea.
     invert
         Keep the nodes that would otherwise go. With limits, a hole in `by` is still dropped.
 
@@ -116,7 +121,7 @@ def mask(
         polygon = shapely.get_coordinates(polygon).tolist()
     entry = Entry("mask", grid)
     return entry.array(
-        by=entry.optional("by", by), min=min, max=max, polygon=polygon, invert=invert
+        by=entry.optional("by", by), min=min, max=max, polygon=polygon, keep=keep, invert=invert
     )
 
 

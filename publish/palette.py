@@ -22,7 +22,7 @@ STRIKE_COLOURS = "hsv"  # its ends meet, as strikes of 0° and 180° do
 COLOURED_PERCENTILES = (0.5, 99.5)
 SEQUENTIAL, DIVERGING = "viridis", "RdYlBu_r"
 GREYS = "greys"
-LAND, COAST, SEA = "#e9e3d3", "#4a463d", "#f1f5f9"
+LAND, COAST, SEA = "#e9e3d3", "#4a463d", "#f4f5f7"
 EQUALISED_STEPS = 32
 
 
@@ -32,6 +32,7 @@ class Colours:
 
     levels: tuple[float, ...]
     ramp: str
+    paleness: float = 0.0  # the share of white, which lets dark lines show on dark colours
 
     @property
     def low(self) -> float:
@@ -44,11 +45,14 @@ class Colours:
     @property
     def colormap(self) -> "Colormap":
         from matplotlib import colormaps
-        from matplotlib.colors import LinearSegmentedColormap
+        from matplotlib.colors import LinearSegmentedColormap, ListedColormap
 
         if self.ramp == GREYS:
             return LinearSegmentedColormap.from_list(GREYS, ["#a0a0a0", "#ffffff"])
-        return colormaps[self.ramp]
+        ramp = colormaps[self.ramp]
+        if not self.paleness:
+            return ramp
+        return ListedColormap(1 - (1 - ramp(np.arange(ramp.N))) * (1 - self.paleness))
 
     def share(self, values: Floats) -> Floats:
         """How far along the ramp each value is, from 0 to 1."""

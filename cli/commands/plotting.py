@@ -12,8 +12,8 @@ def plot(
     name: Annotated[
         str,
         typer.Argument(
-            help="A grid, a survey, tracks, misties[.CHANNEL], residuals[.CHANNEL], "
-            "spectrum.ENTRY.NUMBER, "
+            help="A grid, a survey, tracks, stations[.COLUMN], misties[.CHANNEL], "
+            "residuals[.CHANNEL], spectrum.ENTRY.NUMBER, "
             "misfits.GRID, corrections.SURVEY, steps.SURVEY[.CHANNEL] or rose.ENTRY. "
             "A 2.5D model is section.PROFILE[.MODEL]. "
             "With --along, grids: a comma starts a new panel, and + shares one."
@@ -25,7 +25,8 @@ def plot(
         list[str] | None,
         typer.Option(
             metavar="LAYER",
-            help="Draw worms.ENTRY, lineaments.ENTRY or source_polygons.ENTRY over a grid. "
+            help="Draw stations[.SURVEY], wells[.SURVEY], polygons[.NAME], contours.ENTRY, "
+            "worms.ENTRY, lineaments.ENTRY or source_polygons.ENTRY over a map. "
             "ENTRY is the name in the recipe. May be repeated.",
         ),
     ] = None,
@@ -38,15 +39,35 @@ def plot(
         typer.Option(
             "--area",
             metavar="AREA",
-            help='Limit a rose to west,east,south,north or to the polygon "lon,lat lon,lat ...".',
+            help="Limit a map or a rose to west,east,south,north in degrees, "
+            'or to the polygon "lon,lat lon,lat ...". A map shows the box round a polygon.',
         ),
     ] = None,
+    limits: Annotated[
+        str | None,
+        typer.Option(
+            metavar="LOW,HIGH",
+            help="The values at the ends of a map's colours. Either may be left out.",
+        ),
+    ] = None,
+    equalise: Annotated[
+        bool, typer.Option("--equalise", help="Give each colour the same area of the map.")
+    ] = False,
+    contours: Annotated[
+        str | None,
+        typer.Option(metavar="INTERVAL", help="Contour a grid at this interval, or at auto."),
+    ] = None,
+    no_coast: Annotated[
+        bool, typer.Option("--no-coast", help="Leave the land and the coast off a map.")
+    ] = False,
     compilation: Compilation = None,
     db: Db = None,
 ) -> None:
     """Draw a map, stacked profiles or a rose diagram.
 
     Example: mistie plot free_air map.png --tracks
+
+    Example: mistie plot bouguer map.png --area 113,116,-32,-29 --contours 10 --over wells
 
     Example: mistie plot bouguer+regional,tilt profiles.png --along "113,-30 115,-29.5"
     """
@@ -60,6 +81,10 @@ def plot(
         over=over or (),
         along=along,
         area=area,
+        limits=limits,
+        equalise=equalise,
+        contours=contours,
+        coast=not no_coast,
         compilation=compilation,
     )
     print(f"Wrote {file}.")

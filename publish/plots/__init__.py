@@ -22,6 +22,10 @@ def plot(
     over: str | Sequence[str] = (),
     along: str | Sequence[Sequence[float]] | None = None,
     area: str | Sequence[float] | Sequence[Sequence[float]] | None = None,
+    limits: str | Sequence[float | None] | None = None,
+    equalise: bool = False,
+    contours: float | str | None = None,
+    coast: bool = True,
     compilation: str | None = None,
 ) -> "Figure":
     """Draw a map, stacked profiles or a chart of what is in the database.
@@ -29,7 +33,7 @@ def plot(
     Parameters
     ----------
     name
-        A grid, a survey, "tracks", "misties[.CHANNEL]", "residuals[.CHANNEL]",
+        A grid, a survey, "tracks", "stations[.COLUMN]", "misties[.CHANNEL]", "residuals[.CHANNEL]",
         "corrections.SURVEY", "steps.SURVEY[.CHANNEL]", "misfits.GRID", "rose.ENTRY",
         "spectrum.ENTRY.NUMBER" or "section.PROFILE[.MODEL]". With `along`, grids: a comma starts a
         new panel, and + shares one.
@@ -38,13 +42,23 @@ def plot(
     db
         A `Database`, a URL or an SQLAlchemy engine. By default, the one that the commands use.
     tracks
-        Draw the tracks over a grid.
+        Draw the tracks over a grid or stations.
     over
-        Draw "worms.ENTRY", "lineaments.ENTRY" or "source_polygons.ENTRY" over a grid.
+        Draw "stations[.SURVEY]", "wells[.SURVEY]", "polygons[.NAME]", "contours.ENTRY",
+        "worms.ENTRY", "lineaments.ENTRY" or "source_polygons.ENTRY" over a map.
     along
         Draw profiles along this line: [(lon, lat), (lon, lat), ...].
     area
-        Limit a rose to (west, east, south, north), or to a ring of (lon, lat).
+        Limit a map or a rose to (west, east, south, north) in degrees, or to a ring of (lon, lat).
+        A map shows the box round a ring.
+    limits
+        The values at the ends of a map's colours, as (low, high). Either may be None.
+    equalise
+        Give each colour the same area of the map.
+    contours
+        Contour a grid at this interval, in its own unit, or at one chosen by "auto".
+    coast
+        Draw the land and the coast.
     compilation
         Another compilation, or an edition. By default, the one that `db` shows.
 
@@ -54,6 +68,7 @@ def plot(
     after `%matplotlib inline`.
     """
     from .by_name import draw
+    from .maps.options import checked_options
     from .picture_files import save
     from .places import as_typed
 
@@ -64,8 +79,9 @@ def plot(
     if not isinstance(layers, Sequence) or not all(isinstance(layer, str) for layer in layers):
         raise wrong("over", over, 'names such as ["worms.edges"]')
     line, region = as_typed("along", along), as_typed("area", area)
+    options = checked_options(limits, equalise, contours, coast)
     with opened(db, compilation) as database:
-        figure = draw(database, visible(name), tracks, layers, line, region)
+        figure = draw(database, visible(name), tracks, layers, line, region, options)
     if file is not None:
         save(figure, Path(file))
     return figure

@@ -17,7 +17,7 @@ from ...db.connection import Database
 from ...pipeline.engine.wording import counted
 from ...pipeline.levelling.notes.db_scores import read_scores
 from ..plots import maps
-from ..plots.by_name import outlines
+from ..plots.maps.stored import outlines, stations
 from ..plots.picture_files import webp
 from . import charts
 from .channel import Channel, illustrate
@@ -74,6 +74,7 @@ def render(db: Database) -> str:
         unchosen=len(left_out) - len(failed),
         years=sorted({min(times).year, max(times).year}) if times else [],
         track_map=webp(maps.track_map(tracks, "")) if tracks else None,
+        station_map=webp(figure) if (figure := stations(db)) else None,
         channels=channels,
         findings=findings,
         kinds=Counter(row.kind for row in findings).most_common(),

@@ -191,15 +191,15 @@ def test_a_map_carries_every_worm_and_lineament(margin):
     for drawn, view in zip(axes.collections[1:], ("worm", "lineament"), strict=True):
         count = margin.value(f"select count(*) from mistie.{view} where grid = 'gravity_edges'")
         assert len(drawn.get_segments()) == len(drawn.get_array()) == count
-    assert len(axes.patches) == 1
+    assert len([patch for patch in axes.patches if patch.get_gid() not in ("land", "coast")]) == 1
 
 
 @pytest.mark.parametrize(
     ("name", "options", "message"),
     [
         ("pole", {"over": ["worms.gravity_edge"]}, "worms.gravity_edges"),
-        ("tracks", {"over": ["worms.gravity_edges"]}, "needs a grid"),
-        ("pole", {"area": "1,2,3,4"}, "only for a rose"),
+        ("rose.gravity_edges", {"over": ["worms.gravity_edges"]}, "not a map"),
+        ("pole", {"area": "1,2,3,4"}, "no value in that area"),
         ("rose.gravity_edges", {"area": "1,2,3,4"}, "no lineament"),
         ("pole,tilt", {}, "add --along"),
         ("pole,tlt", {"along": "114,-30 115,-30"}, "'tilt'"),

@@ -11,6 +11,7 @@ from mistie.loaders import load
 from mistie.pipeline import run
 from mistie.publish import report
 from mistie.publish.plots import by_name as plots
+from mistie.publish.plots.maps.stored import outlines
 from mistie.publish.plots.picture_files import save
 from mistie.publish.report import charts, page
 from mistie.publish.report.channel import illustrate
@@ -65,7 +66,7 @@ def margin(new_database, tmp_path_factory):
 @pytest.fixture(scope="module")
 def free_air(margin):
     (channel,) = page._channels(margin)
-    illustrate(margin, channel, plots.outlines(margin), 300)
+    illustrate(margin, channel, outlines(margin), 300)
     return channel
 
 
@@ -170,7 +171,7 @@ def test_a_report_follows_one_survey_across_180_from_loading_to_findings(db, tmp
 
     run(db=db)
     (channel,) = page._channels(db)
-    illustrate(db, channel, plots.outlines(db), 300)
+    illustrate(db, channel, outlines(db), 300)
     west, _, east, _ = channel.sketch.frame.edges
     assert 179 < west < 180 < east < 181
 

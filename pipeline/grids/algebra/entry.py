@@ -4,9 +4,11 @@ import numpy as np
 import shapely
 
 from ....core.arrays import Bools
+from ....core.earth.coast import SHORE_GOOD_TO_KM, on_land
 from ....core.earth.sphere import wrap
 from ....core.errors import MistieError
 from ....core.grid import Frame, Grid
+from ....core.progress import say
 from ....core.sampling import from_frame
 from ...engine.products import Inputs
 from ..gridding.framing import round_the_globe
@@ -64,6 +66,15 @@ def mask(inputs: Inputs, settings: Mask) -> Grid:
         kept &= tested <= settings.max
     if settings.polygon:
         kept &= _inside(grid.frame, settings.polygon)
+    if settings.keep:
+        dry = on_land(*from_frame(grid.frame, *np.meshgrid(grid.frame.x, grid.frame.y)))
+        kept &= dry == (settings.keep == "land")
+        if dry.any() and not dry.all() and grid.frame.cell_km < SHORE_GOOD_TO_KM:
+            say(
+                f"Warning: the shoreline is good to about {SHORE_GOOD_TO_KM:g} km, but the cells "
+                f"of {inputs.name} are {1000 * grid.frame.cell_km:,.0f} m. "
+                "For a closer cut, mask `by` a topography."
+            )
     if settings.invert:
         # A hole is neither within the limits nor beyond them.
         kept = ~kept & (np.isfinite(tested) | (settings.min is None and settings.max is None))

@@ -1,7 +1,7 @@
 """The recipe's operations on grids."""
 
 from itertools import pairwise
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, FiniteFloat, model_validator
 
@@ -85,6 +85,8 @@ class Mask(OnGrids):
     min: FiniteFloat | None = None
     max: FiniteFloat | None = None
     polygon: list[Pair] | None = Field(default=None, min_length=3)
+    # By a shoreline that is good to about 1 km. Lakes count as land, and the Caspian as sea.
+    keep: Literal["sea", "land"] | None = None
     invert: bool = False
 
     def reads(self) -> list[str]:
@@ -92,8 +94,8 @@ class Mask(OnGrids):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if all(given is None for given in (self.by, self.min, self.max, self.polygon)):
-            raise ValueError("say what to keep, with `by`, `min`, `max` or `polygon`.")
+        if all(given is None for given in (self.by, self.min, self.max, self.polygon, self.keep)):
+            raise ValueError("say what to keep, with `keep`, `by`, `min`, `max` or `polygon`.")
         if self.min is not None and self.max is not None and self.min > self.max:
             raise ValueError("`min` is above `max`.")
         ring = self.polygon or []

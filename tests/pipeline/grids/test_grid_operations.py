@@ -14,6 +14,9 @@ GRIDS = {
     "lat": Grid(np.tile(FRAME.y, (21, 1)).T, FRAME, "m"),
     "two": Grid(np.full((3, 3), 2.0), Frame(-180.5, -0.5, 0.5, 0.5, 3, 3), "nT"),
     "world": Grid(np.tile(np.arange(360.0), (3, 1)), Frame(0, 0, 1, 1, 360, 3)),
+    # Across Java: the Indian Ocean, two places inland, and the Java Sea twice.
+    "java": Grid(np.ones((5, 1)), Frame(110.37, -8.5, 1, 0.6, 1, 5)),
+    "harbour": Grid(np.ones((200, 1)), Frame(430e3, 9.07e6, 500, 500, 1, 200, "EPSG:32749")),
 }
 
 
@@ -81,6 +84,17 @@ def test_clipping_copies_nodes_across_any_seam():
 )
 def test_a_mask_keeps_the_nodes_described(keys, count):
     assert np.isfinite(made("mask", "lon", **keys).values).sum() == count
+
+
+def test_a_mask_keeps_the_sea_or_the_land(capsys):
+    sea, land = (np.isfinite(made("mask", "java", keep=k).values[:, 0]) for k in ("sea", "land"))
+    assert land.tolist() == (~sea).tolist() == [False, True, True, False, False]
+    assert not capsys.readouterr().err
+    assert np.isnan(made("mask", "harbour", keep="sea").values[[0, -1], 0]).tolist() == [
+        False,
+        True,
+    ]
+    assert "good to about 1 km" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

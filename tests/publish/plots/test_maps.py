@@ -2,9 +2,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_hex
 from mistie.core.errors import FileError, MistieError, UsageError
 from mistie.core.grid import Frame, Grid
-from mistie.publish.plots.maps import grid_map, point_map, side_by_side, track_map
+from mistie.publish.palette import LAND, SEA
+from mistie.publish.plots.maps import MapOptions, grid_map, point_map, side_by_side, track_map
+from mistie.publish.plots.maps.options import checked_options
 from mistie.publish.plots.picture_files import save
 from pyproj import Transformer
 
@@ -99,3 +103,67 @@ def test_a_bad_path_is_explained_and_leaves_no_file(tmp_path):
     with pytest.raises(FileError, match="cannot be written"):
         save(figure, tmp_path / "missing" / "map.svg")
     assert not list(tmp_path.iterdir())
+
+
+def colour_at(axes, x, y):
+    (canvas := FigureCanvasAgg(axes.figure)).draw()
+    column, row = axes.transData.transform((x, y)).astype(int)
+    return to_hex(np.asarray(canvas.buffer_rgba())[-row, column] / 255)
+
+
+def drawn(axes, gid):
+    return [artist for artist in axes.get_children() if artist.get_gid() == gid]
+
+
+@pytest.mark.parametrize(
+    "frame",
+    [Frame(109, -9, 0.05, 0.1, 41, 41), Frame(3e5, 9e6, 5e3, 1e4, 41, 41, "EPSG:32749")],
+)
+def test_land_shows_in_holes_and_a_grid_on_it_stays_visible(frame):
+    java = Grid(np.where(EAST > 0, np.nan, 122.0), frame)
+    axes = grid_map(java, "Java").axes[0]
+    to_map = Transformer.from_crs(4326, frame.crs, always_xy=True).transform
+    assert colour_at(axes, *to_map(110.6, -7.5)) == LAND
+    assert colour_at(axes, *to_map(110.6, -8.8)) == SEA
+    assert colour_at(axes, *to_map(109.6, -7.4)) == colour_at(axes, *to_map(109.6, -8.8)) != SEA
+    assert drawn(axes, "coast")[0].zorder > axes.images[0].zorder
+    assert not grid_map(java, "Java", options=MapOptions(coast=False)).axes[0].patches
+
+
+def test_an_area_across_a_grids_seam_sets_the_view_and_the_colours():
+    frame = Frame(0, -10, 1, 1, 360, 21)
+    world = Grid(np.broadcast_to(100 + np.sin(np.radians(frame.x)), (21, 360)), frame)
+    axes, bar = grid_map(world, "World", options=MapOptions((-30, -5, 30, 5))).axes
+    assert (axes.get_xlim(), axes.get_ylim()) == ((-30, 30), (-5, 5))
+    assert image(axes)[..., 3].all()
+    assert bar.get_ylim() == pytest.approx((99.5, 100.5))
+    with pytest.raises(MistieError, match="no value in that area"):
+        grid_map(HILL, "Hill", options=MapOptions((0, 0, 1, 1)))
+
+
+def test_contours_of_a_hill_are_circles_of_the_right_radius():
+    axes = grid_map(HILL, "Hill", options=MapOptions(contours=20)).axes[0]
+    for line, level in zip(drawn(axes, "contours")[0].get_segments(), (20, 40), strict=True):
+        radius = np.hypot(line[:, 0] - 180, 2 * (line[:, 1] - 60))
+        assert radius == pytest.approx(np.sqrt(np.log(50 / level)), abs=0.01)
+    assert {text.get_text() for text in axes.texts} == {"20", "40"}
+    with pytest.raises(UsageError, match="over 500 levels"):
+        grid_map(HILL, "Hill", options=MapOptions(contours=0.001))
+
+
+def test_a_polar_grid_in_degrees_is_drawn_round_the_pole():
+    frame = Frame(-180, 80, 2, 0.5, 180, 21)
+    east = np.broadcast_to(np.where(frame.x > 0, 1.0, np.nan), (21, 180))
+    axes = grid_map(Grid(east, frame), "Arctic").axes[0]
+    assert colour_at(axes, -3e5, 3e4) == SEA != colour_at(axes, 3e5, 3e4)
+    assert axes.get_aspect() == 1
+    assert "85°N" in {text.get_text() for text in axes.texts}
+
+
+@pytest.mark.parametrize(
+    ("limits", "contours"),
+    [("5", None), ("5,1", None), ("nan,1", None), (3, None), (None, "0"), (None, "fine")],
+)
+def test_senseless_limits_and_intervals_are_refused(limits, contours):
+    with pytest.raises(UsageError, match="--limits" if limits else "--contours"):
+        checked_options(limits, False, contours, True)
