@@ -142,17 +142,6 @@ def shade(
     return np.asarray((255 * image).round(), np.uint8)
 
 
-def colour_scale(
-    low: float, high: float, unit: str, signed: bool = True
-) -> tuple[float, float, str]:
-    """The ends of a grid's scale, and its colours. An anomaly of both signs is palest at zero."""
-    if low == high:
-        low, high = low - 1, high + 1
-    if signed and unit != "m" and min(-low, high) > 0.25 * (reach := max(-low, high)):
-        return -reach, reach, DIVERGING
-    return low, high, SEQUENTIAL
-
-
 def ink_ticks(axes: "Axes", size: int = 9) -> None:
     axes.tick_params(colors=INK, labelsize=size, length=3, width=0.6)
 

@@ -1,7 +1,8 @@
 """Draws a project and its legend with headless QGIS: render_project.py PROJECT PICTURE.
 
 Run it with the Python that QGIS uses. It fails if any layer, shown or not, is invalid or draws
-nothing in the opening extent, or if a view opened by itself gets no style from the database.
+nothing, or if a view opened by itself gets no style from the database. A layer that shows only at
+close zoom is tried there.
 """
 
 import os
@@ -14,13 +15,14 @@ from qgis.PyQt.QtGui import QColor, QImage, QPainter
 MAP, LEGEND_WIDTH, DPI = QSize(1300, 1000), 330, 120
 
 
-def draw(project, layers):
+def draw(project, layers, extent=None):
     settings = core.QgsMapSettings()
     settings.setDestinationCrs(project.crs())
     settings.setOutputSize(MAP)
     settings.setOutputDpi(DPI)
-    settings.setExtent(project.viewSettings().defaultViewExtent())
+    settings.setExtent(extent or project.viewSettings().defaultViewExtent())
     settings.setBackgroundColor(QColor(0, 0, 0, 0))
+    settings.setTransformContext(project.transformContext())
     settings.setLayers(layers)
     job = core.QgsMapRendererSequentialJob(settings)
     job.start()
@@ -28,21 +30,38 @@ def draw(project, layers):
     return job.renderedImage()
 
 
-def problem(project, layer):
-    if not layer.isValid():
-        return "is invalid"
-    if draw(project, [layer]) == draw(project, []):
-        return "draws nothing"
-    if isinstance(layer, core.QgsVectorLayer):
-        source = core.QgsDataSourceUri(layer.source())
-        if source.schema():
-            bare = core.QgsVectorLayer(layer.source(), "bare", "postgres")
-            if not bare.loadDefaultStyle()[1] or draw(project, [bare]) == draw(project, []):
-                return "has no working default style"
+def close_up(project, layer):
+    """An extent round the layer's first feature, at a scale that shows the layer."""
+    request = core.QgsFeatureRequest().setLimit(1).setFilterRect(layer.extent())
+    for feature in layer.getFeatures(request):
+        shape = feature.geometry()
+        shape.transform(core.QgsCoordinateTransform(layer.crs(), project.crs(), project))
+        middle = core.QgsPointXY(shape.vertexAt(0))
+        metres = 0.8 * (layer.minimumScale() or 1e6) * MAP.width() * 0.0254 / DPI
+        width = metres / 111_320 if project.crs().isGeographic() else metres
+        return core.QgsRectangle.fromCenterAndSize(middle, width, width / 2)
     return None
 
 
-def save(project, path):
+def problem(project, layer):
+    if not layer.isValid():
+        return "is invalid"
+    blank, vector = draw(project, []), isinstance(layer, core.QgsVectorLayer)
+    extent = None
+    if draw(project, [layer]) == blank:
+        extent = close_up(project, layer) if vector else None
+        if not extent or draw(project, [layer], extent) == blank:
+            return "draws nothing"
+    if layer.providerType() == "postgres" and core.QgsDataSourceUri(layer.source()).schema():
+        bare = core.QgsVectorLayer(layer.source(), "bare", "postgres")
+        styled = bare.loadDefaultStyle()[1]
+        bare.setCrs(layer.crs())
+        if not styled or draw(project, [bare], extent) == blank:
+            return "has no working default style"
+    return None
+
+
+def save(project, path, extent=None):
     shown = project.layerTreeRoot().checkedLayers()
     picture = QImage(MAP.width() + LEGEND_WIDTH, MAP.height(), QImage.Format_RGB32)
     picture.fill(Qt.white)
@@ -50,10 +69,12 @@ def save(project, path):
     picture.setDotsPerMeterY(round(DPI / 0.0254))
     painter = QPainter(picture)
     painter.setRenderHint(QPainter.Antialiasing)
-    painter.drawImage(0, 0, draw(project, shown))
+    painter.drawImage(0, 0, draw(project, shown, extent))
     tree = core.QgsLayerTree()
     for layer in shown:
-        tree.addLayer(layer)
+        shading = layer.renderer().type() == "hillshade"
+        if not (shading or layer.hasScaleBasedVisibility()):
+            tree.addLayer(layer)
     model = core.QgsLayerTreeModel(tree)
     painter.translate(MAP.width(), 30)
     context = core.QgsRenderContext.fromQPainter(painter)

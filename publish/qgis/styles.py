@@ -9,14 +9,17 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
-from ...core.arrays import Floats
-from ..palette import COLOURED_PERCENTILES, DIVERGING, INK, colour_scale
+from ...core.grid import Grid
+from ..palette import INK, Colours, slope_to_light, steepness
 from .catalogue import VECTORS, Vector
 
 QGIS_VERSION = "3.22.0"
 # The edges of a diverging scale's classes, as shares of its limit.
 SHARES = (-1.0, -0.5, -0.2, 0.2, 0.5, 1.0)
-RAMP_STOPS = 17
+READING_CLASSES = 16
+# How steep the slope that sets the strength of shading is made to look.
+SHADED_SLOPE = 0.45
+HARD_LIGHT = 10
 NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
@@ -31,14 +34,29 @@ def add(parent: Element, tag: str, text: object = None, /, **attributes: object)
 def style_plainly(layer: Element, vector: Vector) -> None:
     renderer = add(layer, "renderer-v2", type="singleSymbol")
     _symbol(add(renderer, "symbols"), 0, vector, vector.colour)
-    if vector.labelled:
-        layer.set("labelsEnabled", "1")
-        settings = add(add(layer, "labeling", type="simple"), "settings")
-        text = add(settings, "text-style", fieldName=vector.name, fontSize=9, textOpacity=1)
-        text.attrib |= {"textColor": "#000000", "fontWeight": "75", "namedStyle": "Bold"}
-        add(text, "text-buffer", bufferDraw=1, bufferSize=0.7, bufferColor="#ffffff")
-        add(settings, "placement", placement=0, dist=2, distUnits="MM")
-        add(settings, "rendering", drawLabels=1)
+    if vector.label:
+        _label(layer, vector)
+
+
+def _label(layer: Element, vector: Vector) -> None:
+    """Beside a point, along a line, or within an area."""
+    layer.set("labelsEnabled", "1")
+    settings = add(add(layer, "labeling", type="simple"), "settings")
+    along = vector.symbol == "line"
+    text = add(settings, "text-style", fieldName=vector.label, isExpression=1, textOpacity=1)
+    text.attrib |= {"textColor": "#000000", "fontSize": "7" if along else "9"}
+    if not along:
+        text.attrib |= {"fontWeight": "75", "namedStyle": "Bold"}
+    add(text, "text-buffer", bufferDraw=1, bufferSize=0.5 if along else 0.7, bufferColor="#ffffff")
+    if along:
+        place = add(settings, "placement", placement=2, placementFlags=1, lineAnchorPercent=0.5)
+        # Names of surveys and faults prevail over the levels of contours.
+        place.set("priority", "2" if vector.each else "6")
+    else:
+        area = vector.symbol == "outline"
+        add(settings, "placement", placement=4 * area, dist=2, distUnits="MM", priority=8)
+    shortest_mm = 40 if along and vector.each else 0
+    add(settings, "rendering", drawLabels=1, obstacle=0, minFeatureSize=shortest_mm)
 
 
 def style_signed(layer: Element, vector: Vector, limit: float, unit: str) -> None:
@@ -46,27 +64,44 @@ def style_signed(layer: Element, vector: Vector, limit: float, unit: str) -> Non
     _classes(layer, vector, vector.signed, [limit * share for share in SHARES], unit)
 
 
-def style_raster(layer: Element, values: Floats, unit: str) -> None:
-    """Viridis, or for an anomaly of both signs a diverging ramp that is palest at zero."""
-    known = values[np.isfinite(values)]
-    low, high = map(float, np.percentile(known, COLOURED_PERCENTILES)) if len(known) else (0.0, 0.0)
-    low, high, ramp = colour_scale(low, high, unit)
-    if ramp == DIVERGING:
-        low, high = (float(f"{end:.2g}") for end in (low, high))
+def style_readings(layer: Element, vector: Vector, colours: Colours, unit: str) -> None:
+    """In steps of a grid's colours. Readings that grids leave out are crosses."""
+    stops = colours.stops(2 * READING_CLASSES + 1)
+    edges = [round(value, _decimals(colours)) for value, _ in stops[2:-1:2]]
+    fills = [colour for _, colour in stops[1::2]]
+    _rules(layer, vector, "levelled", edges, fills, unit, "flag is null", "flagged")
+
+
+def style_shading(layer: Element, grid: Grid) -> None:
+    """Light from the north-west, laid over the grid's colours. Level ground leaves them alone."""
+    frame = grid.frame
+    steep = steepness([slope_to_light(grid.values, frame.dx, frame.dy)])
+    pipe = add(layer, "pipe")
+    # At 30°, level ground is the middle grey, which hard light ignores.
+    renderer = add(pipe, "rasterrenderer", type="hillshade", band=1, azimuth=315, angle=30)
+    renderer.attrib |= {"zfactor": f"{SHADED_SLOPE / steep:.6g}", "opacity": "0.6"}
+    add(pipe, "rasterresampler", zoomedInResampler="bilinear", maxOversampling=2)
+    add(layer, "blendMode", HARD_LIGHT)
+
+
+def style_raster(layer: Element, colours: Colours, unit: str) -> None:
+    low, high = colours.low, colours.high
     renderer = add(add(layer, "pipe"), "rasterrenderer", type="singlebandpseudocolor", band=1)
     renderer.attrib |= {"classificationMin": repr(low), "classificationMax": repr(high)}
     shader = add(add(renderer, "rastershader"), "colorrampshader", colorRampType="INTERPOLATED")
     shader.attrib |= {"minimumValue": repr(low), "maximumValue": repr(high), "clip": "0"}
-    decimals = max(0, 2 - math.floor(math.log10(high - low)))
-    suffix = f" {unit}".rstrip()
-    for share in np.linspace(0, 1, RAMP_STOPS).tolist():
-        value, colour = low + share * (high - low), to_hex(colormaps[ramp](share))
+    decimals, suffix = _decimals(colours), f" {unit}".rstrip()
+    for value, colour in colours.stops():
         label = f"{value:.{decimals}f}{suffix}"
         add(shader, "item", value=value, color=colour, alpha=255, label=label)
     legend = add(shader, "rampLegendSettings", suffix=suffix, useContinuousLegend=1)
     legend.attrib |= {"orientation": "2", "direction": "0"}
     options = add(add(legend, "numericFormat", id="basic"), "Option", type="Map")
     add(options, "Option", name="decimals", type="int", value=decimals)
+
+
+def _decimals(colours: Colours) -> int:
+    return max(0, 2 - math.floor(math.log10(colours.high - colours.low)))
 
 
 def round_up(value: float | None) -> float:
@@ -78,9 +113,12 @@ def round_up(value: float | None) -> float:
 
 
 def default_styles() -> dict[str, str]:
-    """Each view's style as QML. It knows nothing of the data, and serves every channel."""
+    """Each view's style as QML. It knows nothing of the data, and serves every channel.
+
+    A view of mixed shapes has none, since no one symbol draws them all.
+    """
     styles: dict[str, str] = {}
-    for vector in VECTORS:
+    for vector in (vector for vector in VECTORS if not vector.shape):
         root = Element("qgis", version=QGIS_VERSION, styleCategories="Symbology|Labeling")
         if vector.signed:
             scaled = f"{vector.signed} / if(channel in ('magnetic', 'total_field', 'depth'), 10, 1)"
@@ -92,20 +130,37 @@ def default_styles() -> dict[str, str]:
 
 
 def _classes(layer: Element, vector: Vector, value: str, edges: list[float], unit: str) -> None:
-    classes = [(f"{value} < {edges[0]:g}", f"below {edges[0]:g}")]
-    for low, high in pairwise(edges):
-        classes.append((f"{value} >= {low:g} and {value} < {high:g}", f"{low:g} to {high:g}"))
-    classes.append((f"{value} >= {edges[-1]:g}", f"at least {edges[-1]:g}"))
-    renderer = add(layer, "renderer-v2", type="RuleRenderer", enableorderby=1)
+    fills = list(map(to_hex, colormaps["PRGn_r"](np.linspace(0.04, 0.96, len(edges) + 1))))
+    renderer = _rules(layer, vector, value, edges, fills, unit, "used", "rejected")
+    renderer.set("enableorderby", "1")
+    add(add(renderer, "orderby"), "orderByClause", f"abs({value})", asc=1, nullsFirst=1)
+
+
+def _rules(
+    layer: Element,
+    vector: Vector,
+    value: str,
+    edges: list[float],
+    fills: list[str],
+    unit: str,
+    sound: str,
+    others: str,
+) -> Element:
+    """A class of `value` for each fill where `sound` is true, and crosses for the `others`."""
+    ends = [f"{edge:.12g}" for edge in edges]
+    classes = [(f"{value} < {ends[0]}", f"below {ends[0]}")]
+    for low, high in pairwise(ends):
+        classes.append((f"{value} >= {low} and {value} < {high}", f"{low} to {high}"))
+    classes.append((f"{value} >= {ends[-1]}", f"at least {ends[-1]}"))
+    renderer = add(layer, "renderer-v2", type="RuleRenderer")
     rules, symbols = add(renderer, "rules", key="root"), add(renderer, "symbols")
     for n, (test, label) in reversed(list(enumerate(classes))):
         label = f"{label} {unit}".rstrip()
-        add(rules, "rule", key=f"class{n}", symbol=n, filter=f"used and {test}", label=label)
-        colour = colormaps["PRGn_r"](0.04 + 0.92 * n / (len(classes) - 1))
-        _symbol(symbols, n, vector, to_hex(colour))
-    add(rules, "rule", key="rejected", symbol=len(classes), filter="not used", label="rejected")
+        add(rules, "rule", key=f"class{n}", symbol=n, filter=f"{sound} and {test}", label=label)
+        _symbol(symbols, n, vector, fills[n])
+    add(rules, "rule", key=others, symbol=len(classes), filter=f"not ({sound})", label=others)
     _symbol(symbols, len(classes), vector, INK, marker="cross2")
-    add(add(renderer, "orderby"), "orderByClause", f"abs({value})", asc=1, nullsFirst=1)
+    return renderer
 
 
 def _symbol(symbols: Element, number: int, vector: Vector, colour: str, marker: str = "") -> None:
@@ -115,6 +170,10 @@ def _symbol(symbols: Element, number: int, vector: Vector, colour: str, marker: 
     elif vector.symbol == "fill":
         kind, drawer = "fill", "SimpleFill"
         options = {"color": colour, "outline_color": INK, "outline_width": vector.size_mm}
+        options["outline_style"] = "solid" if vector.size_mm else "no"
+    elif vector.symbol == "outline":
+        kind, drawer = "fill", "SimpleFill"
+        options = {"style": "no", "outline_color": colour, "outline_width": vector.size_mm}
     else:
         kind, drawer = "marker", "SimpleMarker"
         options = {

@@ -13,6 +13,7 @@ from mistie.loaders import load
 from mistie.pipeline import run
 from mistie.pipeline.compilations import drop, freeze
 from mistie.pipeline.edits import add_edit, undo_edit
+from mistie.publish import export
 from psycopg.conninfo import make_conninfo
 from psycopg.errors import InsufficientPrivilege
 from surveys import fleet, write
@@ -141,6 +142,7 @@ def test_a_reader_can_change_nothing(urls):
 
 
 def test_a_reader_can_look_and_sees_no_password(urls, folder):
+    export("project", folder / "map.qgz", urls["analyst"])
     for line in ("status", "plot g g.png", "export g g.tif", "export C0 c.csv", "report r.html"):
         command(urls["analyst"], folder, *line.split())
     assert "hunter2" not in (folder / "r.html").read_text(encoding="utf-8")

@@ -165,7 +165,10 @@ def test_the_report_names_an_edition_and_holds_nothing_later(url, tmp_path):
 def test_a_project_points_at_the_compilations_schemas(url, tmp_path, name, loaded):
     mistie.export("project", tmp_path / "map.qgs", url, compilation=name)
     uris = [uri.text for uri in ElementTree.parse(tmp_path / "map.qgs").iter("datasource")]
-    tables = {re.search(r'table="(.*?)"\."(.*?)"', uri).groups() for uri in uris}
+    live = [uri for uri in uris if not uri.startswith("attachment:")]
+    # A layer is a table, or a query of one.
+    table = r'(?:table=(?!"[(])|from \\)"(.*?)\\?"\."?([^" ]*)'
+    tables = {re.search(table, uri).groups() for uri in live}
     grids = {(f"{name}_grid", "sea"), (loaded, "kept"), (loaded, "up/down")}
     assert tables > grids and {schema for schema, _ in tables - grids} == {name}
     assert not re.search("options|shown", " ".join(uris))

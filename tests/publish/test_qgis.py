@@ -8,10 +8,12 @@ from pathlib import Path
 from xml.etree import ElementTree
 from zipfile import ZipFile
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 import psycopg
 import pytest
+import shapely
 import surveys
 from hypothesis import given
 from hypothesis import strategies as st
@@ -30,11 +32,29 @@ SCRIPTS = Path(__file__).parents[2] / "scripts"
 QGIS_PYTHON = os.environ.get("QGIS_PYTHON", "/usr/bin/python3")
 AWKWARD = 'it\'s <a> & "b" été'
 FILLED = ["survey", "line", "crossover", "station", "well", "sample", "levelled"]
+# The views whose rows all have one kind of shape.
+TYPED = [vector for vector in VECTORS if not vector.shape]
+CONTOURED = """
+[grids]
+free_air = { method = "minimum_curvature", from = "levelled.free_air", cell = 0.02 }
+lines = { method = "contours", from = "free_air" }
+"""
+EDITS = """
+select mistie.add_edit(action => 'exclude', reason => 'r', survey => survey, first_seq => first,
+    last_seq => last, polygon => area, line => line)
+from (values
+    ('C1', 5, 75, null, null), ('C0', null, null, null, '1'), ('stations', 2, 2, null, null),
+    (null, null, null, 'POLYGON((179.9 0, -179.9 0, -179.9 0.1, 179.9 0.1, 179.9 0))', null)
+) as edits (survey, first, last, area, line)
+"""
 needs_gdal = pytest.mark.skipif(not shutil.which("ogrinfo"), reason="GDAL is not installed")
 
 
 def build(url, folder, lon):
-    """Three cruises, stations, wells, a derived grid and a loaded one in UTM, around `lon`."""
+    """Three cruises, stations, wells, a derived grid and a loaded one in UTM, around `lon`.
+
+    At 180° there are also contours, a polygon and edits.
+    """
     tables = {}
     for n in range(3):
         table = surveys.cruise(7 + 60 * n, n, centre=(lon, 0), step_km=1, start=f"{2000 + n}")
@@ -53,8 +73,12 @@ def build(url, folder, lon):
             frame = Frame(480_000, 1000, 5000, 5000, 5, 4, "EPSG:32649")
         write_grid(Grid(values, frame, "m"), folder / "loaded.tif", "loaded")
         loaders.load(folder / "loaded.tif", db, name="loaded" if lon < 179 else AWKWARD)
-        (recipe := folder / "mistie.toml").write_text("")
+        (recipe := folder / "mistie.toml").write_text(CONTOURED if lon == 180 else "")
         pipeline.run(recipe, db)
+        if lon == 180:
+            basin = gpd.GeoSeries([shapely.box(179.8, -0.2, 180.1, 0.1)], crs=4326)
+            loaders.load(gpd.GeoDataFrame({"name": ["B"]}, geometry=basin), db, name=AWKWARD)
+            db.execute(EDITS)
     return url
 
 
@@ -90,7 +114,7 @@ def project_of(url, path):
 
 
 @needs_gdal
-@pytest.mark.parametrize("view", sorted({vector.view for vector in VECTORS} - set(FILLED)))
+@pytest.mark.parametrize("view", sorted({vector.view for vector in TYPED} - set(FILLED)))
 def test_ogrinfo_knows_the_type_of_a_layer_that_is_still_empty(margin, view):
     command = ["ogrinfo", "-ro", "-so", gdal_source(margin), f"mistie.{view}"]
     said = subprocess.check_output(command, text=True)
@@ -133,8 +157,52 @@ def test_gdalinfo_opens_each_grid_with_its_extent_and_values(margin, name):
 def test_the_project_orders_its_layers_and_holds_no_password(margin, tmp_path):
     root = project_of(f"{margin}&password=hunter2", tmp_path / "map.qgz")
     assert b"hunter2" not in ElementTree.tostring(root)
-    shown = [e.get("name") for e in root.iter("layer-tree-layer") if e.get("expanded") == "1"]
-    assert shown == ["Wells", "Stations", "Mis-tie, free_air", "Tracks", "free_air (mGal)"]
+    assert ticked(root.find("layer-tree-group")) == [
+        *("Wells", "Levelled, free_air", "Tracks", "Coast"),
+        *("free_air, shading", "free_air (mGal)", "Land"),
+    ]
+    with connect(margin) as db:
+        west, south, east, north = read_grid(db, "free_air").frame.edges
+    x0, y0, x1, y1 = (float(edge.text) for edge in root.find("mapcanvas/extent"))
+    assert (x0 + x1, y0 + y1) == pytest.approx((west + east, south + north), abs=1e-6)
+    assert east - west < x1 - x0 < 1.2 * (east - west)
+
+
+def ticked(group):
+    shown = [entry for entry in group if entry.get("checked") == "Qt::Checked"]
+    return [name for one in shown for name in (ticked(one) if len(one) else [one.get("name")])]
+
+
+def test_the_project_carries_the_land_round_its_data(margin, tmp_path):
+    export("project", tmp_path / "map.qgz", margin)
+    with ZipFile(tmp_path / "map.qgz") as archive:
+        land = gpd.read_file(archive.extract("land.fgb", tmp_path)).union_all()
+    # Borneo, and the Karimata Strait.
+    assert land.contains(shapely.Point(111, 0)) and not land.contains(shapely.Point(108.3, -0.5))
+
+
+def test_each_edit_is_placed_on_what_it_selects(dateline):
+    with connect(dateline) as db:
+        stretch, line, station, area = db.query("select * from mistie.edit_place order by id").geom
+        samples = db.query("select * from mistie.sample where survey = 'C1' order by seq").geom
+        [whole] = db.query("select * from mistie.line where survey = 'C0' and number = 1").geom
+    np.testing.assert_array_equal(*map(shapely.get_coordinates, (stretch, samples[4:75])))
+    assert stretch.length < 1 and line.hausdorff_distance(whole) < 0.01
+    assert station.hausdorff_distance(shapely.Point(179.9, 0.25)) < 1e-9
+    halves = shapely.box(179.9, 0, 180, 0.1) | shapely.box(-180, 0, -179.9, 0.1)
+    assert (area ^ halves).area < 1e-9
+
+
+def test_polar_data_open_in_a_polar_projection_and_without_a_grid_show_all(db, tmp_path):
+    ring = pd.DataFrame({"lon": np.arange(-180.0, 180, 30), "lat": -80.0, "free_air": 1.0})
+    loaders.load(ring, db, name="ring", kind="stations")
+    root = project_of(db.url, tmp_path / "map.qgz")
+    assert root.findtext("projectCrs/spatialrefsys/authid") == "EPSG:3031"
+    # 80°S is 1,089 km from the pole there.
+    assert [abs(float(edge.text)) for edge in root.find("mapcanvas/extent")] == pytest.approx(
+        [1.1 * 1_089_000] * 4, rel=0.01
+    )
+    assert ticked(root.find("layer-tree-group")) == ["Stations", "Coast", "Land"]
 
 
 def test_the_project_opens_across_180_and_keeps_names_as_text(dateline, tmp_path):
@@ -151,12 +219,15 @@ def test_the_opening_extent_is_as_narrow_as_the_data(start, offsets):
     assert east - west == pytest.approx(max(offsets) - min(offsets))
 
 
-@pytest.mark.parametrize("place", ["margin", "dateline"])
-def test_qgis_draws_every_layer(qgis, place, request, tmp_path):
-    export("project", tmp_path / "map.qgz", request.getfixturevalue(place))
+@pytest.mark.parametrize(("place", "layers"), [("margin", 14), ("dateline", 20)])
+def test_qgis_draws_every_layer_of_a_moved_project(qgis, place, layers, request, tmp_path):
+    (first := tmp_path / "first").mkdir()
+    export("project", first / "a.qgz", request.getfixturevalue(place))
+    (first / "a.qgz").rename(tmp_path / "map.qgz")
+    shutil.rmtree(first)
     done = qgis(SCRIPTS / "render_project.py", tmp_path / "map.qgz", tmp_path / "map.png")
     assert done.returncode == 0, done.stdout + done.stderr
-    assert done.stdout.count(": drawn") == 9
+    assert done.stdout.count(": drawn") == layers
 
 
 def test_qgis_draws_an_edition_whose_name_needs_quotes(qgis, dateline, tmp_path):
@@ -164,7 +235,7 @@ def test_qgis_draws_an_edition_whose_name_needs_quotes(qgis, dateline, tmp_path)
     export("project", tmp_path / "map.qgz", dateline, compilation="V1.0")
     done = qgis(SCRIPTS / "render_project.py", tmp_path / "map.qgz", tmp_path / "map.png")
     assert done.returncode == 0, done.stdout + done.stderr
-    assert done.stdout.count(": drawn") == 9
+    assert done.stdout.count(": drawn") == 16
 
 
 def test_the_drawing_check_fails_on_an_empty_or_missing_layer(qgis, margin, tmp_path):
@@ -173,6 +244,7 @@ def test_the_drawing_check_fails_on_an_empty_or_missing_layer(qgis, margin, tmp_
     done = qgis(SCRIPTS / "render_project.py", path, tmp_path / "map.png")
     assert done.returncode == 1
     assert "Wells: is invalid" in done.stdout and "free_air: draws nothing" in done.stdout
+    assert "Land: drawn" in done.stdout
 
 
 SAVE_A_STYLE = """
@@ -208,7 +280,7 @@ def test_styles_follow_the_database_to_another_name(new_database):
     # This one is a copy of a database that was migrated under another name.
     with connect(new_database(name="renamed")) as db:
         query = "select f_table_name from layer_styles where f_table_catalog = 'renamed'"
-        assert {name for (name,) in db.rows(query)} == {vector.view for vector in VECTORS}
+        assert {name for (name,) in db.rows(query)} == {vector.view for vector in TYPED}
 
 
 def test_the_stored_styles_are_those_of_the_catalogue():
@@ -240,5 +312,5 @@ def test_a_table_of_styles_that_was_there_first_keeps_its_rows(new_database):
     with connect(url) as db:
         rows = db.rows("select f_table_name, stylename from layer_styles")
     assert sorted(rows) == sorted(
-        {(v.view, "mine" if v.view == "well" else "mistie") for v in VECTORS}
+        {(v.view, "mine" if v.view == "well" else "mistie") for v in TYPED}
     )
