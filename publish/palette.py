@@ -22,7 +22,7 @@ STRIKE_COLOURS = "hsv"  # its ends meet, as strikes of 0° and 180° do
 COLOURED_PERCENTILES = (0.5, 99.5)
 SEQUENTIAL, DIVERGING = "viridis", "RdYlBu_r"
 GREYS = "greys"
-LAND, COAST, SEA = "#e9e3d3", "#4a463d", "#f4f5f7"
+LAND, COAST, SEA = "#e9e3d3", "#2b2924", "#f4f5f7"
 EQUALISED_STEPS = 32
 
 

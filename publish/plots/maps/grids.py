@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -89,7 +90,7 @@ def change_maps(a: Grid, b: Grid, change: Grid, titles: Sequence[str]) -> Figure
     sizes = np.abs(shown.values[np.isfinite(shown.values) & (shown.values != 0)])
     limit = float(max(np.percentile(sizes, 99), sizes.max() / 10)) if len(sizes) else 1.0
     colours = Colours((-limit, limit), "RdBu_r")
-    _show(panels[2], shown.values, shown.frame, colours)
+    _show(panels[2], shown.values, shown.frame, cmap=colours.colormap, norm=norm_of(colours))
     for sheet in panels:
         sheet.set_facecolor(NO_VALUE)
     colour_bar(panels[2], colours, change.unit)
@@ -165,18 +166,10 @@ def _shade(panels: Sequence[Sheet], shown: Sequence[Grid], colours: Colours) -> 
         slopes.append(slope_to_light(grid.values, frame.dx * narrowing, frame.dy))
     steep = steepness(slopes)
     for sheet, grid, slope in zip(panels, shown, slopes, strict=True):
-        _show(
-            sheet, shade(grid.values, colours, slope, steep) / np.float32(255), grid.frame, colours
-        )
+        _show(sheet, shade(grid.values, colours, slope, steep) / np.float32(255), grid.frame)
 
 
-def _show(sheet: Sheet, image: Floats, frame: Frame, colours: Colours) -> None:
+def _show(sheet: Sheet, image: Floats, frame: Frame, **scale: Any) -> None:
     west, south, east, north = frame.edges
-    sheet.imshow(
-        image,
-        cmap=colours.colormap,
-        norm=norm_of(colours),
-        origin="lower",
-        extent=(west, east, south, north),
-        aspect=sheet.get_aspect(),
-    )
+    extent = west, east, south, north
+    sheet.imshow(image, origin="lower", extent=extent, aspect=sheet.get_aspect(), **scale)

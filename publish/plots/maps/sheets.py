@@ -22,7 +22,7 @@ from ...palette import COAST, INK, LAND, SEA, Colours, ink_ticks
 from ...planes import Plane, degrees
 
 # From the bottom. A grid is at 0, lines and dots from 1 to 3, and lettering above all.
-UNDER_GRID, COAST_LAYER, MARKS_LAYER, TEXT_LAYER = -1, 2.5, 4, 5
+UNDER_GRID, COAST_LAYER, MARKS_LAYER, TEXT_LAYER = -1, 3.5, 4, 5
 PIXELS_PER_INCH = 150
 
 
@@ -111,7 +111,8 @@ def _uneven_ticks(colours: Colours) -> list[float]:
     """The roundest value near each of nine even steps along the bar."""
     ticks = []
     for share in np.linspace(0, 1, 9):
-        low, middle, high = colours.value(share + np.array([-0.03, 0, 0.03])).tolist()
+        low, high = colours.value(share + np.array([-0.03, 0.03])).tolist()
+        middle = (low + high) / 2
         rounded = (round(middle, digits) + 0.0 for digits in range(-7, 16))
         ticks.append(next((tick for tick in rounded if low <= tick <= high), middle))
     return ticks
@@ -127,10 +128,12 @@ def _land(sheet: Sheet, polygons: list[shapely.Polygon], width: float) -> None:
     rings[backward] = shapely.reverse(rings[backward])
     points, ring = shapely.get_coordinates(rings, return_index=True)
     codes = np.where(np.diff(ring, prepend=-1) > 0, Path.MOVETO, Path.LINETO)
+    # A ragged coast would clot.
+    width *= 0.65 if len(points) > 3000 else 1
     path = Path(points, codes.astype(Path.code_type))
     fill = PathPatch(path, facecolor=LAND, linewidth=0, zorder=UNDER_GRID, gid="land")
     line = PathPatch(path, fill=False, edgecolor=COAST, linewidth=width, gid="coast")
-    line.set(zorder=COAST_LAYER, joinstyle="round", path_effects=halo(2.6 * width, 0.55))
+    line.set(zorder=COAST_LAYER, joinstyle="round", path_effects=halo(2.6 * width, 0.7))
     for patch in fill, line:
         # Unlike add_patch, this does not visit every vertex to find the limits.
         sheet.add_artist(patch).set_in_layout(False)

@@ -167,3 +167,11 @@ def test_a_polar_grid_in_degrees_is_drawn_round_the_pole():
 def test_senseless_limits_and_intervals_are_refused(limits, contours):
     with pytest.raises(UsageError, match="--limits" if limits else "--contours"):
         checked_options(limits, False, contours, True)
+
+
+def test_an_equalised_bar_has_the_median_at_its_middle():
+    figure = grid_map(HILL, "Hill", options=MapOptions(equalise=True))
+    figure.draw_without_rendering()
+    bar = figure.axes[1]
+    middle = bar.transData.inverted().transform(bar.transAxes.transform((0.5, 0.5)))[1]
+    assert middle == pytest.approx(np.median(HILL.values), rel=0.1)
