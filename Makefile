@@ -30,7 +30,7 @@ demo: install
 	$(BIN)/mistie demo $(ARGS)
 
 test:
-	@$(INSTALL) venv postgis gdal
+	@$(INSTALL) venv postgis gdal chromium
 	$(BIN)/python -m pytest -n $(WORKERS) $(ARGS)
 
 quick:
@@ -62,6 +62,7 @@ qgis:
 	$(QGIS_PYTHON) scripts/render_project.py build/qgis/map.qgz build/qgis/map.png
 
 pictures: install
+	@$(INSTALL) chromium
 	$(BIN)/python scripts/pictures $(ARGS)
 
 styles:

@@ -1,5 +1,5 @@
 #!/bin/sh
-# Installs whichever of its arguments are missing: venv, bench, postgis, gdal, qgis.
+# Installs whichever of its arguments are missing: venv, bench, postgis, gdal, chromium, qgis.
 # Run from the project's root.
 set -eu
 
@@ -124,6 +124,13 @@ need_bench() {
 
 need_gdal() {
     has gdalinfo || install_packages "GDAL (for the tests)" gdal-bin gdal
+}
+
+need_chromium() {
+    has "${CHROMIUM:-chromium}" && return
+    [ -z "${CHROMIUM:-}" ] || fail "CHROMIUM=$CHROMIUM is not a program."
+    has apt-get || fail "Install Chromium or Chrome, then name it: make test CHROMIUM=/path/to/it"
+    install_packages "Chromium (for the viewer's tests)" "chromium fonts-dejavu-core" ""
 }
 
 need_qgis() {

@@ -87,6 +87,8 @@ class Stretch(Asked):
 
 class Profile(Stretch):
     width: Pixels = 1000
+    # The map's channel, which a survey that is clicked on may not have.
+    prefer: str | None = None
 
 
 class NewEdit(Stretch):

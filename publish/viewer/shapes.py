@@ -13,6 +13,7 @@ from ...db import copy
 from ..planes import Extent, Plane
 from ..tracks.profile import as_json
 from ..tracks.reading import read_profile
+from ..tracks.surveys import find_survey
 from . import requests
 from .session import Visit
 from .state import plane_of
@@ -84,7 +85,10 @@ def pick(visit: Visit, asked: requests.Pick) -> dict[str, Any]:
 
 
 def profile(visit: Visit, asked: requests.Profile) -> dict[str, Any]:
-    stretch = asked.survey, asked.channel, asked.first_seq, asked.last_seq
+    channel = asked.channel
+    if channel is None and asked.prefer in find_survey(visit.db, asked.survey).channels:
+        channel = asked.prefer
+    stretch = asked.survey, channel, asked.first_seq, asked.last_seq
     found = read_profile(visit.db, *stretch, most_points=POINTS_PER_PIXEL * asked.width)
     plane, sent = plane_of(visit), as_json(found)
     del sent["lon"], sent["lat"]
