@@ -13,7 +13,7 @@ def plot(
         str,
         typer.Argument(
             help="A grid, a survey, tracks, stations[.COLUMN], misties[.CHANNEL], "
-            "residuals[.CHANNEL], spectrum.ENTRY.NUMBER, "
+            "residuals[.CHANNEL], profile.SURVEY[.CHANNEL], spectrum.ENTRY.NUMBER, "
             "misfits.GRID, corrections.SURVEY, steps.SURVEY[.CHANNEL] or rose.ENTRY. "
             "A 2.5D model is section.PROFILE[.MODEL]. "
             "With --along, grids: a comma starts a new panel, and + shares one."
@@ -60,14 +60,33 @@ def plot(
     no_coast: Annotated[
         bool, typer.Option("--no-coast", help="Leave the land and the coast off a map.")
     ] = False,
+    line: Annotated[
+        str | None,
+        typer.Option(help="Limit a survey's profile to a line: its name in the file, or number."),
+    ] = None,
+    first_seq: Annotated[
+        int | None, typer.Option(metavar="N", help="Start a survey's profile at this sample.")
+    ] = None,
+    last_seq: Annotated[
+        int | None, typer.Option(metavar="N", help="End a survey's profile at this sample.")
+    ] = None,
+    finding: Annotated[
+        int | None,
+        typer.Option(
+            metavar="ID",
+            help="Draw the profile of a finding and its surroundings. NAME may be just profile.",
+        ),
+    ] = None,
     compilation: Compilation = None,
     db: Db = None,
 ) -> None:
-    """Draw a map, stacked profiles or a rose diagram.
+    """Draw a map, a survey's profile, stacked profiles or a rose diagram.
 
     Example: mistie plot free_air map.png --tracks
 
     Example: mistie plot bouguer map.png --area 113,116,-32,-29 --contours 10 --over wells
+
+    Example: mistie plot profile.GA-310.free_air profile.png --first-seq 4000 --last-seq 4500
 
     Example: mistie plot bouguer+regional,tilt profiles.png --along "113,-30 115,-29.5"
     """
@@ -85,6 +104,10 @@ def plot(
         equalise=equalise,
         contours=contours,
         coast=not no_coast,
+        line=line,
+        first_seq=first_seq,
+        last_seq=last_seq,
+        finding=finding,
         compilation=compilation,
     )
     print(f"Wrote {file}.")

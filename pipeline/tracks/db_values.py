@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ... import sql
 from ...core.arrays import Bools, Floats, Ints, ranges
@@ -19,6 +20,13 @@ from ..records.siting import Siting
 from . import flags
 from .corrections import Corrections
 from .settings import TrackSettings
+
+# As an array is sent: a header of 20 bytes, then each element after its length.
+BLOCKS = """
+select number, substr(array_send(value), 21), flags from mistie_store.block
+where track_id = %s and channel = %s and number >= %s and number < %s order by number
+"""
+ELEMENT = np.dtype([("size", ">i4"), ("value", ">f8")])
 
 
 def read_sites(
@@ -39,16 +47,33 @@ def read_sites(
     return loaded, described.sites(db, loaded.lon, loaded.lat, values, siting, usual, use)
 
 
-def read_cleaned(
-    db: Database, track: int, channel: str, first_seq: int = 0, last_seq: int = 2**31 - 1
-) -> tuple[Ints, Floats, Ints]:
+def read_cleaned(db: Database, track: int, channel: str) -> tuple[Ints, Floats, Ints]:
     """The seq, cleaned value and flags of each sample that is stored, with or without a reading."""
-    key = {"track": track, "channel": channel, "first": first_seq, "last": last_seq}
+    key = {"track": track, "channel": channel}
     blocks = copy.read(db, sql.query("tracks/read_blocks"), key)
     marks = np.frombuffer(db.value(sql.query("tracks/read_block_flags"), key), np.uint8)
-    seq = ranges(blocks["first_seq"], blocks["stop_seq"])[0]
-    part = slice(*np.searchsorted(seq, [first_seq, last_seq + 1]))
-    return seq[part], blocks["value"][part], marks[part].astype(int)
+    return ranges(blocks["first_seq"], blocks["stop_seq"])[0], blocks["value"], marks.astype(int)
+
+
+def read_stretch(
+    db: Database, track: int, channel: str, first_seq: int, last_seq: int
+) -> tuple[Floats, NDArray[np.uint8]]:
+    """The cleaned value and flags of every sample in a range. NaN and 0 where none is stored."""
+    size = flags.SAMPLES_PER_BLOCK
+    start, stop = first_seq // size, last_seq // size + 1
+    value = np.full((stop - start, size), np.nan)
+    marks = np.zeros(value.shape, np.uint8)
+    found = db.connection.execute(BLOCKS, [track, channel, start, stop], binary=True, prepare=False)
+    if rows := found.fetchall():
+        numbers, values, bits = zip(*rows, strict=True)
+        # Only a track's last block is short.
+        missing, at = size - len(bits[-1]), np.array(numbers) - start
+        elements = np.frombuffer(b"".join([*values, bytes(ELEMENT.itemsize * missing)]), ELEMENT)
+        value[at] = elements["value"].reshape(-1, size)
+        marks[at] = np.frombuffer(b"".join([*bits, bytes(missing)]), np.uint8).reshape(-1, size)
+        value[at[-1], size - missing :] = np.nan
+    wanted = slice(first_seq - start * size, last_seq - start * size + 1)
+    return value.ravel()[wanted], marks.ravel()[wanted]
 
 
 def read_corrections(db: Database, adjustment: int, track: int) -> Corrections:

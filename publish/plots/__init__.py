@@ -26,6 +26,10 @@ def plot(
     equalise: bool = False,
     contours: float | str | None = None,
     coast: bool = True,
+    line: str | int | None = None,
+    first_seq: int | None = None,
+    last_seq: int | None = None,
+    finding: int | None = None,
     compilation: str | None = None,
 ) -> "Figure":
     """Draw a map, stacked profiles or a chart of what is in the database.
@@ -34,9 +38,9 @@ def plot(
     ----------
     name
         A grid, a survey, "tracks", "stations[.COLUMN]", "misties[.CHANNEL]", "residuals[.CHANNEL]",
-        "corrections.SURVEY", "steps.SURVEY[.CHANNEL]", "misfits.GRID", "rose.ENTRY",
-        "spectrum.ENTRY.NUMBER" or "section.PROFILE[.MODEL]". With `along`, grids: a comma starts a
-        new panel, and + shares one.
+        "profile.SURVEY[.CHANNEL]", "corrections.SURVEY", "steps.SURVEY[.CHANNEL]", "misfits.GRID",
+        "rose.ENTRY", "spectrum.ENTRY.NUMBER" or "section.PROFILE[.MODEL]". With `along`, grids: a
+        comma starts a new panel, and + shares one.
     file
         Also save it, as .png, .pdf, .svg or .jpg.
     db
@@ -59,6 +63,12 @@ def plot(
         Contour a grid at this interval, in its own unit, or at one chosen by "auto".
     coast
         Draw the land and the coast.
+    line
+        Limit a survey's profile to the line of this name in its file, or else of this number.
+    first_seq, last_seq
+        Limit a survey's profile to these samples, with both ends.
+    finding
+        Draw the profile of this finding, with some samples on each side. `name` may be "profile".
     compilation
         Another compilation, or an edition. By default, the one that `db` shows.
 
@@ -67,6 +77,7 @@ def plot(
     The matplotlib figure. pyplot does not hold it, so it needs no closing. A notebook shows it
     after `%matplotlib inline`.
     """
+    from ..tracks.by_name import Stretch
     from .by_name import draw
     from .maps.options import checked_options
     from .picture_files import save
@@ -78,10 +89,11 @@ def plot(
     layers = [over] if isinstance(over, str) else over
     if not isinstance(layers, Sequence) or not all(isinstance(layer, str) for layer in layers):
         raise wrong("over", over, 'names such as ["worms.edges"]')
-    line, region = as_typed("along", along), as_typed("area", area)
+    corners, region = as_typed("along", along), as_typed("area", area)
     options = checked_options(limits, equalise, contours, coast)
+    stretch = Stretch(line, first_seq, last_seq, finding)
     with opened(db, compilation) as database:
-        figure = draw(database, visible(name), tracks, layers, line, region, options)
+        figure = draw(database, visible(name), tracks, layers, corners, region, options, stretch)
     if file is not None:
         save(figure, Path(file))
     return figure

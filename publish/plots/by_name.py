@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from ...core.arrays import Floats
 from ...core.errors import MistieError, UsageError, suggestion
 from ...db.connection import Database, read_grid
+from ..tracks.by_name import EVERY_SAMPLE, Stretch, draw_profile, names_profile
 from . import corrections, edge_pictures, misfits, places, profiles, sections, spectra, strips
 from .maps import stored
 from .maps.options import PLAIN, MapOptions
@@ -22,7 +23,17 @@ def draw(
     along: str | None = None,
     area: str | None = None,
     options: MapOptions = PLAIN,
+    stretch: Stretch = EVERY_SAMPLE,
 ) -> Figure:
+    if along is None and names_profile(db, name):
+        if with_tracks or over or area or options != PLAIN:
+            raise UsageError(
+                "--tracks, --over, --area and the choices of colour, contours and coast "
+                f"are for maps, and {name} is a profile."
+            )
+        return draw_profile(db, name, stretch)
+    if stretch != EVERY_SAMPLE:
+        raise UsageError("--line, --first-seq, --last-seq and --finding are for profile.SURVEY.")
     grids = [row.name for row in db.rows("select name from mistie.grid")]
     within = None if area is None else places.parse_area(area)
     if along is not None:
@@ -57,7 +68,7 @@ def draw(
     if re.split("[,+]", name)[0] in grids:
         raise UsageError(f"{name!r} lists several grids. For profiles through them, add --along.")
     known = [*mapped, *charts, *fitted, *modelled, *roses]
-    known += [f"corrections.{survey}" for survey in tracks]
+    known += [f"{kind}.{survey}" for kind in ("corrections", "profile") for survey in tracks]
     raise MistieError(f"There is nothing named {name!r} to plot. {suggestion(name, known)}")
 
 

@@ -35,6 +35,8 @@ class Line(NamedTuple):
 
 
 class Finding(NamedTuple):
+    """One stretch of a finding. Most have only one."""
+
     id: int
     kind: str
     first_seq: int

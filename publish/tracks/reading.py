@@ -17,7 +17,7 @@ from ...db.columns import read_columns
 from ...db.connection import Database
 from ...db.samples import read_samples
 from ...pipeline.tracks import flags
-from ...pipeline.tracks.db_values import read_cleaned, read_corrections
+from ...pipeline.tracks.db_values import read_corrections, read_stretch
 from . import marks, others
 from .profile import TrackProfile
 from .surveys import StoredSurvey, array_text, find_survey
@@ -74,11 +74,7 @@ def _read(
     edits = db.rows(sql.query("tracks/profile/edits"), key)
     spoiled = db.rows(sql.query("tracks/profile/spoiled"), key)
 
-    value, bits = np.full(last - first + 1, np.nan), np.zeros(last - first + 1, np.uint8)
-    if prepared := channel in survey.cleaning:
-        assert survey.track is not None
-        seq, cleaned, stored = read_cleaned(db, survey.track, channel, first, last)
-        value[seq - first], bits[seq - first] = cleaned, stored
+    value, bits = read_stretch(db, survey.track or 0, channel, first, last)
     for row in spoiled:
         bits[max(row.first_seq - first, 0) : row.last_seq - first + 1] |= SPOILED
     lagged = any(row.action == "lag" for row in edits)
@@ -102,7 +98,7 @@ def _read(
         survey.samples,
         first,
         last,
-        state="levelled" if levelling else "cleaned" if prepared else "loaded",
+        state="levelled" if levelling else "cleaned" if channel in survey.cleaning else "loaded",
         processed=survey.processed,
         thinned=thinned,
         seq=seq,
@@ -141,11 +137,12 @@ def _choose(
     """
     read, spike = bits & flags.READING > 0, bits & flags.SPIKE > 0
     cleaning, gap = survey.cleaning.get(channel), np.isnan(value)
-    curves = [np.where(read, value, np.nan)]
+    curves = [value if (read | gap).all() else np.where(read, value, np.nan)]
     if (excluded := bits & flags.EXCLUDED > 0).any():
         curves.append(np.where(excluded, np.nan, curves[0]))
     blocks_tell = cleaning and not lagged and (survey.despiked or not cleaning.get("window"))
-    if not (blocks_tell and len(value) > READ_IN_FULL * most and spike.sum() <= most // 4):
+    long = len(value) > READ_IN_FULL * most
+    if not (blocks_tell and long and np.count_nonzero(spike) <= most // 4):
         column, table = survey.column(channel), "mistie_store.sample"
         [loaded] = read_columns(db, table, survey.delivery, len(value), [column], first)
         read |= ~np.isnan(loaded)
@@ -157,7 +154,7 @@ def _choose(
     shown = read | gap
     shown[[0, -1]] = True
     rows = thin(curves, shown, states, spike, most)
-    return rows, bool(read[rows].sum() < read.sum())
+    return rows, bool(read[rows].sum() < np.count_nonzero(read))
 
 
 def _samples_at(

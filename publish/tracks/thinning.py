@@ -1,6 +1,7 @@
 """Which samples of a long profile to keep, so that it looks as it would with all of them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -17,20 +18,20 @@ def thin(curves: Sequence[Floats], shown: Bools, states: Ints, always: Bools, mo
     `states`, which are bits. So no spike, gap or flag is lost, however short. Both ends are kept,
     and those that are `always` to be, which must be few.
     """
-    kept, count = np.flatnonzero(shown), len(shown)
-    if len(kept) <= most:
-        return kept
-    ends = kept[[0, -1]]
+    if np.count_nonzero(shown) <= most:
+        return np.flatnonzero(shown)
+    count = len(shown)
     size = -(-count // max(most // (2 * len(curves) + 1), 1))
     present = int(np.bitwise_or.reduce(states))
-    marks = [states & bit > 0 for bit in 1 << np.arange(present.bit_length()) if present & bit]
+    bits = [1 << n for n in range(present.bit_length()) if present >> n & 1]
+    marks = [(states & bit > 0) & shown for bit in bits]
     while True:
         chosen = always.copy()
-        chosen[ends] = True
+        chosen[[0, -1]] = True
         for curve in curves:
             chosen[extremes(curve, size)] = True
         for mark in marks:
-            first = _greatest(mark & shown, size)
+            first = _in_bins(np.argmax, mark, size)
             chosen[first[mark[first]]] = True
         kept = np.flatnonzero(chosen & shown)
         if len(kept) <= most or size >= count:
@@ -40,16 +41,22 @@ def thin(curves: Sequence[Floats], shown: Bools, states: Ints, always: Bools, mo
 
 def extremes(values: Floats, size: int) -> Ints:
     """The indices of the least and the greatest of each `size` values that are not all NaN."""
-    found = np.r_[
-        _greatest(np.fmax(values, -np.inf), size), _greatest(np.fmax(-values, -np.inf), size)
-    ]
-    return np.asarray(found[~np.isnan(values[found])])
+    found = []
+    for find, worst in ((np.argmin, np.inf), (np.argmax, -np.inf)):
+        best = _in_bins(find, values, size)
+        # A NaN wins its bin, so those few are tried again without. That saves copying the rest.
+        holed = np.flatnonzero(np.isnan(values[best]))
+        rows = np.minimum(holed[:, None] * size + np.arange(size), len(values) - 1)
+        again = values[rows]
+        best[holed] = rows[np.arange(len(rows)), find(np.where(np.isnan(again), worst, again), 1)]
+        found.append(best[~np.isnan(values[best])])
+    return np.concatenate(found)
 
 
-def _greatest(values: Floats | Bools, size: int) -> Ints:
+def _in_bins(find: Callable[..., Any], values: Floats | Bools, size: int) -> Ints:
     full = len(values) - len(values) % size
-    found = values[:full].reshape(-1, size).argmax(axis=1) + np.arange(0, full, size)
-    return np.asarray(found if full == len(values) else np.r_[found, full + values[full:].argmax()])
+    found = find(values[:full].reshape(-1, size), axis=1) + np.arange(0, full, size)
+    return np.asarray(found if full == len(values) else np.r_[found, full + find(values[full:])])
 
 
 def gaps_between(read: Bools) -> Bools:

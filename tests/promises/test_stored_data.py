@@ -12,11 +12,14 @@ import runpy
 import subprocess
 from pathlib import Path
 
+import numpy as np
 import pytest
 from mistie.db import connect
 from mistie.db.binaries import find_binaries
 from mistie.loaders import load
 from mistie.pipeline import run
+from mistie.publish.tracks.reading import read_profile
+from pyproj import Geod
 
 HERE = Path(__file__).parent
 FORMATS = sorted(path.stem for path in HERE.glob("format_*.json"))
@@ -112,6 +115,21 @@ def test_an_old_result_has_every_sample_and_no_invented_line_or_distance(frozen)
     assert db.value("select count(*) from mistie.levelled_sample") == db.value(
         "select sum(samples) from mistie.survey"
     )
+
+
+def test_an_old_result_has_profiles_with_distances(frozen):
+    db = frozen[0]
+    query = "select seq, levelled from mistie.levelled where (survey, channel) = (%s, %s)"
+    # The first is a cruise that was processed from raw logs.
+    for survey in ("raw", "ship1"):
+        profile = read_profile(db, survey, "free_air", most_points=100_000)
+        seq, levelled = np.array(db.rows(f"{query} and flag is null", [survey, "free_air"])).T
+        np.testing.assert_allclose(profile.levelled[np.searchsorted(profile.seq, seq)], levelled)
+        assert profile.processed == (survey == "raw")
+        steps = Geod(ellps="WGS84").line_length(
+            *(v[~np.isnan(v)] for v in (profile.lon, profile.lat))
+        )
+        assert np.nanmax(profile.km) == pytest.approx(steps / 1000, rel=0.02)
 
 
 def test_every_grid_reads_back_the_same(frozen):

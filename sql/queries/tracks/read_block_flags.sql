@@ -1,5 +1,4 @@
 -- The flags that go with read_blocks.sql, a byte a value.
-select coalesce(string_agg(flags, '' order by number), '')
+select string_agg(flags, '' order by number)
 from mistie_store.block
 where track_id = %(track)s and channel = %(channel)s
-  and number between %(first)s / 128 and %(last)s / 128

@@ -3,5 +3,4 @@ select
     array[number * 128] as first_seq, array[number * 128 + cardinality(value)] as stop_seq, value
 from mistie_store.block
 where track_id = %(track)s and channel = %(channel)s
-  and number between %(first)s / 128 and %(last)s / 128
 order by number

@@ -9,4 +9,6 @@ left join mistie_store.neighbour_residual as fitted
     on (adjustment_id, block_id) = (%(adjustment)s::integer, block.id)
 where track_a = %(track)s and channel = %(channel)s
   and (%(adjustment)s::integer is null or residual is not null)
-  and track_b in (select id from mistie_store.track where mistie_store.here() = any(shown_in))
+  and track_b = any(array(
+      select id from mistie_store.track where mistie_store.here() = any(shown_in)
+  ))

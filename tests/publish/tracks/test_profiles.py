@@ -4,11 +4,13 @@ import json
 
 import numpy as np
 import pytest
+import xarray as xr
 from mistie.core.errors import MistieError
 from mistie.db import connect
 from mistie.loaders import load
 from mistie.pipeline import run
 from mistie.pipeline.edits import add_edit
+from mistie.publish import plot
 from mistie.publish.tracks.profile import as_json
 from mistie.publish.tracks.reading import read_profile
 from surveys import KM, cruise, field, fleet, write
@@ -30,8 +32,12 @@ def sailed(new_database, tmp_path_factory):
     *files, late = write(folder, tables)
     with connect(new_database()) as db:
         load(files, db)
+        nodes = np.linspace(-0.8, 0.8, 161)
+        grid = xr.DataArray(field(*np.meshgrid(nodes, nodes)), {"lat": nodes, "lon": nodes})
+        grid.assign_attrs(units="mGal").to_dataset(name="z").to_netcdf(folder / "satellite.nc")
+        load(folder / "satellite.nc", db)
         add_edit("exclude", db=db, survey="C0", first_seq=900, last_seq=902, reason="clamped")
-        (folder / "mistie.toml").write_text("")
+        (folder / "mistie.toml").write_text('[level.free_air]\ncheck = "satellite"')
         run(folder / "mistie.toml", db, until="level")
         load(late, db, name="new.1")
         yield db, tables
@@ -47,6 +53,7 @@ def test_a_profile_holds_what_the_file_and_the_views_do(sailed):
     excluded = np.where(np.isin(profile.seq, [900, 901, 902]), np.nan, 0)
     np.testing.assert_allclose(profile.depth, table.depth + excluded, atol=0.5)
     np.testing.assert_allclose(profile.km, 0.25 * (profile.seq - 1) + excluded, atol=1.5)
+    np.testing.assert_allclose(profile.grids["satellite"], field(table.lon, table.lat), atol=0.1)
     view = db.query("select * from mistie.levelled where survey = 'C0' order by seq")
     rows, kept = view.seq - 1, view.flag.fillna("") != "excluded"
     np.testing.assert_allclose(profile.cleaned[rows], view.value.where(kept))
@@ -159,3 +166,79 @@ def test_json_has_null_for_what_is_missing(sailed):
 def test_bad_requests_are_explained(sailed, arguments, message):
     with pytest.raises(MistieError, match=message):
         read_profile(sailed[0], *arguments)
+
+
+def panel(figure, label):
+    return next(axes for axes in figure.axes if axes.get_ylabel().startswith(label))
+
+
+def drawn(figure, label="free_air"):
+    """The first and last sample of a panel's loaded curve."""
+    return panel(figure, label).lines[0].get_xdata()[[0, -1]].tolist()
+
+
+def test_the_picture_has_every_channel_against_sample_numbers_and_distance(sailed, tmp_path):
+    db, tables = sailed
+    figure, table = plot("profile.C0", tmp_path / "C0.png", db), tables["C0"]
+    values = panel(figure, "free_air (mGal)")
+    np.testing.assert_allclose(values.lines[0].get_ydata(), table.free_air, atol=1e-9)
+    assert drawn(figure) == drawn(figure, "depth (m)") == [1, len(table)]
+    assert panel(figure, "depth").yaxis_inverted()
+    keys = {text.get_text() for text in values.get_legend().get_texts()}
+    assert {"Loaded", "Cleaned", "Levelled", "Grid satellite", "Crossing tracks"} <= keys
+    removed = panel(figure, "removed").lines[-1].get_ydata()
+    assert removed[[seq - 1 for seq in SPIKES]] == pytest.approx(list(SPIKES.values()), abs=2)
+    written = [text.get_text() for axes in figure.axes for text in axes.texts]
+    assert "1 exclude: clamped" in written and any(" jump, 200-330" in text for text in written)
+    [top] = figure.axes[0].child_axes
+    km = [float(label.get_text()) for label in top.get_xticklabels()]
+    assert len(km) > 4 and top.get_xticks() == pytest.approx(4 * np.array(km), abs=6)
+
+
+def test_a_line_a_range_or_a_finding_chooses_the_samples(sailed):
+    db, _ = sailed
+    [ends] = db.rows(
+        "select first_seq, last_seq from mistie.line where (survey, number) = ('C1', 3)"
+    )
+    assert drawn(plot("profile.C1", db=db, line=3)) == list(ends)
+    assert drawn(plot("profile.new.1.free_air", db=db, first_seq=11, last_seq=51)) == [11, 51]
+    jump = db.value("select id from mistie.finding where (kind, first_seq) = ('jump', 200)")
+    # With its own length of 131 samples on each side.
+    assert drawn(plot("profile", db=db, finding=jump)) == [69, 461]
+    with pytest.raises(MistieError, match="is about C0, not C1"):
+        plot("profile.C1", db=db, finding=jump)
+
+
+def test_a_redelivery_is_drawn_as_loaded_until_it_is_run(sailed):
+    """This replaces C0, so no later test may use it."""
+    db, tables = sailed
+    jump = db.value("select id from mistie.finding where (kind, first_seq) = ('jump', 200)")
+    table = tables["C0"][500:].assign(line=np.where(np.arange(len(tables["C0"]) - 500) < 70, 3, 1))
+    load({"C0": table}, db)
+    profile = read_profile(db, "C0")
+    assert (profile.state, profile.findings, profile.edits) == ("loaded", [], [])
+    assert profile.loaded[0] == pytest.approx(table.free_air.iloc[0])
+    assert drawn(plot("profile.C0", db=db, line=3)) == [1, 70]
+    with pytest.raises(MistieError, match="has been replaced"):
+        plot("profile", db=db, finding=jump)
+
+
+@pytest.mark.parametrize(
+    "name, options, message",
+    [
+        ("profile", {}, "needs a survey"),
+        ("profile.C1.magnetic", {}, "no channel 'magnetic'"),
+        ("profile.satellite", {}, "has no track"),
+        ("profile.C1", {"line": 99}, "no line '99'"),
+        ("profile.C1", {"line": 1, "first_seq": 2000}, "outside that range"),
+        ("profile.C1", {"finding": 10**20}, "no finding"),
+        ("profile.C1", {"finding": 1, "line": 1}, "no line or range"),
+        ("profile.C1", {"first_seq": 1.5}, "should be an integer"),
+        ("profile.C1", {"tracks": True}, "are for maps"),
+        ("profile.new.1", {"first_seq": 2, "last_seq": 4}, "nothing to draw"),
+        ("C1", {"line": 1}, "are for profile.SURVEY"),
+    ],
+)
+def test_bad_pictures_are_explained(sailed, name, options, message):
+    with pytest.raises(MistieError, match=message):
+        plot(name, db=sailed[0], **options)
