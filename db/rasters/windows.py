@@ -30,10 +30,10 @@ class Raster(ABC):
         factor = self._factor(cells)
         (west, _, _, north), (ny, nx) = self.frame.edges, self._shape(factor)
         rows = _tiles((north - y) / (self.frame.dy * factor), ny)
-        columns = _tiles((x - west) / (self.frame.dx * factor), nx)
-        last = (nx - 1) // TILE
-        if self.frame.ring and {0, last} & set(columns):
-            columns = np.union1d(columns, [0, last])
+        across = (x - west) / (self.frame.dx * factor)
+        columns = _tiles(across, nx)
+        if self.frame.ring and ((across < 1) | (across > nx - 1)).any():
+            columns = np.union1d(columns, [0, (nx - 1) // TILE])
         return self._window(factor, rows, columns)
 
     def _factor(self, cells: float) -> int:

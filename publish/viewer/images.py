@@ -8,7 +8,7 @@ from PIL import Image
 
 from ...core.arrays import Floats
 from ...core.errors import MistieError, suggestion
-from ...core.grid import WGS84, Frame
+from ...core.grid import WGS84, Frame, Grid, km_per_unit
 from ...core.sampling import sample_xy, to_frame
 from ...db.rasters.windows import HeldRaster, Raster, StoredRaster
 from .. import palette
@@ -34,7 +34,8 @@ def image(visit: Visit, asked: requests.Picture) -> bytes:
     # A run may commit between reading the layout and the tiles.
     with one_snapshot(visit.db):
         values, slope = _surface(_raster(visit, asked.grid, "after"), plane, asked)
-    steep = palette.steepness([slope[::3, ::3]])
+    # A quiet corner, seen alone, must not look as rough as the rest.
+    steep = max(palette.steepness([slope[::3, ::3]]), _usual_steepness(visit, asked.grid))
     if asked.side == "before":
         values, slope = _surface(_raster(visit, asked.grid, "before"), plane, asked)
     rgba = palette.shade(values, _colours(visit, asked), slope, steep)
@@ -65,16 +66,35 @@ def _raster(visit: Visit, name: str, side: str) -> Raster:
     )
 
 
-def _colours(visit: Visit, asked: requests.Scale) -> palette.Colours:
-    def values() -> Floats:
-        raster = _raster(visit, asked.grid, "after")
+def _overview(visit: Visit, name: str) -> Grid:
+    def read() -> Grid:
+        raster = _raster(visit, name, "after")
         cells = raster.frame.nx * raster.frame.ny
-        return raster.overview(2 * np.sqrt(cells / MOST_CELLS_FOR_COLOURS)).values
+        return raster.overview(2 * np.sqrt(cells / MOST_CELLS_FOR_COLOURS))
 
-    unit, known = (
-        _described(visit, asked.grid).unit,
-        visit.memory.once(("values", asked.grid), values),
-    )
+    return visit.memory.once(("overview", name), read)
+
+
+def _usual_steepness(visit: Visit, name: str) -> float:
+    """Of the whole grid, for each km."""
+
+    def measure() -> float:
+        grid = _overview(visit, name)
+        frame = grid.frame
+        width_km = (
+            frame.cell_km * frame.dx / frame.dy * (_narrowing(frame.y) if frame.geographic else 1)
+        )
+        return palette.steepness([palette.slope_to_light(grid.values, width_km, frame.cell_km)])
+
+    return visit.memory.once(("steepness", name), measure)
+
+
+def _narrowing(lat: Floats) -> float:
+    return float(np.cos(np.radians(np.clip(lat.mean(), -80, 80))))
+
+
+def _colours(visit: Visit, asked: requests.Scale) -> palette.Colours:
+    unit, known = _described(visit, asked.grid).unit, _overview(visit, asked.grid).values
     usual = visit.memory.once(("colours", asked.grid), lambda: palette.choose_colours(known, unit))
     if asked.low in (None, usual.low) and asked.high in (None, usual.high):
         return usual
@@ -82,7 +102,7 @@ def _colours(visit: Visit, asked: requests.Scale) -> palette.Colours:
 
 
 def _surface(raster: Raster, plane: Plane, screen: requests.Screen) -> tuple[Floats, Floats]:
-    """The grid's value and slope at each pixel, with row 0 in the south."""
+    """The grid's value and slope for each km at each pixel, with row 0 in the south."""
     frame, (across, up) = raster.frame, screen.centres()
     x, y = across[None, :], up[:, None]
     # Between the same coordinates, a row and a column stand for every pixel.
@@ -92,9 +112,9 @@ def _surface(raster: Raster, plane: Plane, screen: requests.Screen) -> tuple[Flo
     cells = _cells_in_pixel(frame, x, y)
     window = raster.around(x, y, cells)
     values = sample_xy(window, x, y)
-    dx, dy = screen.pixel
+    dx, dy = (side * km_per_unit(plane.crs) for side in screen.pixel)
     if plane.geographic:
-        dx *= np.cos(np.radians(np.clip(up.mean(), -80, 80)))
+        dx *= _narrowing(up)
     # Closer in, a slope between pixels would show each cell as a facet.
     reach = int(np.clip(0.5 / cells, 1, 64))
     eastward, northward = _rise(values.T, reach).T / dx, _rise(values, reach) / dy

@@ -35,13 +35,13 @@ def land(visit: Visit, screen: requests.Screen) -> dict[str, Any]:
     pixel = min(screen.pixel)
     pixels = int(np.clip(max(x1 - x0, y1 - y0) / pixel, 1, requests.MOST_PIXELS))
     rings = shapely.get_rings(
-        shapely.simplify(np.array(plane.land(pixels), object), pixel / 2, False)
+        shapely.simplify(np.array(plane.land(pixels), object), pixel / 2, preserve_topology=False)
     )
     points, ring = shapely.get_coordinates(rings, return_index=True)
     return {
         "rings": _flat_lines(points, ring, pixel),
         "graticule": [
-            {"label": label, "line": rounded(line, pixel).ravel()}
+            {"label": label, "line": rounded(_straightened(line, pixel), pixel).ravel()}
             for label, line in plane.graticule()
         ],
     }
@@ -122,6 +122,10 @@ def _outline(plane: Plane, shape: shapely.Geometry | None) -> dict[str, Any]:
     points = np.column_stack(plane.project(points[:, 0], points[:, 1]))
     lines = _flat_lines(points, part, _metre(plane))
     return {"box": [*points.min(axis=0), *points.max(axis=0)], "lines": lines}
+
+
+def _straightened(line: Floats, pixel: float) -> Floats:
+    return np.asarray(shapely.get_coordinates(shapely.linestrings(line).simplify(pixel / 4)))
 
 
 def _metre(plane: Plane) -> float:
