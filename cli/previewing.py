@@ -11,7 +11,7 @@ from pyproj.exceptions import ProjError
 from ..core.errors import FileError, MistieError
 from ..core.grid import WGS84, Frame
 from ..core.progress import progress
-from ..loaders.opening.gathering import gathered, instructions_for
+from ..loaders.opening.gathering import gathered, given_data, instructions_for
 from ..loaders.opening.instructions import Instructions
 from ..loaders.preview import GridPreview, RecordsPreview, preview
 from .tables import print_lines, print_table
@@ -20,7 +20,7 @@ CELLS_SHOWN = 5
 
 
 def print_previews(paths: list[Path], said: Instructions) -> None:
-    with gathered(paths, said) as (found, inputs):
+    with gathered(*given_data(paths, said.name), said) as (found, inputs):
         refused, readable = list(found.refused), 0
         for given in inputs:
             own = instructions_for(given, said)

@@ -25,11 +25,6 @@ insert into mistie_store.migration (name, sha256, release) values (%s, %s, %s)
 on conflict (name) do update
 set sha256 = excluded.sha256, release = excluded.release, applied_at = now()
 """
-# The planner knows nothing of what a migration adds, and autovacuum never visits the samples.
-ANALYZE = """
-select mistie_store.index_samples(), mistie_store.analyze_results()
-where exists (select from mistie_store.delivery)
-"""
 
 
 def migrate(connection: psycopg.Connection[Any]) -> None:
@@ -49,11 +44,9 @@ def migrate(connection: psycopg.Connection[Any]) -> None:
         for name in pending:
             connection.execute(scripts[name])
             connection.execute(RECORD, [name, _digest(scripts[name]), release()])
-        connection.execute("select mistie_store.share_schema()")
-        if set(pending) - {DEFINITIONS}:
-            connection.execute(ANALYZE)
         if pending:
-            connection.execute("select mistie_store.mirror(name) from mistie_store.compilation")
+            migrated = pending != [DEFINITIONS]
+            connection.execute("select mistie_store.finish_upgrade(%s)", [migrated])
 
     try:
         patiently(connection, "upgrade the database's schema", upgrade)

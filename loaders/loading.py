@@ -23,7 +23,7 @@ from ..db.locks import NAMING_LOCK
 from ..db.recipes import remembered_for_loading
 from .opening.archives import Unpacked
 from .opening.failures import blamed_on, with_way_to_name
-from .opening.gathering import gathered, instructions_for
+from .opening.gathering import gathered, given_data, instructions_for
 from .opening.inputs import Input
 from .opening.instructions import Instructions, instructions
 from .opening.options import chosen_options, read_options
@@ -175,9 +175,10 @@ def load(
     said = instructions(recipe, read_options(options), kind, name)
     if not isinstance(replace, int | None):
         raise UsageError(f"replace takes True or False, not {replace!r:.60}.")
-    if recipe is None and (remembered := remembered_for_loading(db)):
+    files, held = given_data(paths, said.name)
+    if files and recipe is None and (remembered := remembered_for_loading(db)):
         said = instructions(remembered, said.options, kind, name)
-    with gathered(paths, said) as (found, inputs), opened(db) as database:
+    with gathered(files, held, said) as (found, inputs), opened(db) as database:
         report = Loader(database.url, found, inputs, said, replace).load_all()
         index_loaded(database, {loaded.kind for loaded in report.loaded})
     if report.refused:

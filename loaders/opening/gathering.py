@@ -16,14 +16,21 @@ from .inputs import FileInput, Input
 from .instructions import Instructions
 
 
-@contextmanager
-def gathered(data: object, said: Instructions) -> Iterator[tuple[Unpacked, list[Input]]]:
-    """The files and then the frames to load, once the arguments are known to suit them."""
-    name = said.name
+def given_data(data: object, name: str | None) -> tuple[list[Path], list[Input]]:
+    """The files that `data` stands for, and its frames."""
     paths, held = _sorted_out(data, name)
     files = find_files(paths)
     if not files and not held:
         raise MistieError("There are no data files there.")
+    return files, held
+
+
+@contextmanager
+def gathered(
+    files: list[Path], held: list[Input], said: Instructions
+) -> Iterator[tuple[Unpacked, list[Input]]]:
+    """The files and then the frames to load, once the arguments are known to suit them."""
+    name = said.name
     with unpacked(files, said) as found:
         count = max(len(files) - len(found.skipped), len(found.files)) + len(held)
         if name is not None and (count > 1 or not name.strip()):

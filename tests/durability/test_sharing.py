@@ -192,10 +192,13 @@ def restore(source, url, form):
 def test_a_database_migrated_step_by_step_equals_a_fresh_one(new_database, monkeypatch):
     url, scripts = new_database(empty=True), sql.scripts
     migrations = list(scripts("migrations").items())
-    # Every upgrade ends by calling a function from this file.
-    roles = scripts("functions")["functions/roles.sql"]
+    # Every upgrade ends by calling this, which needs the tables of the last migration.
+    ending = """
+        create or replace function mistie_store.finish_upgrade(migrated boolean) returns void
+        language sql as '';
+    """
     for count in range(1, len(migrations) + 1):
-        earlier = {"migrations": dict(migrations[:count]), "functions": {"roles": roles}}
+        earlier = {"migrations": dict(migrations[:count]), "functions": {"ending": ending}}
         with monkeypatch.context() as patch:
             patch.setattr(sql, "scripts", lambda name, has=earlier: dict(has.get(name, {})))
             connect(url).close()

@@ -72,7 +72,7 @@ def test_each_line_has_its_own_misties_and_correction(levelled):
     np.testing.assert_allclose(lines.mean_mistie[:20], ERRORS - 25, atol=0.3)
     added = levelled.query("""
         select avg(correction) from mistie.levelled join mistie.sample using (survey, seq)
-        where survey = 'air' group by line order by line
+        where survey = 'air' group by sample.line order by sample.line
     """)
     np.testing.assert_allclose(lines.mean_correction, added.avg, atol=0.05)
     assert (lines.neighbours[1:19] > 0).all()
@@ -83,7 +83,7 @@ def test_a_channel_gives_its_stripes_and_the_corrections_of_its_ties_apart(level
     assert row.neighbours_before == pytest.approx(ERRORS.std(), rel=0.4)
     assert row.neighbours_after < 0.5
     moved = levelled.query("""
-        select line::int >= 900 as tie, sqrt(avg(correction ^ 2)) as rms
+        select sample.line::int >= 900 as tie, sqrt(avg(correction ^ 2)) as rms
         from mistie.levelled join mistie.sample using (survey, seq) where survey = 'air'
         group by 1 order by 1
     """)

@@ -107,7 +107,6 @@ begin
 end
 $$;
 
--- Each upgrade ends with this.
 create or replace function mistie_store.share_schema() returns void language plpgsql as $$
 begin
     perform mistie_store.share_compilation('mistie');
