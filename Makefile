@@ -3,6 +3,8 @@ BIN := .venv/bin
 INSTALL := sh scripts/install.sh
 SOURCE := $(filter-out api,$(patsubst %/__init__.py,%,$(wildcard */__init__.py)))
 WORKERS ?= 2
+# Tests start hundreds of processes, which need their bytecode kept, and each worker has one core.
+PYTEST = PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n $(WORKERS)
 export QGIS_PYTHON ?= /usr/bin/python3
 
 .PHONY: help install demo test quick lint bench qgis pictures styles references constraints
@@ -31,11 +33,11 @@ demo: install
 
 test:
 	@$(INSTALL) venv postgis gdal chromium
-	$(BIN)/python -m pytest -n $(WORKERS) $(ARGS)
+	$(PYTEST) $(ARGS)
 
 quick:
 	@$(INSTALL) venv gdal
-	$(BIN)/python -m pytest -n $(WORKERS) -m 'not server' $(ARGS)
+	$(PYTEST) -m 'not server' $(ARGS)
 
 # mypy must see the folders under the name they install as. One link for each folder, and none to
 # the root, leaves no loop for other tools to walk into.
