@@ -6,6 +6,8 @@ import { nearestIndex } from "./traces.js";
 export const SIDE = 8;
 /** A step is this many times as large as any other change near it. */
 const STANDS_OUT = 3;
+/** Readings that are this many usual spacings apart have a gap between them. */
+const GAP = 4;
 
 function median(values) {
   const sorted = Float64Array.from(values).sort();
@@ -13,7 +15,7 @@ function median(values) {
 }
 
 /** The loaded readings as the edits so far leave them, which is what a new shift adds to. */
-export function readings({ seq, loaded, edits }) {
+export function readings({ seq, x, y, loaded, edits }) {
   const kept = [];
   seq.forEach((number, i) => {
     let value = loaded[i];
@@ -23,7 +25,7 @@ export function readings({ seq, loaded, edits }) {
       if (action === "shift") value += amount;
       if (action === "scale") value *= amount;
     }
-    if (value !== null) kept.push({ seq: number, value });
+    if (value !== null) kept.push({ seq: number, value, x: x[i], y: y[i] });
   });
   return kept;
 }
@@ -43,6 +45,10 @@ export function stepBefore(points, at) {
   const before = points.filter(({ seq }) => seq < at).slice(-SIDE);
   const after = points.filter(({ seq }) => seq >= at).slice(0, SIDE);
   if (before.length < 3 || after.length < 3) return null;
+  // Across a gap, or from one line to the next, the field itself has changed.
+  const apart = (a, b) => Math.hypot(a.x - b.x, a.y - b.y);
+  const usual = median([before, after].flatMap((side) => side.slice(1).map((p, i) => apart(p, side[i]))));
+  if (apart(before.at(-1), after[0]) > GAP * usual) return null;
   return lineAt(after, at - 0.5) - lineAt(before, at - 0.5);
 }
 

@@ -1,6 +1,6 @@
 // Draws the map's layers, and finds what is drawn under the pointer.
 
-import { FINDING, INK, SOFT, clamp, dot, label, stroke, ticks } from "./canvas.js";
+import { BLUE, FINDING, INK, SOFT, clamp, dot, label, stroke, ticks } from "./canvas.js";
 import { count } from "./dom.js";
 
 const SELECTED = "#00c2ff";
@@ -30,8 +30,8 @@ export function drawMap(context, frame, scene, shown) {
   if (shown.tracks) {
     const length = trace(context, frame, tracks.flatMap(({ lines }) => lines));
     // Close lines would hide the grid, so they fade as they crowd the screen.
-    context.globalAlpha = clamp((0.02 * frame.width * frame.height) / length, 0.2, 0.55);
-    stroke(context, INK, 0.7);
+    context.globalAlpha = clamp((0.02 * frame.width * frame.height) / length, 0.2, image ? 0.55 : 1);
+    stroke(context, shown.image ? INK : BLUE, shown.image ? 0.7 : 1.2);
     context.globalAlpha = 1;
   }
   if (crossovers) drawCrossovers(context, frame, crossovers, shown.side === "before");
@@ -117,8 +117,13 @@ function drawFindings(context, frame, findings, width) {
   }
 }
 
-function drawCrossovers(context, frame, { x, y, mistie, residual, limit }, before) {
-  const values = before ? mistie : residual;
+export function isLevelled({ mistie, residual }) {
+  return residual.some((left, i) => left !== null && left !== mistie[i]);
+}
+
+function drawCrossovers(context, frame, crossovers, before) {
+  const { x, y, mistie, residual, limit } = crossovers;
+  const values = before || !isLevelled(crossovers) ? mistie : residual;
   const order = [...values.keys()].filter((i) => values[i] !== null);
   for (const i of order.sort((a, b) => Math.abs(values[a]) - Math.abs(values[b]))) {
     const size = Math.min(Math.abs(values[i]) / (limit || 1), 1);

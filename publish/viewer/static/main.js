@@ -6,6 +6,7 @@ import { ColourBar } from "./colours.js";
 import { $, count, figure, fillOptions, plural, showError } from "./dom.js";
 import { Editor } from "./editor.js";
 import { FindingList } from "./findings.js";
+import { isLevelled } from "./layers.js";
 import { MapPane } from "./map.js";
 import { ProfilePane } from "./profile.js";
 
@@ -107,7 +108,7 @@ function describeCrossovers(crossovers) {
   const { name, unit } = state.channels.find(({ name }) => name === map.shown.channel) ?? {};
   const scale = crossovers.limit ? ` Full size is ${figure(Number(crossovers.limit.toPrecision(2)))} ${unit ?? ""}.` : "";
   $("crossover-key").textContent =
-    `Mis-ties of ${name} ${side} levelling, red if positive.${scale} ` +
+    `Mis-ties of ${name}${isLevelled(crossovers) ? ` ${side} levelling` : ""}, red if positive.${scale} ` +
     `${count(crossovers.x.length)} of ${count(crossovers.total)} are drawn.`;
 }
 

@@ -158,7 +158,7 @@ export class ProfilePane {
       `sample ${count(data.seq[index])}`,
       data.km[index] !== null && `${data.km[index].toFixed(1)} km`,
       ...["loaded", "levelled"].map((key) => part(key, data.unit ?? "")),
-      part("depth", "m"),
+      data.channel !== "depth" && part("depth", "m"),
       data.flag[index],
     ];
     $("readout").textContent = parts.filter(Boolean).join("   ");

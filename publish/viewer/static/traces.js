@@ -44,7 +44,7 @@ export function nearestIndex(sorted, wanted) {
 export function drawProfile(context, width, height, { data, range, hidden, selection, cursor }) {
   const [right, foot] = [width - RIGHT, height - AXIS];
   const x = (seq) => LEFT + ((seq - range[0]) / (range[1] - range[0])) * (right - LEFT);
-  const depths = limits([{ seq: data.seq, value: data.depth ?? [] }], range);
+  const depths = data.channel !== "depth" && limits([{ seq: data.seq, value: data.depth }], range);
   const base = foot - (depths ? DEPTH : 0);
   const traces = tracesOf(data).filter(({ key }) => !hidden.has(key));
   // Another track's blunder must not flatten this one.
