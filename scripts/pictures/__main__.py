@@ -21,6 +21,7 @@ sys.path.append(str(ROOT / "tests" / "support"))
 
 import airborne  # noqa: E402
 import marine  # noqa: E402
+import viewer  # noqa: E402
 from worked_examples import PICTURE, follow, opening  # noqa: E402
 
 # Each takes the text of the example, and returns the rows of output that it shows falsely.
@@ -28,6 +29,7 @@ PAGES = {
     "faults": marine.faults,
     "levelling": airborne.levelling,
     "python": follow,
+    "viewer": viewer.page,
 }
 BUILD = ROOT / "build" / "pictures"
 MOST_BYTES = 150_000
