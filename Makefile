@@ -64,7 +64,8 @@ qgis:
 	$(QGIS_PYTHON) scripts/render_project.py build/qgis/map.qgz build/qgis/map.png
 
 pictures: install
-	@$(INSTALL) chromium
+	@$(if $(filter qgis,$(or $(ARGS),qgis)),$(INSTALL) qgis)
+	@$(if $(filter viewer,$(or $(ARGS),viewer)),$(INSTALL) chromium)
 	$(BIN)/python scripts/pictures $(ARGS)
 
 styles:

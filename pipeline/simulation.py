@@ -72,7 +72,7 @@ class Step:
 def simulate_lesson(folder: Path) -> Simulation:
     """Write the tutorial's cruises: a few with gravity and depth, of which one has a step."""
     return simulate_margin(
-        folder, cruises=6, channels=("free_air", "depth"), step=Step("DEMO05", 2001, 2200, 9)
+        folder, cruises=6, channels=("free_air", "depth"), step=Step("DEMO05", 7101, 7200, 8)
     )
 
 
@@ -85,7 +85,7 @@ def simulate_margin(
 ) -> Simulation:
     """Write the cruises DEMO01, DEMO02 ... into `folder` as MGD77T. One seed gives one margin."""
     rng = np.random.default_rng(seed)
-    fields = {name: ndimage.spline_filter(field) for name, field in _geology(rng).items()}
+    fields = {name: ndimage.spline_filter(field) for name, field in geology(rng).items()}
     folder.mkdir(parents=True, exist_ok=True)
     # Steps of the golden angle spread any run of cruises evenly round the compass.
     headings = rng.uniform(0, np.pi) + np.pi * (np.sqrt(5) - 1) / 2 * np.arange(cruises)
@@ -117,7 +117,7 @@ def simulate_margin(
     return Simulation(files, errors)
 
 
-def _geology(rng: Generator) -> dict[str, Floats]:
+def geology(rng: Generator) -> dict[str, Floats]:
     """Each channel's true value at every kilometre."""
     north, east = np.mgrid[: HEIGHT_KM + 1, : WIDTH_KM + 1].astype(float)
 

@@ -20,15 +20,27 @@ ROOT = Path(__file__).resolve().parents[2]
 sys.path.append(str(ROOT / "tests" / "support"))
 
 import airborne  # noqa: E402
+import land  # noqa: E402
 import marine  # noqa: E402
 import viewer  # noqa: E402
 from worked_examples import PICTURE, follow, opening  # noqa: E402
 
 # Each takes the text of the example, and returns the rows of output that it shows falsely.
 PAGES = {
+    "readme": marine.readme,
+    "tutorial": follow,
+    "basement": airborne.basement,
+    "compilations": marine.compilations,
+    "edits": marine.edits,
     "faults": marine.faults,
+    "filters": airborne.filters,
+    "gravity": land.gravity,
+    "grids": marine.grids,
+    "heights": land.heights,
     "levelling": airborne.levelling,
     "python": follow,
+    "qgis": marine.qgis,
+    "raw-logs": marine.raw_logs,
     "viewer": viewer.page,
 }
 BUILD = ROOT / "build" / "pictures"

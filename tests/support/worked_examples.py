@@ -50,14 +50,16 @@ def _run(command):
     if PASSED_OVER.match(command):
         return None
     print(f"$ {command.strip()}", flush=True)
+    written = io.BytesIO()
+    screen = io.TextIOWrapper(written, "utf-8", write_through=True)
     try:
-        with redirect_stdout(printed := io.StringIO()), redirect_stderr(printed):
+        with redirect_stdout(screen), redirect_stderr(screen):
             status = app(shlex.split(command, comments=True)[1:], standalone_mode=False)
     finally:
-        print(printed.getvalue(), end="", flush=True)
+        print(printed := written.getvalue().decode(), end="", flush=True)
     if status:
         raise RuntimeError(f"`{command}` ended with status {status}.")
-    return printed.getvalue()
+    return printed
 
 
 def _among(row, printed):
