@@ -5,7 +5,7 @@ import rasterio
 from mistie.core.grid import Frame
 from mistie.core.sampling import from_frame
 
-FRAME = Frame(380e3, 6600e3, 1e3, 1e3, 240, 240, "EPSG:32750")
+FRAME = Frame(380e3, 6600e3, 1e3, 1e3, 240, 240, "EPSG:32749")
 HEIGHT_M, SEA_M = 800, 1700
 
 
