@@ -38,6 +38,7 @@ PAGES = {
     "grids": marine.grids,
     "heights": land.heights,
     "levelling": airborne.levelling,
+    "maps": follow,
     "python": follow,
     "qgis": marine.qgis,
     "raw-logs": marine.raw_logs,
