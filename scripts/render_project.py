@@ -15,7 +15,7 @@ from qgis.PyQt.QtGui import QColor, QImage, QPainter
 MAP, LEGEND_WIDTH, DPI = QSize(1300, 1000), 330, 120
 
 
-def draw(project, layers, extent=None):
+def map_settings(project, layers, extent):
     settings = core.QgsMapSettings()
     settings.setDestinationCrs(project.crs())
     settings.setOutputSize(MAP)
@@ -24,7 +24,11 @@ def draw(project, layers, extent=None):
     settings.setBackgroundColor(QColor(0, 0, 0, 0))
     settings.setTransformContext(project.transformContext())
     settings.setLayers(layers)
-    job = core.QgsMapRendererSequentialJob(settings)
+    return settings
+
+
+def draw(project, layers, extent=None):
+    job = core.QgsMapRendererSequentialJob(map_settings(project, layers, extent))
     job.start()
     job.waitForFinished()
     return job.renderedImage()
@@ -70,10 +74,9 @@ def save(project, path, extent=None):
     painter = QPainter(picture)
     painter.setRenderHint(QPainter.Antialiasing)
     painter.drawImage(0, 0, draw(project, shown, extent))
-    tree = core.QgsLayerTree()
+    tree, scale = core.QgsLayerTree(), map_settings(project, shown, extent).scale()
     for layer in shown:
-        shading = layer.renderer().type() == "hillshade"
-        if not (shading or layer.hasScaleBasedVisibility()):
+        if layer.renderer().type() != "hillshade" and layer.isInScaleRange(scale):
             tree.addLayer(layer)
     model = core.QgsLayerTreeModel(tree)
     painter.translate(MAP.width(), 30)

@@ -36,7 +36,12 @@ def _faults(view: str, title: str, colour: str, name: str) -> list[Vector]:
     shared = Vector(view, title, "Faults", "line", 0.9, colour, True, name, label, hides_grid=True)
     return [
         replace(
-            shared, title=f"{title} at points", symbol="circle", size_mm=2.6, shape="MultiPoint"
+            shared,
+            title=f"{title} at points",
+            symbol="circle",
+            size_mm=2.6,
+            label=name,
+            shape="MultiPoint",
         ),
         replace(shared, shape="MultiLineString"),
         replace(
@@ -111,8 +116,8 @@ VECTORS = (
         name="survey",
         label="coalesce(name, number)",
     ),
-    Vector("survey", "Tracks", "Surveys", "line", 0.1, "#6630343b", name="name", label="name"),
+    Vector("survey", "Tracks", "Surveys", "line", 0.1, "#9930343b", name="name", label="name"),
 )
 # These are files within the project.
-COASTLINE = Vector("coast", "Coast", "Coast", "line", 0.26, COAST)
+COASTLINE = Vector("coast", "Coast", "Coast", "line", 0.2, COAST)
 LAND_FILL = Vector("land", "Land", "Land", "fill", 0, LAND)

@@ -67,6 +67,13 @@ class Document:
         add(layer, "provider", provider)
         return layer
 
+    def convert_by(self, operation: str, source: str, target: str) -> None:
+        """Have QGIS use this PROJ operation between two systems, in both directions."""
+        context = add(self.root, "transformContext")
+        pair = add(context, "srcDest", coordinateOp=operation, allowFallback=0)
+        _add_crs(add(pair, "src"), source)
+        _add_crs(add(pair, "dest"), target)
+
     def attach(self, name: str, content: bytes) -> str:
         """Keep a file within the project, and return its address there."""
         self.files[name] = content

@@ -45,6 +45,8 @@ TRACKS = "select sum(samples)::float8, sum(st_length(geom::geography)) / 1000 fr
 BACKDROPS = ("polygon", "contour", "edit_place")
 # Levelled points appear when a map this wide would hold about so many, or so many of one track.
 MAP_WIDTH_M, POINTS_ON_MAP, POINTS_ACROSS_MAP = 0.3, 10_000, 500
+# Over a grid, tracks that are closer than this on the screen would pass for stripes.
+TRACKS_APART_M = 0.002
 # Degrees, but each place is a turn further east. It moves a layer that must keep its spatial index.
 TURNED = "+proj=eqc +R=6378137 +over +x_0=-40075016.68557849 +to_meter=111319.49079327358 +type=crs"
 # Degrees that run from 0 to 360, which a projection must be told of.
@@ -188,17 +190,21 @@ class _Project:
                 made = layer(f"{vector.title}, {name}", self._equal(vector.each, name), visible)
                 styles.style_plainly(made, vector)
         else:
-            styles.style_plainly(layer(vector.title, "", shown), vector)
+            styles.style_plainly(made := layer(vector.title, "", shown), vector)
+            if vector.view == "survey" and self.gridded:
+                styles.show_within(made, self._close_scales(extent)[1])
 
     def _add_readings(self, extent: Extent) -> None:
         """These read their view as it is, even across 180°: a shifted column has no index."""
         found = dict(self.db.rows(sql.query("export/some_readings")))
         if not found:
             return
-        scale, (west, south, east, north) = self._close_scale(extent), extent
+        scale, (west, south, east, north) = self._close_scales(extent)[0], extent
         sides = {"": (WGS84, extent)}
         if self.past_180 and (west < 0 or east > 180):
             sides = {"": (WGS84, (west, south, 180, north))} if west >= 0 else {}
+            # Left to itself, PROJ wraps 181° on the way back, and QGIS then asks for the wrong box.
+            self.document.convert_by("+proj=affine +xoff=360", TURNED, WGS84)
             sides[", beyond 180°"] = TURNED, (-180, south, (east + 180) % 360 - 180, north)
         elif east > 180:
             sides = {"": (WGS84, self._placed(extent))}
@@ -214,12 +220,12 @@ class _Project:
                 layer = self.document.layer(
                     "postgres", [LEVELLED.group], title, uri, crs, n == 0, expanded=False
                 )
-                layer.attrib |= {"hasScaleBasedVisibilityFlag": "1", "maxScale": "0"}
-                layer.set("minScale", f"{scale:.0f}")
+                styles.show_within(layer, scale)
                 describe(layer, LEVELLED.name, box)
                 styles.style_readings(layer, LEVELLED, colours, unit)
 
-    def _close_scale(self, extent: Extent) -> float:
+    def _close_scales(self, extent: Extent) -> tuple[float, float]:
+        """Those at which levelled points, and tracks, can be told apart."""
         [(samples, length_km)] = self.db.rows(TRACKS)
         west, south, east, north = extent
         width = (east - west) * np.cos(np.radians((south + north) / 2))
@@ -230,7 +236,8 @@ class _Project:
             np.sqrt(POINTS_ON_MAP * area_km2 / samples),
             sides.max() / 4,
         )
-        return float(f"{max(1000 * across_km / MAP_WIDTH_M, 1000):.0e}")
+        apart_m = 1000 * area_km2 / (length_km or 1)
+        return max(1000 * across_km / MAP_WIDTH_M, 1000), max(apart_m / TRACKS_APART_M, 1000)
 
     def _add_grid(self, raster: _Raster, shown: bool) -> None:
         """A group of its colours and its shading. Only one is shown, since it hides the others."""

@@ -18,7 +18,7 @@ QGIS_VERSION = "3.22.0"
 SHARES = (-1.0, -0.5, -0.2, 0.2, 0.5, 1.0)
 READING_CLASSES = 16
 # How steep the slope that sets the strength of shading is made to look.
-SHADED_SLOPE = 0.45
+SHADED_SLOPE = 0.35
 HARD_LIGHT = 10
 NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
@@ -38,6 +38,12 @@ def style_plainly(layer: Element, vector: Vector) -> None:
         _label(layer, vector)
 
 
+def show_within(layer: Element, scale: float) -> None:
+    """Draw it only at 1:`scale`, to one figure, or closer."""
+    rounded = f"{float(f'{scale:.0e}'):.0f}"
+    layer.attrib |= {"hasScaleBasedVisibilityFlag": "1", "maxScale": "0", "minScale": rounded}
+
+
 def _label(layer: Element, vector: Vector) -> None:
     """Beside a point, along a line, or within an area."""
     layer.set("labelsEnabled", "1")
@@ -45,9 +51,8 @@ def _label(layer: Element, vector: Vector) -> None:
     along = vector.symbol == "line"
     text = add(settings, "text-style", fieldName=vector.label, isExpression=1, textOpacity=1)
     text.attrib |= {"textColor": "#000000", "fontSize": "7" if along else "9"}
-    if not along:
-        text.attrib |= {"fontWeight": "75", "namedStyle": "Bold"}
-    add(text, "text-buffer", bufferDraw=1, bufferSize=0.5 if along else 0.7, bufferColor="#ffffff")
+    text.attrib |= {"fontWeight": "75", "namedStyle": "Bold"}
+    add(text, "text-buffer", bufferDraw=1, bufferSize=0.7, bufferColor="#ffffff")
     if along:
         place = add(settings, "placement", placement=2, placementFlags=1, lineAnchorPercent=0.5)
         # Names of surveys and faults prevail over the levels of contours.
@@ -77,11 +82,16 @@ def style_shading(layer: Element, grid: Grid) -> None:
     frame = grid.frame
     steep = steepness([slope_to_light(grid.values, frame.dx, frame.dy)])
     pipe = add(layer, "pipe")
-    # At 30°, level ground is the middle grey, which hard light ignores.
-    renderer = add(pipe, "rasterrenderer", type="hillshade", band=1, azimuth=315, angle=30)
+    # QGIS 3.22 counts this angle from the zenith. At 45° that makes no difference.
+    renderer = add(pipe, "rasterrenderer", type="hillshade", band=1, azimuth=315, angle=45)
     renderer.attrib |= {"zfactor": f"{SHADED_SLOPE / steep:.6g}", "opacity": "0.6"}
+    # Level ground becomes the middle grey, which hard light ignores.
+    add(pipe, "brightnesscontrast", brightness=-52, contrast=0, gamma=1)
     add(pipe, "rasterresampler", zoomedInResampler="bilinear", maxOversampling=2)
     add(layer, "blendMode", HARD_LIGHT)
+    # QGIS reads zeros beyond the grid, which would make a cliff of its edge.
+    missing = add(add(layer, "noData"), "noDataList", bandNo=1, useSrcNoData=1)
+    add(missing, "noDataRange", min=0, max=0)
 
 
 def style_raster(layer: Element, colours: Colours, unit: str) -> None:

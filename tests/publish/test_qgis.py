@@ -209,7 +209,36 @@ def test_the_project_opens_across_180_and_keeps_names_as_text(dateline, tmp_path
     root = project_of(dateline, tmp_path / "map.qgz")
     west, _, east, _ = (float(edge.text) for edge in root.find("mapcanvas/extent"))
     assert 179 < west < 179.6 and 180.4 < east < 181
-    assert f"{AWKWARD} (m)" in [name.text for name in root.iter("layername")]
+    layers = {layer.findtext("layername"): layer for layer in root.iter("maplayer")}
+    assert f"{AWKWARD} (m)" in layers
+    # The readings are moved by their coordinate system, so that their index still serves.
+    beyond = layers["Levelled, free_air, beyond 180°"]
+    assert '"levelled" (geom)' in beyond.findtext("datasource")
+
+
+DRAW_BEYOND_180 = """
+import os, sys
+sys.path.insert(0, sys.argv[1])
+sys.dont_write_bytecode = True
+from render_project import core, draw
+application = core.QgsApplication([], False)
+application.initQgis()
+(project := core.QgsProject.instance()).read(sys.argv[2])
+[layer] = [one for one in project.mapLayers().values() if "beyond" in one.name()]
+x, y = float(sys.argv[3]), float(sys.argv[4])
+image = draw(project, [layer], core.QgsRectangle(x - 0.02, y - 0.02, x + 0.02, y + 0.02))
+print(image.pixelColor(image.rect().center()).alpha(), flush=True)
+os._exit(0)
+"""
+
+
+def test_qgis_draws_a_reading_well_beyond_180_in_its_place(qgis, dateline, tmp_path):
+    export("project", tmp_path / "map.qgz", dateline)
+    with connect(dateline) as db:
+        points = db.query("select * from mistie.levelled where flag is null").geom
+    point = points[points.x.between(-179.8, 0)].iloc[0]
+    done = qgis("-c", DRAW_BEYOND_180, SCRIPTS, tmp_path / "map.qgz", point.x + 360, point.y)
+    assert done.stdout.split() == ["255"], done.stderr
 
 
 @given(st.integers(-179, 179), st.lists(st.integers(0, 90), min_size=1))
