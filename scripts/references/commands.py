@@ -27,7 +27,11 @@ def sections() -> Iterator[str]:
         yield f"`mistie {name} {re.sub('[{}]', '', usage)}`"
         for text in _paragraphs(command):
             example = text.removeprefix("Example:").removeprefix("Examples:").strip()
-            yield prose(text) if example == text else f"```sh\n{cleandoc(example)}\n```"
+            yield (
+                prose(text)
+                if not example.startswith("mistie ")
+                else f"```sh\n{cleandoc(example)}\n```"
+            )
         rows = list(_rows(command))
         if name == "nightly":
             rows = [row for row in rows if described.get(row) != "load"]
