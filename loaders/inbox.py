@@ -18,12 +18,12 @@ from ..core.errors import FileError, MistieError
 from ..core.vocabulary.kinds import KINDS
 from ..db.connection import Database
 from .arriving import CHANGING, Sighting, list_inbox, still_arriving
-from .loading import Loaded, Loader, index_loaded
 from .opening.archives import Unpacked, is_archive, unpacked
 from .opening.gathering import file_inputs
 from .opening.inputs import Input, as_text
 from .opening.instructions import Instructions
 from .opening.options import chosen_options
+from .store.loader import Loaded, Loader, index_loaded
 from .store.stream_files import StreamFile
 
 # These are the machine's faults and not the file's, so it is tried again the next night.
