@@ -20,7 +20,7 @@ from starlette.staticfiles import StaticFiles
 
 from ...core.errors import MistieError
 from ...pipeline import edits
-from . import images, requests, shapes, state
+from . import images, points, requests, shapes, state
 from .crossovers import crossovers
 from .guard import STATIC, Guard
 from .runs import Runs, cause_of
@@ -77,6 +77,7 @@ def make_app(url: str, token: str, port: int, recipe: Path | None = None) -> Gua
         route("GET", "value", images.value, requests.Value),
         route("GET", "land", shapes.land, requests.Screen),
         route("GET", "tracks", shapes.tracks, requests.Screen),
+        route("GET", "stations", points.stations, requests.Screen),
         route("GET", "crossovers", crossovers, requests.Crossovers),
         route("GET", "pick", shapes.pick, requests.Pick),
         route("GET", "profile", shapes.profile, requests.Profile),

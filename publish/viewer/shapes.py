@@ -34,9 +34,10 @@ def land(visit: Visit, screen: requests.Screen) -> dict[str, Any]:
     x0, y0, x1, y1 = plane.extent
     pixel = min(screen.pixel)
     pixels = int(np.clip(max(x1 - x0, y1 - y0) / pixel, 1, requests.MOST_PIXELS))
-    rings = shapely.get_rings(
-        shapely.simplify(np.array(plane.land(pixels), object), pixel / 2, preserve_topology=False)
-    )
+    # Ring by ring, since a simplified polygon can fall into several, which have no rings to get.
+    rings = shapely.get_rings(np.array(plane.land(pixels), object))
+    rings = shapely.simplify(rings, pixel / 2, preserve_topology=False)
+    rings = rings[shapely.get_num_coordinates(rings) >= 4]
     points, ring = shapely.get_coordinates(rings, return_index=True)
     return {
         "rings": _flat_lines(points, ring, pixel),

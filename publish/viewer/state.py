@@ -52,6 +52,7 @@ def state(visit: Visit) -> dict[str, Any]:
         "channels": [{"name": n, "unit": unit or UNITS.get(n, "")} for n, unit in channels],
         "grids": sorted(grids, key=lambda grid: not grid["has_before"]),
         "surveys": [row.survey for row in db.rows("select survey from mistie.track order by 1")],
+        "has_stations": db.value("select exists (select from mistie.station)"),
     }
 
 

@@ -34,6 +34,7 @@ export function drawMap(context, frame, scene, shown) {
     stroke(context, shown.image ? INK : BLUE, shown.image ? 0.7 : 1.2);
     context.globalAlpha = 1;
   }
+  if (scene.stations) drawStations(context, frame, scene.stations);
   if (crossovers) drawCrossovers(context, frame, crossovers, shown.side === "before");
   if (hovered && hovered.survey !== profile?.survey) {
     trace(context, frame, linesOf(hovered.survey));
@@ -52,7 +53,7 @@ export function drawMap(context, frame, scene, shown) {
   }
   if (land) labelGraticule(context, frame, land.graticule);
   drawScale(context, frame);
-  if (hovered) label(context, hovered.survey, hovered.pixel[0] + 14, hovered.pixel[1] - 10);
+  if (hovered) label(context, hovered.name, hovered.pixel[0] + 14, hovered.pixel[1] - 10);
 }
 
 const isOpen = ({ status }) => status === "open";
@@ -115,6 +116,23 @@ function drawFindings(context, frame, findings, width) {
   for (const { box } of placed.filter(small)) {
     dot(context, frame.x(box[0]), frame.y(box[1]), width + 1.5, FINDING, "#fff");
   }
+}
+
+/** Dots, which shrink as they crowd the screen, and red crosses for the flagged. */
+function drawStations(context, frame, { x, y, flagged }) {
+  const size = clamp(0.15 * Math.sqrt((frame.width * frame.height) / x.length), 1.2, 4);
+  context.fillStyle = INK;
+  context.beginPath();
+  x.forEach((_, i) => {
+    const [px, py] = [frame.x(x[i]), frame.y(y[i])];
+    if (!flagged[i]) return context.fillRect(px - size / 2, py - size / 2, size, size);
+    for (const side of [-4, 4]) {
+      context.moveTo(px - 4, py - side);
+      context.lineTo(px + 4, py + side);
+    }
+  });
+  stroke(context, "#ffffffcc", 3.5);
+  stroke(context, "#b2182b", 1.5);
 }
 
 export function isLevelled({ mistie, residual }) {

@@ -116,7 +116,7 @@ function showHint() {
   const drag = state.can_edit ? "drag over a stretch to exclude or shift it" : "drag over a stretch to enlarge it";
   $("hint").textContent = profile.data
     ? `In the profile, ${drag}. Scroll to zoom, and Shift-drag to pan.`
-    : "Click a track to see its profile. Drag to pan and scroll to zoom. B switches before and after, and N goes to the next finding.";
+    : `${state.surveys.length ? "Click a track to see its profile." : "Point at a station to name it."} Drag to pan and scroll to zoom. B switches before and after, and N goes to the next finding.`;
 }
 
 function showTab(chosen) {
@@ -158,6 +158,7 @@ async function showResult() {
   fillOptions($("grid"), names, chosenGrid()?.name ?? first?.name);
   if (!names.length) $("grid").append(new Option("No grids yet", ""));
   fillOptions($("surveys"), state.surveys);
+  $("stations-switch").hidden = !state.has_stations;
   map.place(state.plane, state.extent);
   map.load();
   await Promise.all([showGrid(), refreshLists()]);
@@ -181,10 +182,10 @@ if (state.can_edit) {
 } else {
   for (const control of document.querySelectorAll("[data-edits]")) control.remove();
 }
-for (const name of ["tracks", "crossovers", "findings"]) {
+for (const name of ["tracks", "stations", "crossovers", "findings"]) {
   const box = $(`show-${name}`);
   map.show({ [name]: box.checked });
-  box.onchange = () => map.show({ [name]: box.checked }, ...(name === "crossovers" ? [name] : []));
+  box.onchange = () => map.show({ [name]: box.checked }, ...(["stations", "crossovers"].includes(name) ? [name] : []));
 }
 for (const name of ["before", "after"]) $(name).onclick = () => showSide(name);
 for (const name of ["findings", "edits"]) $(`tab-${name}`).onclick = () => showTab(name);

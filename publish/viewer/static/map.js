@@ -37,6 +37,7 @@ export class MapPane {
       }),
       land: this.loader("land", (view) => get("land", view)),
       tracks: this.loader("tracks", async (view) => (await get("tracks", view)).tracks),
+      stations: this.loader("stations", (view) => (this.shown.stations ? get("stations", view) : null)),
       crossovers: this.loader("crossovers", async (view) => {
         const { crossovers, channel } = this.shown;
         const found = crossovers && channel ? await get("crossovers", { channel, ...view }) : null;
@@ -208,13 +209,22 @@ export class MapPane {
     return nearestTrack(this.frame(), tracks, pixel, REACH_PIXELS);
   }
 
+  /** The station under a pixel, by the survey and number that an edit needs. */
+  stationAt(pixel) {
+    const { stations } = this.scene;
+    const i = stations ? nearestPoint(this.frame(), stations, pixel, 5) : null;
+    if (i === null) return null;
+    return `${stations.survey[i]}, sample ${stations.seq[i]}${stations.flagged[i] ? ", flagged" : ""}`;
+  }
+
   hover(pixel) {
     if (!this.extent) return;
     const { profile } = this.scene;
     const index = pixel && profile ? nearestPoint(this.frame(), profile, pixel, 20) : null;
     const hovered = pixel && this.trackAt(pixel);
     this.canvas.classList.toggle("over-track", Boolean(hovered));
-    this.mark({ hovered: hovered && { survey: hovered, pixel } });
+    const name = hovered ?? (pixel && this.stationAt(pixel));
+    this.mark({ hovered: name && { survey: hovered, name, pixel } });
     this.on.cursor(index);
     this.pointer = index === null ? pixel : null;
     if (this.pointer) this.readValue();

@@ -253,6 +253,16 @@ def test_land_is_where_it_should_be(page):
     assert "180°" in [line["label"] for line in found["graticule"]]
 
 
+@pytest.mark.parametrize("width", [400, 700, 960])
+def test_a_wide_map_keeps_every_continent(page, width):
+    found = get(page, "land", box="2,-70,171,50", width=width, height=int(0.72 * width))
+    rings = [shapely.Polygon(np.reshape(ring, (-1, 2))) for ring in found["rings"]]
+    delhi, riyadh, lusaka, alice_springs = (77, 29), (47, 25), (28, -15), (134, -24)
+    for place in delhi, riyadh, lusaka, alice_springs:
+        assert shapely.contains_xy(rings, *place).sum() == 1
+    assert not shapely.contains_xy(rings, 80, -20).any()
+
+
 @pytest.mark.parametrize(
     ("route", "asked", "cause"),
     [
@@ -340,3 +350,21 @@ def test_the_command_says_what_stops_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "uvicorn", None)
     with pytest.raises(MistieError, match=r"needs uvicorn.*mistie\[view\]"):
         serve()
+
+
+def test_stations_are_thinned_to_the_screen_and_keep_their_numbers(page, new_database, tmp_path):
+    assert get(page, "stations", **VIEW)["x"] == []
+    assert not get(page, "state")["has_stations"]
+    rows = "179.5,0.5,1\n179.501,0.501,2\n179.501,0.501,2\n-179.5,-0.5,3\n170,0,4\n"
+    (tmp_path / "south.csv").write_text(f"lon,lat,bouguer\n{rows}")
+    (tmp_path / "north.csv").write_text("lon,lat,bouguer\n179.2,0.9,5\n")
+    with connect(new_database()) as database, viewing(database.url) as own:
+        load(sorted(tmp_path.glob("*.csv")), database, kind="stations")
+        assert get(own, "state")["has_stations"]
+        found = get(own, "stations", box="179.01,-0.99,181.01,1.01", width=200, height=200)
+    assert found["total"] == 5
+    assert sorted(zip(*(found[k] for k in ("survey", "seq", "x", "flagged")), strict=True)) == [
+        ("north", 1, 179.2, False),
+        ("south", 3, 179.501, True),
+        ("south", 4, 180.5, False),
+    ]
