@@ -75,6 +75,9 @@ def plan_cruises(
             if steps.streams:
                 cause = f"no stream matches. {suggestion(steps.streams[0], sorted(known))}"
                 roster.warn(recipe.error((*keys, "streams"), cause))
+            elif name in known:
+                cause = f'{name} is a stream. To make a survey of it, add streams = ["{name}"].'
+                roster.warn(recipe.error(keys, cause))
             return
         if any(row.name == name and row.kind not in ("tracks", "stream") for row in deliveries):
             raise recipe.error(keys, "the name is taken by loaded data. Choose another.")

@@ -111,6 +111,14 @@ def test_an_edit_holds_until_the_samples_are_renumbered(recovered):
         follow(db, folder, recipe(cruise).replace('"fixes"', '"fixs"'))
 
 
+def test_steps_under_the_name_of_a_stream_are_told_to_name_it(db, tmp_path, capsys):
+    (tmp_path / "meter.csv").write_text("time,reading\n2020-01-01T00:00,1\n2020-01-01T00:01,2\n")
+    load(tmp_path / "meter.csv", db, kind="stream")
+    load(surveys.write(tmp_path, surveys.fleet(1)), db)
+    follow(db, tmp_path, "[tracks.surveys.meter]\ngravity = {}\n")
+    assert 'add streams = ["meter"]' in capsys.readouterr().err
+
+
 def test_real_logs_and_loaded_cruises(reference, db, tmp_path):
     raw = reference / "data/raw"
     load([raw / "X378_L1T.XYZ", raw / "DGStest_laptop.dat"], db, kind="stream")
