@@ -234,7 +234,8 @@ def _label(axes: Axes, name: str, unit: str, ticks: int = 6) -> None:
     label = f"{name}{between}({unit})" if unit else name
     axes.set_ylabel(label, color=INK, fontsize=9, parse_math=False)
     axes.yaxis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10]))
-    axes.ticklabel_format(axis="y", useOffset=False, scilimits=(-4, 7))
+    # A power of ten above a panel is lost among the others, and 0.0002 then reads as 2.
+    axes.ticklabel_format(axis="y", useOffset=False, style="plain")
     axes.grid(color="#e6e8eb", linewidth=0.5)
     axes.set_axisbelow(True)
 

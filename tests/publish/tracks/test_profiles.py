@@ -195,6 +195,14 @@ def test_the_picture_has_every_channel_against_sample_numbers_and_distance(saile
     assert len(km) > 4 and top.get_xticks() == pytest.approx(4 * np.array(km), abs=6)
 
 
+def test_small_values_are_written_out_on_their_axis(sailed):
+    axes = panel(figure := plot("profile.C1", db=sailed[0]), "free_air")
+    axes.set_ylim(-2e-4, 2e-4)
+    figure.draw_without_rendering()
+    assert axes.yaxis.get_offset_text().get_text() == ""
+    assert max(float(t.get_text().replace("−", "-")) for t in axes.get_yticklabels()) < 1e-3
+
+
 def test_a_line_a_range_or_a_finding_chooses_the_samples(sailed):
     db, _ = sailed
     [ends] = db.rows(
