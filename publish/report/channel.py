@@ -71,11 +71,10 @@ def illustrate(
             channel.panels = _panels(ties, channel.unit, lines)
             channel.maps_thinned = len(ties["before"]) > MOST_DOTS_ON_A_MAP
     if gridding and (grids := gridding.result()):
-        titled = dict(zip((PANELS["before"], PANELS["after"]), grids, strict=True))
         change = grids[1].with_values(grids[1].values - grids[0].values)
-        for alike in titled, {"After minus before": change}:
-            pictures = map(webp, maps.matching_maps(list(alike.values()), inches=4))
-            channel.grids.update(zip(alike, pictures, strict=True))
+        figures = [*maps.matching_maps(grids, inches=4), maps.change_map(change, inches=4)]
+        titles = PANELS["before"], PANELS["after"], "After minus before"
+        channel.grids.update(zip(titles, map(webp, figures), strict=True))
 
 
 def _panels(ties: Table, unit: str, lines: list[Floats]) -> list[Panel]:

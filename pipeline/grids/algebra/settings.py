@@ -85,7 +85,7 @@ class Mask(OnGrids):
     min: FiniteFloat | None = None
     max: FiniteFloat | None = None
     polygon: list[Pair] | None = Field(default=None, min_length=3)
-    # By a shoreline that is good to about 1 km. Lakes count as land, and the Caspian as sea.
+    # By a shoreline simplified to about 1 km. Lakes count as land, and the Caspian as sea.
     keep: Literal["sea", "land"] | None = None
     invert: bool = False
 

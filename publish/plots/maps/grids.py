@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ....core.arrays import Floats
-from ....core.earth.sphere import wrap
+from ....core.earth.sphere import KM_PER_DEGREE, wrap
 from ....core.errors import MistieError, UsageError
 from ....core.grid import Frame, Grid
 from ....core.sampling import sample, sample_xy
@@ -37,7 +37,7 @@ def grid_map(
     `grey` leaves colour free for what is drawn on top, and `pale` lets black show on it, as
     contours do anyway. The colours suit the area that is shown.
     """
-    plane = _plane(grid.frame, options.area)
+    plane = _plane(grid.frame, options.area) if options.area else _own_plane(grid)
     shown = _on(grid, plane)
     if options.area and not np.isfinite(shown.values).any():
         raise MistieError(
@@ -70,7 +70,7 @@ def side_by_side(grids: dict[str, Grid]) -> Figure:
 
 def matching_maps(grids: Sequence[Grid], inches: float) -> list[Figure]:
     """As `side_by_side`, but with an untitled figure for each grid."""
-    made = [sheets({"": plane_of_frame(grid.frame)}, inches) for grid in grids]
+    made = [sheets({"": _own_plane(grid)}, inches) for grid in grids]
     panels = [sheet for _, (sheet,) in made]
     colours = _shade_alike(panels, grids)
     for sheet, grid in zip(panels, grids, strict=True):
@@ -85,16 +85,42 @@ def change_maps(a: Grid, b: Grid, change: Grid, titles: Sequence[str]) -> Figure
     figure, panels = sheets(dict(zip(titles, map(plane_of_frame, frames), strict=True)), 4.6)
     figure.set_figwidth(figure.get_figwidth() + 1)
     colour_bar(panels[1], _shade_alike(panels[:2], [a, b]), b.unit)
-    shown = _on(change, panels[2].plane)
+    for sheet in panels[:2]:
+        sheet.set_facecolor(NO_VALUE)
+    _show_change(panels[2], change)
+    return figure
+
+
+def change_map(change: Grid, inches: float) -> Figure:
+    """The last of `change_maps` alone, and untitled."""
+    figure, (sheet,) = sheets({"": _own_plane(change)}, inches)
+    _show_change(sheet, change)
+    return figure
+
+
+def _show_change(sheet: Sheet, change: Grid) -> None:
+    shown = _on(change, sheet.plane)
     # A change in one small place sets the scale, however much stayed as it was.
     sizes = np.abs(shown.values[np.isfinite(shown.values) & (shown.values != 0)])
     limit = float(max(np.percentile(sizes, 99), sizes.max() / 10)) if len(sizes) else 1.0
     colours = Colours((-limit, limit), "RdBu_r")
-    _show(panels[2], shown.values, shown.frame, cmap=colours.colormap, norm=norm_of(colours))
-    for sheet in panels:
-        sheet.set_facecolor(NO_VALUE)
-    colour_bar(panels[2], colours, change.unit)
-    return figure
+    _show(sheet, shown.values, shown.frame, cmap=colours.colormap, norm=norm_of(colours))
+    sheet.set_facecolor(NO_VALUE)
+    colour_bar(sheet, colours, change.unit)
+
+
+def _own_plane(grid: Grid) -> Plane:
+    """A sector in degrees near a pole is framed by its values, as most of it may be empty."""
+    frame, plane = grid.frame, plane_of_frame(grid.frame)
+    if not (frame.geographic and plane.polar) or frame.nx * frame.dx >= 360:
+        return plane
+    window = _thinned(frame)
+    rows, columns = np.nonzero(np.isfinite(_on(grid, Plane(frame.crs, frame.edges)).values))
+    if not len(rows):
+        return plane
+    x, y = plane.project(window.x[columns], window.y[rows].clip(-90, 90))
+    pad = 0.03 * max(np.ptp(x), np.ptp(y)) + 1e3 * KM_PER_DEGREE * window.dy
+    return replace(plane, extent=(x.min() - pad, y.min() - pad, x.max() + pad, y.max() + pad))
 
 
 def _within(frame: Frame, other: Frame) -> bool:
@@ -104,10 +130,8 @@ def _within(frame: Frame, other: Frame) -> bool:
     return inside and frame.crs == other.crs
 
 
-def _plane(frame: Frame, area: Extent | None) -> Plane:
+def _plane(frame: Frame, area: Extent) -> Plane:
     """A projected grid keeps its own system, and shows the box in it that holds the area."""
-    if area is None:
-        return plane_of_frame(frame)
     if frame.geographic:
         return plane_of_box(area)
     own, (west, south, east, north) = plane_of_frame(frame), area

@@ -7,7 +7,14 @@ from matplotlib.colors import to_hex
 from mistie.core.errors import FileError, MistieError, UsageError
 from mistie.core.grid import Frame, Grid
 from mistie.publish.palette import LAND, SEA
-from mistie.publish.plots.maps import MapOptions, grid_map, point_map, side_by_side, track_map
+from mistie.publish.plots.maps import (
+    MapOptions,
+    change_map,
+    grid_map,
+    point_map,
+    side_by_side,
+    track_map,
+)
 from mistie.publish.plots.maps.options import checked_options
 from mistie.publish.plots.picture_files import save
 from pyproj import Transformer
@@ -149,6 +156,22 @@ def test_contours_of_a_hill_are_circles_of_the_right_radius():
     assert {text.get_text() for text in axes.texts} == {"20", "40"}
     with pytest.raises(UsageError, match="over 500 levels"):
         grid_map(HILL, "Hill", options=MapOptions(contours=0.001))
+
+
+def test_a_polar_grid_is_framed_by_its_values():
+    frame = Frame(-20, 65, 1, 0.5, 200, 50)
+    strip = np.broadcast_to(np.where(np.abs(frame.x) <= 2, 1.0, np.nan), (50, 200))
+    axes = grid_map(Grid(strip, frame), "Greenwich").axes[0]
+    # 24.5° of latitude are 2,700 km, and the empty nodes at 90°E are as far from the pole.
+    assert np.ptp(axes.get_xlim()) < 6e5 and 2.7e6 < np.ptp(axes.get_ylim()) < 3.2e6
+
+
+def test_a_change_of_one_sign_is_still_white_at_zero():
+    values = np.zeros((20, 20))
+    values[:, 5] = -20
+    [image] = change_map(Grid(values, Frame(80, -20, 0.1, 0.1, 20, 20)), 4).axes[0].images
+    assert min(image.to_rgba(np.zeros(1))[0]) > 0.9
+    assert (image.norm.vmin, image.norm.vmax) == (-20, 20)
 
 
 def test_a_polar_grid_in_degrees_is_drawn_round_the_pole():
