@@ -16,7 +16,7 @@ import shapely
 from ..arrays import Bools, Floats, Ints
 from .sphere import KM_PER_DEGREE, longitude_span, wrap
 
-SHORE_GOOD_TO_KM = 1.0
+SHORE_DETAIL_KM = 1.0
 # The crude and low shorelines, and the km to which each was simplified.
 COARSER = {"c": 25.0, "l": 5.0}
 INLAND = LAKE, ISLAND_IN_LAKE = 2, 3

@@ -115,7 +115,7 @@ def test_loaders_make_and_drop_compilations_and_editions_and_readers_read_them(u
     freeze("gone", urls["deputy"])
     drop("gone", urls["nightly"])
     with connect(urls["analyst"]) as reader:
-        for name in ("trial", "kept"):
+        for name in ("trial", "trial_previous", "kept"):
             assert reader.value(f"select count(*) from {name}.levelled, {name}_grid.g")
             assert reader.value(f"select {name}.grid_value('g', ST_Point(0, 0, 4326))")
     for change in (lambda url: freeze("mine", url), lambda url: drop("kept", url)):

@@ -111,6 +111,10 @@ def test_an_edition_is_the_last_run_whatever_comes_after(live, tmp_path):
     published = contents(live, "mistie")
     live.execute(exclude, [100])
     mistie.load({"C0": fleet(3, seed=1)["C0"]}, live)
+    # Rewriting its row puts the grid after its overviews in the catalogue, as a vacuum may.
+    with live.transaction():
+        for fill_factor in range(10, 100):
+            live.execute(f"alter table grid.satellite set (fillfactor = {fill_factor})")
     notes = mistie.freeze("V1.0", live).notes
     assert "C0" in notes[0] and notes[1].endswith("not in it: 1.")
     frozen = contents(live, "V1.0")

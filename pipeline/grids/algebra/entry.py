@@ -4,7 +4,7 @@ import numpy as np
 import shapely
 
 from ....core.arrays import Bools
-from ....core.earth.coast import SHORE_GOOD_TO_KM, on_land
+from ....core.earth.coast import SHORE_DETAIL_KM, on_land
 from ....core.earth.sphere import wrap
 from ....core.errors import MistieError
 from ....core.grid import Frame, Grid
@@ -69,10 +69,10 @@ def mask(inputs: Inputs, settings: Mask) -> Grid:
     if settings.keep:
         dry = on_land(*from_frame(grid.frame, *np.meshgrid(grid.frame.x, grid.frame.y)))
         kept &= dry == (settings.keep == "land")
-        if dry.any() and not dry.all() and grid.frame.cell_km < SHORE_GOOD_TO_KM:
+        if dry.any() and not dry.all() and grid.frame.cell_km < SHORE_DETAIL_KM:
             say(
-                f"Warning: the shoreline is good to about {SHORE_GOOD_TO_KM:g} km, but the cells "
-                f"of {inputs.name} are {1000 * grid.frame.cell_km:,.0f} m. "
+                f"Warning: the shoreline is simplified to about {SHORE_DETAIL_KM:g} km, but the "
+                f"cells of {inputs.name} are {1000 * grid.frame.cell_km:,.0f} m. "
                 "For a closer cut, mask `by` a topography."
             )
     if settings.invert:

@@ -81,6 +81,8 @@ begin
         select oid, oid::regclass::text as name, relname from pg_class
         where relnamespace = (select oid from pg_namespace where nspname = source)
           and relkind = 'r' and regexp_replace(relname, '^o_[0-9]+_', '') = grid
+        -- An overview's constraint checks that its grid is there.
+        order by relname <> grid
     loop
         new := format('%I.%I', target, old.relname);
         execute format(

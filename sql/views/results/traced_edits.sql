@@ -68,7 +68,7 @@ call mistie_store.describe('edit_place', 'Where each active edit applies', $$
     action: exclude, scale, shift, lag or normal_gravity
     survey: Name of the survey; NULL for a polygon that applies to all
     channel: Name of the channel; NULL for all
-    amount: Size of the edit, as in mistie.edit
+    amount: Size of the edit [as in mistie.edit]
     reason: Why it was made
     geom: Its polygon, else its samples as lines, or its stations as points, EPSG:4326 [degrees]
 $$);

@@ -94,7 +94,7 @@ def test_a_mask_keeps_the_sea_or_the_land(capsys):
         False,
         True,
     ]
-    assert "good to about 1 km" in capsys.readouterr().err
+    assert "simplified to about 1 km" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
