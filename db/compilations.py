@@ -12,6 +12,7 @@ from psycopg.conninfo import conninfo_to_dict, make_conninfo
 from ..core.errors import MistieError, UsageError, suggestion
 
 MAIN = "mistie"
+IS_EDITION = "select exists (select from mistie_store.edition)"
 _OPTION = re.compile(r"\s*-c mistie\.shown=(\S+)")
 
 

@@ -17,11 +17,10 @@ from ..core.settings.recipe import (
     recall_recipe,
     say_the_same,
 )
-from .compilations import MAIN
+from .compilations import IS_EDITION, MAIN
 from .connection import Database, DatabaseLike, opened
 
 LAST = "select id, recipe, homes from mistie_store.shown_run order by id desc limit 1"
-IS_EDITION = "select exists (select from mistie_store.edition)"
 MAIN_HOMES = """
 select homes from mistie_store.run where compilation = 'mistie' and published_at is not null
 order by id desc limit 1
@@ -114,7 +113,7 @@ def choose_recipe(db: Database, given: RecipeLike | Recipe = None, quietly: bool
     if recipe is None:
         recipe = read_recipe(given)
         return Choice(recipe, Origin.of_this_process(role, recipe.file), last)
-    quietly = quietly or db.value("select exists (select from mistie_store.edition)")
+    quietly = quietly or db.value(IS_EDITION)
     if not quietly and recipe.file:
         say(f"Following {recipe.file}, the recipe of the compilation {name}.")
     elif not quietly and (recipe.text or name != MAIN):

@@ -78,7 +78,9 @@ def take_in(db: Database, inbox: Path, said: Instructions, settle_seconds: float
     digests = _cached_digests(db, inbox, files)
 
     def is_new(file: Sighting) -> bool:
-        options, refused = arrived.get((digests.get(file.path), as_text(file.path.name)), [0, True])
+        if (key := (digests.get(file.path), as_text(file.path.name))) not in arrived:
+            return True
+        options, refused = arrived[key]
         return bool(refused and options != _as_recorded(file.path, said))
 
     waiting |= still_arriving(list(filter(is_new, files)), settle_seconds)

@@ -97,7 +97,8 @@ def status(recipe: RecipePath = None, compilation: Compilation = None, db: Db = 
     """Show what is loaded, the mis-ties, and what `mistie run` would redo."""
     from ...core.vocabulary.channels import CHANNELS
     from ...db import connect
-    from ...db.recipes import IS_EDITION, choose_recipe
+    from ...db.compilations import IS_EDITION
+    from ...db.recipes import choose_recipe
     from ...pipeline.levelling.notes.db_scores import published_warnings
     from ...pipeline.runner import checked_recipe, stale
 

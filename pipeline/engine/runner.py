@@ -7,7 +7,7 @@ from typing import Any
 
 from ...core.errors import MistieError, UsageError, suggestion
 from ...core.progress import say
-from ...db.compilations import explained
+from ...db.compilations import IS_EDITION, explained
 from ...db.connection import Database
 from ...db.locks import BlockedError, patiently
 from ...db.recipes import Choice
@@ -22,7 +22,6 @@ LOADED_GRIDS = "select name, fingerprint from mistie_store.shown_grid where file
 PUBLISH = "update mistie_store.run set published_at = now() where id = %s"
 LOADED = "select clock_timestamp(), array(select id from mistie_store.shown_delivery order by id)"
 PLANNED = "update mistie_store.run set planned_at = %s, deliveries = %s where id = %s"
-IS_EDITION = "select exists (select from mistie_store.edition)"
 IS_NEW = "select not exists (select from mistie.compilation where name = mistie_store.here())"
 
 
