@@ -159,15 +159,18 @@ class BasementEntry(Entry):
 
     def _made(self, settings: Any) -> Built:
         from .pipeline.interpretation.basement import db_entry
+        from .pipeline.interpretation.basement.wells import Wells
 
-        def depths(table: Table | None, column: str, sigma: float | None) -> db_entry.Points:
+        def read(table: Table | None, depth: str, other: str) -> list[Any]:
+            """The numbers, positions and two columns of the rows that have a depth."""
             if table is None or not len(table.frame):
-                return db_entry.Points(*np.empty((4, 0)))
-            rows = table.usable(depth := table.numbers(column))
-            if np.median(depth[rows]) < 0:
-                raise UsageError(f"{column!r} in `{table.name}` should be positive down.")
-            errors = np.full(len(depth), sigma) if sigma else table.numbers("sigma", optional=True)
-            return db_entry.Points(table.lon[rows], table.lat[rows], depth[rows], errors[rows])
+                return list(np.empty((5, 0)))
+            stands_in = other != "sigma" and other in table.frame
+            first, second = table.numbers(depth, stands_in), table.numbers(other, optional=True)
+            rows = table.usable(down := np.fmax(first, second) if stands_in else first)
+            if np.median(down[rows]) < 0:
+                raise UsageError(f"{depth!r} in `{table.name}` should be positive down.")
+            return [rows, *(values[rows] for values in (table.lon, table.lat, first, second))]
 
         horizons = self.picks.frame.get("horizon") if self.picks else None
         if horizons is not None and horizons.nunique() > 1:
@@ -175,10 +178,13 @@ class BasementEntry(Entry):
         entries = {}
         if self.spectral_km is not None:
             entries["grid"] = _settings("spectral_depth", "", {"window_km": self.spectral_km})
-        wells = depths(self.wells, "basement_below_sea_level", settings.well_sigma_m)
-        picks = depths(self.picks, "depth", None)
-        names = [""] * len(wells.depth)
-        return db_entry.krige(self, settings.within(Recipe(), entries), names, wells, picks)
+        rows, lon, lat, depth, below = read(
+            self.wells, "basement_below_sea_level", "basement_below_ground"
+        )
+        names, sigma = np.char.mod("row %d", rows), np.full(len(rows), settings.well_sigma_m)
+        wells = Wells(names, lon, lat, depth, below, sigma)
+        picks = db_entry.Points(*read(self.picks, "depth", "sigma")[1:])
+        return db_entry.krige(self, settings.within(Recipe(), entries), wells, picks)
 
 
 def _settings(method: str, source: str | list[str], keys: Mapping[str, object]) -> Method:

@@ -188,8 +188,8 @@ def basement(
         What `spectral_depth` returned. Or any grid of depths below the survey, with `window_km`:
         those are given an error of 10%.
     wells
-        Points, as for `minimum_curvature`, with `basement_below_sea_level` in metres. The view
-        mistie.well is such a table.
+        Points, as for `minimum_curvature`, with `basement_below_sea_level` in metres, or else
+        `basement_below_ground`, which needs `topography`. The view mistie.well is such a table.
     picks
         Points on the basement horizon alone, with `depth` in metres below sea level, and perhaps
         `sigma`.

@@ -203,9 +203,10 @@ class Geology:
         }
         for name, terms in needs.items():
             if _is(datum, name).any() and not any(r in rest or r in self.own for r in terms):
+                mapped = ", or give the basement entry a `topography`" * (name != "rotary_table")
                 self._note(
                     f"The height of the {name.replace('_', ' ')} is unknown, and so is basement "
-                    f"below sea level. Give --columns {terms[0]}=NAME."
+                    f"below sea level. Give --columns {terms[0]}=NAME{mapped}."
                 )
         if "depth" in rest and _is(datum, "sea_floor").any():
             self._note(f"{self.raw[rest['depth']].name} was read as the depth of water.")

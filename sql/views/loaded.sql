@@ -239,7 +239,11 @@ select
         else 'the height of the ' || replace(well.datum, '_', ' ') || ' is unknown'
     end as reason,
     well.total_depth,
-    well.total_depth - datum.height as bottom_below_sea_level
+    well.total_depth - datum.height as bottom_below_sea_level,
+    case when basement.reached and (
+        well.datum = 'sea_floor'
+        or well.datum = 'ground' and (datum.height is not null or coalesce(well.depth, 0) <= 0)
+    ) then well.basement_depth end as basement_below_ground
 from mistie_store.well
 join mistie_store.shown_delivery as delivery on delivery.id = well.delivery_id
 cross join lateral (
@@ -274,4 +278,5 @@ call mistie_store.describe('well', 'Each well, with its basement on one datum',
     reason: Why basement_below_sea_level is NULL
     total_depth: Depth of the bottom of the well below the datum [m]
     bottom_below_sea_level: Depth of the bottom of the well below sea level [m]
+    basement_below_ground: Depth to basement, where the datum is the ground or the sea floor [m]
 $$);

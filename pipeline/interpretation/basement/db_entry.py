@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import KDTree
 
+from .... import sql
 from ....core.arrays import Bools, Floats
 from ....core.errors import MistieError, suggestion
 from ....core.facts import Facts
@@ -14,6 +15,7 @@ from ....core.sampling import sample
 from ....db import copy
 from ...engine.products import Inputs, Product
 from ...engine.units import may_be_metres
+from ...engine.wording import listed
 from ...grids.algebra.frames import cell_km
 from ..spectra.depths import depths_at
 from ..spectra.settings import FEWEST_WAVELENGTHS
@@ -22,18 +24,8 @@ from .depths import Depths
 from .kriging import Surface
 from .places import Plane, basement_frame, nodes_of
 from .settings import Basement
+from .wells import Wells
 
-WELLS = """
-select coalesce(name, survey || ' ' || seq) as name, ST_X(geom) as lon, ST_Y(geom) as lat,
-    basement_below_sea_level as depth
-from mistie.well where geom is not null and basement_below_sea_level is not null
-order by survey collate "C", seq
-"""
-UNUSABLE_WELLS = """
-select count(*) from mistie.well
-where basement_depth is not null and reached_basement is not false
-    and (geom is null or basement_below_sea_level is null)
-"""
 PICKS = """
 select array_agg(ST_X(geom) order by seq) as lon, array_agg(ST_Y(geom) order by seq) as lat,
     array_agg(depth order by seq) as depth, array_agg(coalesce(sigma, 'NaN') order by seq) as sigma
@@ -67,13 +59,11 @@ class Points:
 
 
 def basement(inputs: Inputs, settings: Basement) -> Product:
-    return krige(inputs, settings, *_wells(inputs, settings), _picks(inputs, settings))
+    return krige(inputs, settings, _wells(inputs, settings), _picks(inputs, settings))
 
 
-def krige(
-    inputs: Inputs, settings: Basement, names: list[str], wells: Points, picks: Points
-) -> Product:
-    """Reads only grids from `inputs`. `names` are the wells', and a pick's sigma may be NaN."""
+def krige(inputs: Inputs, settings: Basement, wells: Wells, picks: Points) -> Product:
+    """Reads only grids from `inputs`. A pick's sigma may be NaN."""
     window_km = settings.window_km
     assert window_km is not None
     spectral = _in_metres(inputs, settings.source)
@@ -84,23 +74,29 @@ def krige(
     x, y = plane(lon, lat)
     nodes = KDTree(np.column_stack([x, y]))
 
-    def near(points: Points) -> Bools:
+    def near(points: Points | Wells) -> Bools:
         places = np.column_stack(plane(points.lon, points.lat))
         return np.asarray(np.isfinite(nodes.query(places, distance_upper_bound=window_km)[0]))
 
-    tables = _calibration(inputs, settings, names, wells, level) if settings.calibrate_km else {}
-    used = near(wells) & settings.wells
-    names, wells = [name for name, kept in zip(names, used, strict=True) if kept], wells[used]
+    topography = None
+    if settings.topography:
+        topography = _in_metres(inputs, settings.topography).as_heights("topography")
+    wells = _below_sea_level(wells, topography, settings)
+    tables = _calibration(inputs, settings, wells, level) if settings.calibrate_km else {}
+    if (far := wells[~near(wells)]) and settings.wells:
+        say(f"  Left out, as over {window_km:g} km from the grid: {_named(far)}.")
+    wells = wells[near(wells) & settings.wells]
+    drilled = Points(wells.lon, wells.lat, wells.depth, wells.sigma)
     usual = settings.seismic_sigma_percent / 100 * np.abs(picks.depth)
     stated = np.maximum(np.where(picks.sigma > 0, picks.sigma, usual), LEAST_SIGMA_M)
     picks = replace(picks, sigma=stated)[near(picks)]
     say(
         f"  {len(windows.lon):,} spectral depths from a survey {level:g} m "
-        f"above sea level, {len(names):,} wells and {len(picks.lon):,} seismic picks."
+        f"above sea level, {len(wells):,} wells and {len(picks.lon):,} seismic picks."
     )
-    parts = wells.on(plane), picks.on(plane), windows.on(plane, WINDOW_SPREAD * window_km)
+    parts = drilled.on(plane), picks.on(plane), windows.on(plane, WINDOW_SPREAD * window_km)
     surface = Surface(*parts, min(cell_km(frame), window_km / 4))
-    if names or len(picks.lon):
+    if wells or len(picks.lon):
         say(f"  Spectral depths have a bias of {surface.spectral_bias_m:+.0f} m, which is removed.")
     else:
         say("Warning: with no wells or picks, any bias of the spectral depths stays in the grid.")
@@ -114,8 +110,8 @@ def krige(
         return Grid(values.reshape(frame.ny, frame.nx), frame, "m", Facts(positive))
 
     companions = {"sigma": gridded(sigma)}
-    if settings.topography:
-        ground = sample(_in_metres(inputs, settings.topography).as_heights("topography"), lon, lat)
+    if topography is not None:
+        ground = sample(topography, lon, lat)
         if np.isnan(ground[covered]).all():
             raise MistieError(f"{settings.topography!r} has no value over the basement grid.")
         if (above := int((depth < -ground).sum())) > 0:
@@ -127,14 +123,16 @@ def krige(
     left_out, left_out_sigma = surface.wells_left_out()
     misfits = {
         kind: points.depth - sample(grid, points.lon, points.lat)
-        for kind, points in (("spectral", windows), ("wells", wells), ("seismic", picks))
+        for kind, points in (("spectral", windows), ("wells", drilled), ("seismic", picks))
     }
     tables["basement_misfit"] = _statistics(misfits | {"wells_left_out": left_out})
     tables["basement_well"] = {
-        "seq": copy.numbers(np.arange(len(names)), "i4"),
-        "well": copy.texts(names),
+        "seq": copy.numbers(np.arange(len(wells)), "i4"),
+        "well": copy.texts(wells.name.tolist()),
         "geom": copy.points(wells.lon, wells.lat),
         "depth": copy.numbers(wells.depth, "f8"),
+        "sigma": copy.numbers(wells.sigma, "f8"),
+        "ground": copy.numbers(wells.below_ground - wells.depth, "f8"),
         "misfit": copy.numbers(misfits["wells"], "f8"),
         "left_out_misfit": copy.numbers(left_out, "f8"),
         "left_out_sigma": copy.numbers(left_out_sigma, "f8"),
@@ -177,16 +175,39 @@ def _windows(inputs: Inputs, settings: Basement, spectral: Grid, level: float) -
     return points[np.isfinite(depth)]
 
 
-def _wells(inputs: Inputs, settings: Basement) -> tuple[list[str], Points]:
-    if settings.wells and (count := inputs.db.value(UNUSABLE_WELLS)):
+def _wells(inputs: Inputs, settings: Basement) -> Wells:
+    wanted = settings.wells or settings.calibrate_km
+    rows = inputs.db.rows(sql.query("interpretation/basement_wells")) if wanted else []
+    lon, lat, depth, below = np.array([row[1:] for row in rows], float).reshape(-1, 4).T.copy()
+    names = np.array([row.name for row in rows], object)
+    return Wells(names, lon, lat, depth, below, np.full(len(rows), settings.well_sigma_m))
+
+
+def _below_sea_level(wells: Wells, topography: Grid | None, settings: Basement) -> Wells:
+    """Those that have such a depth, or get one. Only the latter keep `below_ground`."""
+    usable = np.isfinite(wells.lon + np.fmax(wells.depth, wells.below_ground))
+    if not usable.all():
         say(
-            f"Warning: {count:,} wells have no position or no depth below sea level, and are left "
-            "out. See `reason` in mistie.well."
+            f"Warning: {(~usable).sum():,} wells have no position or no depth below sea level, and "
+            "are left out. See `reason` in mistie.well."
         )
-    rows = inputs.db.rows(WELLS)
-    lon, lat, depth = np.array([row[1:] for row in rows], float).reshape(-1, 3).T.copy()
-    sigma = np.full(len(rows), settings.well_sigma_m)
-    return [row.name for row in rows], Points(lon, lat, depth, sigma)
+    wells = wells[usable]
+    wells = replace(wells, below_ground=np.where(np.isnan(wells.depth), wells.below_ground, np.nan))
+    if topography is not None and np.isnan(wells.depth).any():
+        wells = wells.grounded(topography)
+        if taken := wells[np.isfinite(wells.below_ground + wells.depth)]:
+            say(
+                f"  {len(taken):,} wells take their ground from {settings.topography}, and have "
+                f"errors of up to {taken.sigma.max():,.0f} m."
+            )
+    if lost := wells[np.isnan(wells.depth)]:
+        why = "Give `topography`" if topography is None else "`topography` has no value there"
+        say(f"Warning: left out, as the height of the ground is unknown: {_named(lost)}. {why}.")
+    return wells[np.isfinite(wells.depth)]
+
+
+def _named(wells: Wells) -> str:
+    return listed(wells.name.tolist())
 
 
 def _picks(inputs: Inputs, settings: Basement) -> Points:
@@ -217,9 +238,9 @@ def _statistics(misfits: dict[str, Floats]) -> Table:
 
 
 def _calibration(
-    inputs: Inputs, settings: Basement, names: list[str], wells: Points, level: float
+    inputs: Inputs, settings: Basement, wells: Wells, level: float
 ) -> dict[str, Table]:
-    if not names:
+    if not wells:
         raise MistieError("`calibrate_km` needs wells with a depth to basement below sea level.")
     sizes = np.unique(settings.calibrate_km)
     found = _spectral_depths(inputs, settings, wells, sizes) - level
@@ -235,7 +256,7 @@ def _calibration(
     fields = {
         "window_km": copy.numbers(sizes[size], "f8"),
         "seq": copy.numbers(well, "i4"),
-        "well": copy.texts(names * len(sizes)),
+        "well": copy.texts(wells.name[well].tolist()),
         "depth": copy.numbers(wells.depth[well], "f8"),
         "spectral_depth": copy.numbers(found.ravel(), "f8"),
         "percent": copy.numbers(percent.ravel(), "f8"),
@@ -244,7 +265,7 @@ def _calibration(
     return {"window_trial": fields}
 
 
-def _spectral_depths(inputs: Inputs, settings: Basement, wells: Points, sizes: Floats) -> Floats:
+def _spectral_depths(inputs: Inputs, settings: Basement, wells: Wells, sizes: Floats) -> Floats:
     """Below the survey, as [size, well]."""
     entry, found = settings.spectral, np.full((len(sizes), len(wells.lon)), np.nan)
     magnetic = inputs.grid(entry.source)

@@ -22,7 +22,9 @@ select
     t.misfit,
     t.left_out_misfit,
     t.left_out_sigma,
-    t.geom
+    t.geom,
+    t.ground,
+    t.sigma
 from mistie_store.basement_well as t
 join mistie_store.shown_grid as grid on grid.id = t.grid_id;
 
@@ -35,6 +37,8 @@ call mistie_store.describe('basement_well', 'Each well that a basement grid used
     left_out_misfit: That depth less what all the other data predict [m]
     left_out_sigma: Standard deviation expected of left_out_misfit [m]
     geom: Longitude and latitude, EPSG:4326 [degrees]
+    ground: Height of the ground or sea floor, if it was taken from the topography [m]
+    sigma: Standard error of depth, with that of such a height [m]
 ');
 
 create or replace view mistie.window_trial as

@@ -1,7 +1,10 @@
 """From a magnetic grid, wells and picks in files to a basement grid and its views."""
 
+import mistie
 import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
 from basins import HEIGHT_M, SEA_M, truth, write_basin
 from mistie.core.errors import MistieError
 from mistie.core.sampling import sample_xy
@@ -122,3 +125,47 @@ def test_a_loaded_grid_of_depths_will_do_without_wells_or_picks(basin):
     """)
     run(folder / "plain.toml", db=db)
     assert np.nanmax(np.abs(read_grid(db, "plain").values - (SEA_M - 200))) < 1
+
+
+def test_the_28_wells_of_table_2_take_part_with_the_real_ground(db, reference, tmp_path):
+    report = (reference / "sources/2012-39-depth-to-magnetic-basement.txt").read_text()
+    (path := tmp_path / "perth.txt").write_text(
+        report[report.index("Well\tLongitude") :].split("\n\n")[0]
+    )
+    load(path, db, columns="basement_depth=Depth", datum="ground")
+    with xr.open_dataarray(reference / "data/grids/earth-topography-10arcmin.nc") as world:
+        ground = world.sel(longitude=slice(112, 118), latitude=slice(-33, -24)).astype(float).load()
+    ground.to_netcdf(tmp_path / "topography.nc")
+    # The report does not print its spectral depths, so a level surface stands in for them.
+    (0 * ground + 1500).to_netcdf(tmp_path / "depths.nc")
+    load([tmp_path / "topography.nc", tmp_path / "depths.nc"], db)
+    entry = {"method": "basement", "from": "depths", "window_km": 60, "cell": 0.05}
+    run({"grids": {"basement": entry | {"topography": "topography"}}}, db)
+
+    table = pd.read_csv(path, sep="\t", index_col="Well")
+    at = {"longitude": table.Longitude.to_xarray(), "latitude": table.Latitude.to_xarray()}
+    expected = table["Depth (m)"] - ground.interp(at).values
+    wells = pd.DataFrame(db.rows("select * from mistie.basement_well")).set_index("well")
+    assert (
+        len(wells) == db.value("select n from mistie.basement_misfit where input = 'wells'") == 28
+    )
+    assert wells.depth.to_dict() == pytest.approx(expected.to_dict(), abs=0.1)
+    assert (wells.depth + wells.ground).to_dict() == pytest.approx(table["Depth (m)"].to_dict())
+    assert wells.sigma.min() > 20
+    print(wells.sigma.max(), db.rows("select * from mistie.basement_misfit"))
+    # The report's own grid misses them by 387 m, in its Table 7.
+    assert np.sqrt((wells.misfit**2).mean()) < 387
+
+
+def test_a_well_takes_only_the_ground_that_it_lacks_and_the_topography_has(capsys):
+    lon, lat = np.arange(114, 116.01, 0.1), np.arange(-31, -28.99, 0.1)
+    depths = xr.DataArray(np.full((21, 21), 2000.0), {"lat": lat, "lon": lon}, attrs={"units": "m"})
+    ground = depths.copy(data=np.where(lat[:, None] < -29.5, 1000 * (lon - 115), np.nan))
+    wells = pd.DataFrame({"lon": [114.5, 115.5, 115.0, 115.0], "lat": [-30, -30, -30.6, -29.2]})
+    wells["basement_below_ground"] = [1000, 3000, 900, 100]
+    wells["basement_below_sea_level"] = [None, None, 1800, None]
+    made = mistie.basement(depths, wells, topography=ground, window_km=40, cell=0.1).depth
+    found = [float(made.sel(lon=w.lon, lat=w.lat, method="nearest")) for w in wells.itertuples()]
+    assert found[:3] == pytest.approx([1500, 2500, 1800], abs=100)
+    assert found[3] > 1500
+    assert "the ground is unknown: row 3" in capsys.readouterr().err

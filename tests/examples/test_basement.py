@@ -1,0 +1,62 @@
+"""examples/basement, run as a user would, against the basin that it simulates."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import rasterio
+from mistie.db import connect
+from mistie.db.connection import read_grid
+
+SCRIPT = Path(__file__).parents[2] / "examples/basement/run.sh"
+
+
+@pytest.fixture(scope="module")
+def example(new_database, tmp_path_factory):
+    folder, url = tmp_path_factory.mktemp("basement"), new_database()
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    env = {**os.environ, "MISTIE_DB": url, "PATH": path}
+    done = subprocess.run(["sh", SCRIPT], cwd=folder, env=env, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    with connect(url) as db:
+        yield db, folder
+
+
+def errors(example, name):
+    """A grid of depths less the truth, and its stated errors."""
+    db, folder = example
+    grid = read_grid(db, name)
+    x, y = np.meshgrid(grid.frame.x, grid.frame.y)
+    with rasterio.open(folder / "truth/basement.tif") as file:
+        true = file.read(1)[rasterio.transform.rowcol(file.transform, x.ravel(), y.ravel())]
+    return grid.values.ravel() - true, read_grid(db, f"{name}_sigma").values.ravel()
+
+
+def rms(values):
+    return np.sqrt(np.nanmean(values**2))
+
+
+def test_the_basement_grid_is_near_the_truth_and_knows_how_near(example):
+    error, sigma = errors(example, "basement")
+    assert rms(error) < min(450, rms(errors(example, "spectral")[0]))
+    assert 0.5 < rms(error / sigma) < 2
+
+
+def test_wells_below_the_ground_are_brought_to_sea_level(example):
+    db, folder = example
+    true = pd.read_csv(folder / "truth/wells.csv", index_col="well").depth.to_dict()
+    assert len(true) == 28
+    assert dict(db.rows("select well, depth from mistie.basement_well")) == pytest.approx(
+        true, abs=3
+    )
+
+
+def test_a_pebble_does_not_raise_the_susceptibility_of_the_sediment(example):
+    query = "select rock_unit, mean from mistie.core_statistics where per = 'rock_unit'"
+    assert dict(example[0].rows(query)) == pytest.approx(
+        {"sediment": 1e-4, "basement": 2e-3}, rel=0.05
+    )
