@@ -44,7 +44,7 @@ MOVED = {
     "loaders.decoding": "loaders.files.decoding",
     "loaders.delimited": "loaders.formats.delimited",
     "loaders.gadds": "loaders.columns.gadds",
-    "loaders.geology": "loaders.columns.geology",
+    "loaders.geology": "loaders.columns.geology.columns",
     "loaders.geology_names": "loaders.columns.geology_names",
     "loaders.geosoft_xyz": "loaders.formats.geosoft_xyz",
     "loaders.gravimeter": "loaders.formats.gravimeter",

@@ -67,6 +67,8 @@ class ReadOptions:
     max_archive_members: int = 100_000
     max_workbook_gb: float = 5.0
     max_grid_cells: int = 500_000_000
+    # For horizons in two-way time: "2400", "v0=1800,k=0.6" or "stacking:1=2000,3=2900", in m/s.
+    velocity: str | None = None
 
     @property
     def null_words(self) -> list[str]:

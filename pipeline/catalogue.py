@@ -18,6 +18,7 @@ from .grids.stage import GridStage
 from .interpretation.basement.settings import Basement
 from .interpretation.edges.settings import Contours, SourcePolygons, Worms
 from .interpretation.spectra.settings import SpectralDepth
+from .interpretation.stage import ModelStage
 from .levelling.settings import Level
 from .levelling.stage import LevelStage
 from .tracks.stage import TrackStage
@@ -64,7 +65,8 @@ def stages(recipe: Recipe, roster: Roster | None = None) -> list[Stage]:
         CrossoverStage(recipe, tracks),
         level := LevelStage(recipe, tracks),
         reduce := ReduceStage(recipe, tracks, level),
-        GridStage(recipe, METHODS, tracks, level, reduce),
+        grids := GridStage(recipe, METHODS, tracks, level, reduce),
+        ModelStage(recipe, grids),
     ]
     recipe.refuse_other_tables(["load", *(key for stage in listed for key in stage.tables)])
     return listed

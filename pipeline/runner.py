@@ -19,7 +19,7 @@ def run(
     recipe: RecipeLike = None,
     db: DatabaseLike = None,
     *,
-    until: str = "grids",
+    until: str = "models",
     workers: int | None = None,
     scheduler: str | None = None,
     compilation: str | None = None,
@@ -41,8 +41,8 @@ def run(
     db
         A `Database`, a URL or an SQLAlchemy engine. By default, the one that the commands use.
     until
-        The last stage: "tracks", "crossovers", "level", "reduce" or "grids". The results of later
-        stages stay as they were.
+        The last stage: "tracks", "crossovers", "level", "reduce", "grids" or "models". The results
+        of later stages stay as they were.
     workers, scheduler
         Share the work among this many local processes, or send it to the Dask scheduler at this
         address. By default, large work uses every core.
@@ -86,7 +86,7 @@ def run_by_night(
         roster = Roster(choice.recipe, by_night=True, failed=failed)
         while True:
             try:
-                return run_stages(stages(choice.recipe, roster), choice, db, "grids", executor)
+                return run_stages(stages(choice.recipe, roster), choice, db, "models", executor)
             except SurveyError as error:
                 roster.set_aside(error)
 

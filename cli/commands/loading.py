@@ -113,6 +113,14 @@ def load(
     horizon: Annotated[
         str | None, _option("NAME", "Of picks that no column names, such as basement.")
     ] = None,
+    velocity: Annotated[
+        str | None,
+        _option(
+            "FUNCTION",
+            "Turns picks in two-way time into depths, in m/s: 2400, v0=1800,k=0.6, or by seconds "
+            "stacking:1=2000,3=2900. With ,water=1500 it starts at the sea floor.",
+        ),
+    ] = None,
     facts: Annotated[
         str | None, _option("LIST", "Of a grid: positive=down, or height_m=300,spacing_km=2.")
     ] = None,

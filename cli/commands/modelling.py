@@ -31,7 +31,8 @@ def model(
     """Fit 2.5D gravity and magnetic models along a profile.
 
     The results replace those of the same profile in the views model, model_body and
-    model_response. Draw them with `mistie plot section.PROFILE section.png`.
+    model_response. Draw them with `mistie plot section.PROFILE section.png`. An entry
+    [models.PROFILE] in the recipe does the same, and `mistie run` keeps it up to date.
 
     Example: mistie model ridge.toml
     """

@@ -44,7 +44,7 @@ def run(
             autocompletion=_stage_names,
             help="The last stage to run, such as crossovers or level.",
         ),
-    ] = "grids",
+    ] = "models",
     compilation: Compilation = None,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Show what would be redone and dropped, and stop.")

@@ -9,6 +9,7 @@ mkdir -p products
 mistie load data
 mistie run
 
-mistie export basement products/basement.tif
 mistie plot basement products/basement.png --over wells --contours 1000 --no-coast
 mistie plot basement_thickness products/thickness.png --contours 1000 --no-coast
+mistie plot section.B products/section.png
+mistie sql "select * from mistie.basement_misfit" >products/table_7.csv

@@ -31,6 +31,8 @@ OWN = {
         **_DATUM,
         "depth": f"depth z {BELOW_SEA_LEVEL} {' '.join(SPELLINGS['basement_depth'])}",
         "pick_height": "pickheight",
+        "two_way_time": "twowaytime twowaytraveltime twt twtt",
+        "average_velocity": "averagevelocity vavg",
         "sigma": "sigma uncertainty error depthsigma depthuncertainty deptherror",
         "horizon": "horizon horizonname reflector",
         "height": "height elevation groundelevation",
@@ -38,7 +40,11 @@ OWN = {
     },
 }
 OWN_TERMS = tuple(dict.fromkeys(term for terms in OWN.values() for term in terms))
-TRAVEL_TIME_UNITS = ("s", "ms", "sec", "secs", "msec", "seconds", "milliseconds")
+# In seconds.
+TRAVEL_TIME_UNITS = dict.fromkeys(("s", "sec", "secs", "seconds"), 1.0)
+TRAVEL_TIME_UNITS |= dict.fromkeys(("ms", "msec", "milliseconds"), 0.001)
+# In m/s, by `unit_key`.
+SPEED_UNITS = {"": 1.0, "ms": 1.0, "ms1": 1.0, "kms": 1000.0, "kms1": 1000.0, "fts": 0.3048}
 
 _DATUMS = {
     "sea_level": "sealevel meansealevel msl sl ss subsea tvdss ahd",

@@ -29,7 +29,7 @@ from .assignment import (
     parse_columns,
     parse_units,
 )
-from .geology import Geology, geological_kind
+from .geology.columns import Geology, geological_kind
 from .geology_names import OWN
 from .gravity_units import infer_units
 from .headings import (

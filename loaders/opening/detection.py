@@ -116,7 +116,7 @@ def for_kind(options: ReadOptions, kind: str | None) -> ReadOptions:
 def completed(path: Path, contents: Contents, kind: str | None, what: str = "file") -> Contents:
     """The steps that follow every reader."""
     if kind in (None, "cores"):
-        from ..columns.geology import one_reading_a_row
+        from ..columns.geology.columns import one_reading_a_row
 
         contents.batches = map(one_reading_a_row, contents.batches)
     from .finishing import finished

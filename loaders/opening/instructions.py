@@ -11,6 +11,7 @@ from ...core.errors import FileError, UsageError, suggestion
 from ...core.settings.recipe import DEFAULT_PATH, Recipe, RecipeLike, read_recipe
 from ...core.vocabulary.kinds import KINDS
 from ...core.vocabulary.names import as_visible
+from ..columns.geology.velocities import given_velocity
 from ..columns.geology_names import given_datum
 from ..files.compression import plain_name
 from ..reader import ReadOptions
@@ -79,6 +80,7 @@ def _check(options: ReadOptions, kind: object, name: object) -> None:
     if name is not None and not isinstance(name, str):
         raise UsageError(f"name takes text, not {name!r:.60}.")
     given_datum(options.datum)
+    given_velocity(options.velocity)
 
 
 def _recipe(given: RecipeLike | Recipe) -> Recipe:

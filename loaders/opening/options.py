@@ -10,7 +10,7 @@ from typing import Any
 from ...core.errors import UsageError, suggestion
 from ..reader import ReadOptions
 
-_PAIRED = ("columns", "units", "scale", "offset", "facts")
+_PAIRED = ("columns", "units", "scale", "offset", "facts", "velocity")
 _LISTED = ("columns", "null", "basement", "talker", "widths")
 _WANTED = {
     "columns": "a list such as ['lon', 'lat', 'free_air'], a dict such as {'magnetic': 'tmi'}, "
@@ -19,6 +19,7 @@ _WANTED = {
     "scale": "a dict such as {'reading': 0.01}, or text",
     "offset": "a dict such as {'lon': 100}, or text",
     "facts": "a dict such as {'positive': 'down'}, or text",
+    "velocity": "a number, a dict such as {'v0': 1800, 'k': 0.6}, or text",
     "null": "a number, a word or a list of them",
     "widths": "a list such as [10, 4, 8], or text",
     "crs": "a code such as 'EPSG:28350', or a pyproj CRS",
@@ -76,7 +77,7 @@ def _text(key: str, value: Any) -> str | None:
         return f"EPSG:{value}"
     elif key == "date" and isinstance(value, date):
         return f"{value:%Y-%m-%d}"
-    elif key in ("null", "layer") and _is_number(value):
+    elif key in ("null", "layer", "velocity") and _is_number(value):
         return str(value)
     return None
 

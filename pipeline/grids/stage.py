@@ -198,6 +198,12 @@ class GridStage(Stage):
 
             drop_retired(db.connection, name)
 
+    def grid(self, db: Database, name: str) -> "Grid":
+        """As the commit will leave it, for a later stage."""
+        if name in self._empty:
+            raise MistieError(f"there is no grid {name}, since {self._empty[name]}")
+        return self._made.get(name) or read_grid(db, name)
+
     def _borrow(self, db: Database, entry: str) -> bool:
         """Takes an entry's grids from another compilation or edition, if one has the same."""
         stored = {(row.name, row.fingerprint): row for row in db.rows(ELSEWHERE)}
@@ -225,7 +231,7 @@ class GridStage(Stage):
         for name, entry in self.settings.items():
             with self._blaming(name):
                 entries[name] = entry.within(self.recipe, self.settings)
-        read = {source for entry in entries.values() for source in entry.reads()}
+        read = {*plan.wanted, *(source for entry in entries.values() for source in entry.reads())}
         for name, source in plan.default_grids.items():
             if name not in (*entries, *plan.sources) and (not self.settings or name in read):
                 default = {"method": "minimum_curvature", "from": source}

@@ -78,7 +78,7 @@ def sections(db: Database, models: list[Any]) -> Figure:
         for axes, kind in zip(column, kinds, strict=False):
             curves = np.array(db.rows(CURVES, [model.profile, model.name, kind]), float)
             _curves(axes, kind, curves, getattr(model, f"{kind}_rms"))
-        _section(column[-1], own, fills, surfaces)
+        _section(column[-1], model.azimuth, own, fills, surfaces)
         column[0].set_title(f"{model.profile}: {model.name}", loc="left", parse_math=False)
         column[-1].set_xlabel(f"Distance towards {model.azimuth:.0f}° (km)", color=INK)
     for axes in panels.flat:
@@ -102,23 +102,39 @@ def _curves(axes: Axes, kind: str, curves: Floats, rms: float) -> None:
     axes.legend(frameon=False, fontsize=8)
 
 
-def _section(axes: Axes, bodies: list[Any], fills: dict[str, Any], surfaces: list[Surface]) -> None:
+def _section(
+    axes: Axes, azimuth: float, bodies: list[Any], fills: dict[str, Any], surfaces: list[Surface]
+) -> None:
     drawn: list[Any] = []
     for body in bodies:
         km, depth = np.array(body.vertices).T
-        drawn += axes.fill(km, depth, fc=fills[body.name], ec=INK, linewidth=0.7, alpha=0.85)
+        beside = {"hatch": "//", "linestyle": "--", "alpha": 0.5} if _misses(body, azimuth) else {}
+        style: dict[str, Any] = {"ec": INK, "linewidth": 0.7, "alpha": 0.85} | beside
+        drawn += axes.fill(km, depth, fc=fills[body.name], **style)
     for surface in surfaces:
         drawn += axes.plot(surface.km, surface.depth_km, **surface.style)
-    labels = [*map(_describe, bodies), *(surface.label for surface in surfaces)]
+    labels = [
+        *(_describe(body, azimuth) for body in bodies),
+        *(surface.label for surface in surfaces),
+    ]
     plain_legend(axes, drawn, labels, (0, -0.18))
     axes.set_ylabel("Depth below sea level (km)", color=INK)
 
 
-def _describe(body: Any) -> str:
+def _misses(body: Any, azimuth: float) -> bool:
+    """Whether it ends short of the section."""
+    reach = body.strike_length_km / 2 * np.sin(np.radians(body.strike_azimuth - azimuth))
+    return bool(abs(body.offset_km) > abs(reach))
+
+
+def _describe(body: Any, azimuth: float) -> str:
     amounts = {"SI": body.susceptibility, "A/m": body.remanence_intensity_a_m}
     parts = [f"{value:.3g} {unit}" for unit, value in amounts.items() if value]
     parts += [f"{body.density:+.0f} kg/m³"] * bool(body.density)
     strike = f"{body.strike_length_km:g} km long towards {body.strike_azimuth:.0f}°"
+    if body.offset_km:
+        side = (azimuth + np.copysign(90, body.offset_km)) % 360
+        strike += f", centred {abs(body.offset_km):.3g} km off towards {side:.0f}°"
     return f"{body.name}: {', '.join([*parts, strike])}"
 
 

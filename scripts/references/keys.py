@@ -10,6 +10,7 @@ from mistie.pipeline.edits.settings import Edit
 from mistie.pipeline.engine.roster.settings import SurveyChoice
 from mistie.pipeline.gravity.settings import Reduce
 from mistie.pipeline.gravity.station_networks.settings import StationNetwork
+from mistie.pipeline.interpretation.models.settings import ModelEntry
 from mistie.pipeline.levelling.settings import Level
 from mistie.pipeline.tracks.settings import TracksTable
 
@@ -22,6 +23,7 @@ TABLES = {
     "[level.CHANNEL]": Level,
     "[networks.NAME]": StationNetwork,
     "[reduce]": Reduce,
+    "[models.NAME]": ModelEntry,
 }
 WORDS = {
     "string": "text",

@@ -174,3 +174,62 @@ def test_the_inbox_takes_both_kinds_and_they_can_be_removed_and_restored(db, tmp
         assert not db.rows(query)
         restore(name, db)
         assert db.value(query) == pytest.approx(value)
+
+
+@pytest.mark.parametrize(
+    ("columns", "cells", "velocity", "depth", "sigma"),
+    [
+        ("twt_ms,sigma_ms", "3000,20", 2400, 3600, 24),
+        ("depth,TWT (s),sigma_m", "1,3,50", "2400", 3600, 50),
+        ("twt_s,vavg (km/s)", "3,2.5", None, 3750, None),
+        # 1 s at 2,000 m/s and then 4,000 m/s, said in three ways.
+        ("twt_s,sigma_s", "1.5,0.1", "interval:1=2000,2=4000", 2000, 200),
+        ("twt_s", "1.5", "average:2=3000,1=2000", 2000, None),
+        ("twt_s", "1.5", f"stacking:1=2000,2={1e7**0.5}", 2000, None),
+        ("twt_s,water_depth_m", "3,750", "2400,water=1500", 750 + 2400, None),
+        ("twt_s,water_depth_m", "0.8,750", "2400,water=1500", 600, None),
+        # Where the speed has doubled, after a one-way time of ln 2 / k.
+        ("twt_s,sigma_ms", f"{4 * math.log(2)},10", {"v0": 2000, "k": 0.5}, 4000, 20),
+    ],
+)
+def test_two_way_times_become_depths(db, tmp_path, columns, cells, velocity, depth, sigma):
+    path = written(tmp_path / "timed.csv", f"lon,lat,horizon,{columns}\n115,-30,base,{cells}\n")
+    load(path, db, datum="sea-level", velocity=velocity)
+    [pick] = db.rows("select * from mistie.horizon_pick where survey = 'timed'")
+    assert (pick.depth, pick.sigma) == pytest.approx((depth, sigma), abs=0.01)
+    assert any(key.startswith("twt") for key in pick.extra)
+
+
+def test_another_velocity_converts_the_same_file_again(db, tmp_path):
+    path = written(tmp_path / "land.csv", "lon,lat,horizon,twt_s,elevation_m\n115,-30,base,2,150\n")
+    for speed in (2000, 3000):
+        load(path, db, datum="ground", velocity=speed)
+        assert (
+            db.value("select depth from mistie.horizon_pick where survey = 'land'") == speed - 150
+        )
+
+
+@pytest.mark.parametrize(
+    ("text", "velocity", "cause"),
+    [
+        ("twt\n3000", "2400", "no unit of time"),
+        ("twt_s\n3000", "2400", "too late"),
+        ("twt_ms\n3", "2400", "too early"),
+        ("twt_s\n-3", "2400", "negative"),
+        ("depth_m\n3000", "2400", "no column is headed two_way_time"),
+        ("twt_s,sigma\n3,1", "2400", "a time or a length"),
+        ("twt_s,vavg\n3,2.4", None, "should be from 300"),
+        ("twt_s\n3", "2.4", "should be in m/s"),
+        ("twt_s\n3", "fast", "not a number"),
+        ("twt_s\n3", "1=2000,4=3000", "A table starts with"),
+        ("twt_s\n3", "average:1000=2000", "in seconds"),
+        ("twt_s\n3", "average:1=2000,2=3000", "later than the last"),
+        ("twt_s\n3", "stacking:2=3000,4=2000", "no rock has"),
+        ("twt_s\n9", "v0=2000,k=2", "faster than any rock"),
+        ("twt_s\n3", "2400,water=1500", "water_depth"),
+    ],
+)
+def test_doubtful_times_and_velocities_are_refused(tmp_path, text, velocity, cause):
+    path = written(tmp_path / "a.csv", "lon,lat," + text.replace("\n", "\n1,2,") + "\n")
+    with pytest.raises((FileError, UsageError), match=cause):
+        preview(FileInput(path), ReadOptions(datum="msl", velocity=velocity), "horizons")

@@ -10,7 +10,7 @@ from ....core.arrays import Floats
 from ....core.settings import Pair, Settings
 
 Name = Annotated[str, Field(pattern=r"^[^\x00-\x1f]+$")]
-PROPERTIES = ("susceptibility", "density", "remanence")
+PROPERTIES = ("susceptibility", "density", "remanence", "offset_km")
 DEEPEST_KM = 700
 
 
@@ -44,6 +44,7 @@ class Freedom(Finite):
     susceptibility: Pair | None = None
     density: Pair | None = None
     remanence: Pair | None = None
+    offset_km: Pair | None = None
     vertices: list[int] | None = Field(None, min_length=1)
     along_km: float = Field(0, ge=0)
     depth_km: Pair | None = None
@@ -66,6 +67,7 @@ class Body(Finite):
 
     `vertices` are [km along the section, km below sea level], where the section cuts the prism.
     Its ends are square to the strike, half the strike length either side of the polygon's middle.
+    `offset_km` then moves the whole prism to the right, square to the section.
     """
 
     name: Name = "body"
@@ -75,6 +77,7 @@ class Body(Finite):
     remanence: Remanence | None = None
     strike_length_km: float = Field(500, gt=0, le=1e6)
     strike_azimuth: float | None = Field(None, ge=-360, le=360)
+    offset_km: float = Field(0, ge=-1e4, le=1e4)
     free: Freedom | None = None
 
     @field_validator("vertices", mode="before")

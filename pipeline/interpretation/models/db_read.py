@@ -1,44 +1,70 @@
 """A profile's observations, from the database."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, time
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from .... import sql
-from ....core.arrays import Floats
+from ....core.arrays import Floats, Ints, ranges
 from ....core.earth.sphere import to_xyz
 from ....core.errors import MistieError, suggestion
+from ....core.grid import Grid
 from ....core.sampling import sample
 from ....db.connection import Database, read_grid
+from ....db.samples import read_samples
 from ...records.db_sites import use_for
 from ...records.siting import Siting
-from ...tracks.db_values import read_sites
-from ...tracks.settings import TrackSettings
+from ...tracks.db_values import read_levelled, read_sites
+from ...tracks.settings import TrackPlan, TrackSettings
 from .bodies import MainField
 from .forward import Stations
 from .inversion import Observed
 from .section import Readings, Section, join
-from .settings import Data, MagneticData, ModelFile, Piece
+from .settings import CHANNELS, Alternatives, Data, MagneticData, Piece
 
 UNITS = {"magnetic": "nT", "gravity": "mGal"}
-CHANNELS = {"magnetic": "magnetic", "gravity": "free_air"}
 DEFAULT_STEPS = 500
 
-LINES = "select number, name, first_seq, last_seq from mistie.line where survey = %s order by 1"
-LEVELLED_UNITS = """
-select channel, unit from mistie_store.adjustment where mistie_store.here() = any(shown_in)
+LINES = "select number, name, first_seq, last_seq from mistie_store.line where track_id = %s"
+ADJUSTMENTS = """
+select channel, id from mistie_store.adjustment where mistie_store.here() = any(shown_in)
+"""
+UNIT = "select unit from mistie_store.adjustment where id = %s"
+TRACKS = """
+select name, track.id from mistie_store.track
+join mistie_store.delivery on delivery.id = track.delivery_id
+where mistie_store.here() = any(shown_in)
 """
 TRACK = """
-select delivery_id, platform, settings from mistie_store.track
-join mistie_store.delivery on delivery.id = track.delivery_id
-where mistie_store.here() = any(shown_in) and name = %s
+select delivery_id, platform, settings, channels from mistie_store.track
+join mistie_store.delivery on delivery.id = track.delivery_id where track.id = %s
 """
 HEIGHT_EDITS = """
 select min(id) from mistie.edit
 where survey = %s and channel in ('height', 'sensor_depth') and status = 'active'
   and coalesce(first_seq, 1) <= %s and coalesce(last_seq >= %s, true)
 """
+
+
+@dataclass(frozen=True)
+class Results:
+    """What a model reads: the ids of tracks by survey and of adjustments by channel, and grids.
+
+    Within a run they are not published yet, and `plans` holds the edits of each track.
+    """
+
+    db: Database
+    tracks: Mapping[str, int]
+    adjustments: Mapping[str, int]
+    grid: Callable[[str], Grid]
+    plans: Mapping[str, TrackPlan] = field(default_factory=dict)
+
+    @classmethod
+    def published(cls, db: Database) -> "Results":
+        return cls(db, dict(db.rows(TRACKS)), dict(db.rows(ADJUSTMENTS)), partial(read_grid, db))
 
 
 @dataclass(frozen=True)
@@ -49,9 +75,9 @@ class Profile:
     observed: Observed
 
 
-def read_profiles(db: Database, file: ModelFile) -> tuple[Section, dict[str, Profile]]:
+def read_profiles(results: Results, file: Alternatives) -> tuple[Section, dict[str, Profile]]:
     lines = {
-        (kind, piece): _line(db, kind, piece)
+        (kind, piece): _line(results, kind, piece)
         for kind, data in file.data.items()
         for piece in data.pieces
         if piece.survey
@@ -61,7 +87,9 @@ def read_profiles(db: Database, file: ModelFile) -> tuple[Section, dict[str, Pro
     profiles = {}
     for kind, data in file.data.items():
         tables = [
-            _grid(db, kind, piece, *section.trace(step_km)) if piece.grid else lines[kind, piece]
+            _grid(results, kind, piece, *section.trace(step_km))
+            if piece.grid
+            else lines[kind, piece]
             for piece in data.pieces
         ]
         pieces = join(
@@ -70,8 +98,8 @@ def read_profiles(db: Database, file: ModelFile) -> tuple[Section, dict[str, Pro
         _, _, offset, height = np.vstack([piece.places for piece in pieces]).T
         stations = Stations(np.concatenate([p.km for p in pieces]), section.azimuth, height, offset)
         values = np.concatenate([piece.values for piece in pieces])
-        field = _main_field(data, section, np.vstack(tables)[:, 3])
-        observed = Observed(stations, values, field, data.sigma, data.regional)
+        main = _main_field(data, section, np.vstack(tables)[:, 3])
+        observed = Observed(stations, values, main, data.sigma, data.regional)
         profiles[kind] = Profile(pieces, observed)
     return section, profiles
 
@@ -85,52 +113,52 @@ def _check_unit(kind: str, what: str, unit: str | None) -> None:
         raise MistieError(f"{what} is in {unit}, and [{kind}] needs {UNITS[kind]}.")
 
 
-def _line(db: Database, kind: str, piece: Piece) -> Floats:
+def _line(results: Results, kind: str, piece: Piece) -> Floats:
     """Rows of lon, lat, value, time and height."""
-    if not (lines := db.rows(LINES, [piece.survey])):
-        hint = suggestion(
-            str(piece.survey), [r[0] for r in db.rows("select survey from mistie.track")]
-        )
-        raise MistieError(f"no survey {piece.survey!r} has lines from `mistie run`. {hint}")
-    key = "number" if isinstance(piece.line, int) else "name"
-    if not (chosen := [line for line in lines if getattr(line, key) == piece.line]):
+    db, survey, channel = results.db, str(piece.survey), piece.channel or CHANNELS[kind]
+    if survey not in results.tracks:
+        hint = suggestion(survey, results.tracks)
+        raise MistieError(f"no survey {survey!r} has lines from `mistie run`. {hint}")
+    key, track_id = "number" if isinstance(piece.line, int) else "name", results.tracks[survey]
+    lines = [line for line in db.rows(LINES, [track_id]) if getattr(line, key) == piece.line]
+    if not lines:
         raise MistieError(
-            f"{piece.survey} has no line with the {key} {piece.line!r}. See the view mistie.line."
+            f"{survey} has no line with the {key} {piece.line!r}. See the view mistie.line."
         )
-    channel, units = piece.channel or CHANNELS[kind], dict(db.rows(LEVELLED_UNITS))
-    if channel not in units:
-        raise MistieError(f"no channel {channel!r} is levelled. {suggestion(channel, units)}")
-    _check_unit(kind, channel, units[channel])
-    spans = [(line.first_seq, line.last_seq) for line in chosen]
-    if not (
-        rows := [
-            r
-            for span in spans
-            for r in db.rows(
-                sql.query("interpretation/levelled_run"), [piece.survey, channel, *span]
-            )
-        ]
-    ):
+    if (adjustment := results.adjustments.get(channel)) is None:
+        hint = suggestion(channel, results.adjustments)
+        raise MistieError(f"no channel {channel!r} is levelled. {hint}")
+    _check_unit(kind, channel, db.value(UNIT, [adjustment]))
+    [track] = db.rows(TRACK, [track_id])
+    samples = read_samples(db, track.delivery_id)
+    values = np.full(len(samples.lon), np.nan)
+    if channel in track.channels:
+        values = read_levelled(db, track_id, channel, adjustment, len(values))
+    first, last = np.array([(line.first_seq, line.last_seq) for line in lines]).T
+    rows = np.unique(ranges(first - 1, last)[0])
+    if not len(rows := rows[np.isfinite(values[rows] + samples.lon[rows])]):
         raise MistieError(f"{_label(piece)} has no levelled values of {channel}.")
-    table = np.array(rows, float)
-    height = np.full(len(table), piece.height_m or 0.0)
+    height = np.full(len(rows), piece.height_m or 0.0)
     if piece.height_m is None:
-        if edit := db.value(HEIGHT_EDITS, [piece.survey, int(table[-1, 0]), int(table[0, 0])]):
-            raise MistieError(
-                f"edit {edit} changes the heights of {piece.survey}, which a model reads as "
-                "loaded. Give height_m."
-            )
-        height = _heights(db, piece, channel, table[:, 0])
-    return np.column_stack([table[:, 1:], height])
+        height = _heights(results, track, piece, channel, rows + 1)
+    columns = samples.lon, samples.lat, values, samples.seconds
+    return np.column_stack([*(column[rows] for column in columns), height])
 
 
-def _heights(db: Database, piece: Piece, channel: str, seq: Floats) -> Floats:
+def _heights(results: Results, track: Any, piece: Piece, channel: str, seq: Ints) -> Floats:
     """The sensor's, interpolated along the line where some are unknown."""
-    [track] = db.rows(TRACK, [piece.survey])
-    usual = "ship" if track.platform == "ship" else "airborne"
-    siting = Siting(**track.settings.get("siting", {}))
-    codes = TrackSettings(exclude_quality=track.settings.get("exclude_quality", []))
-    sites = read_sites(db, track.delivery_id, codes, [], siting, usual, use_for(channel))[1]
+    db, usual = results.db, "ship" if track.platform == "ship" else "airborne"
+    if plan := results.plans.get(str(piece.survey)):
+        settings, edits, siting = plan.settings, plan.edits, plan.siting
+    elif edit := db.value(HEIGHT_EDITS, [piece.survey, int(seq[-1]), int(seq[0])]):
+        raise MistieError(
+            f"edit {edit} changes the heights of {piece.survey}, which a model file reads as "
+            "loaded. Give height_m, or make the model an entry of the recipe."
+        )
+    else:
+        settings = TrackSettings(exclude_quality=track.settings.get("exclude_quality", []))
+        edits, siting = [], Siting(**track.settings.get("siting", {}))
+    sites = read_sites(db, track.delivery_id, settings, edits, siting, usual, use_for(channel))[1]
     own = sites.at(np.arange(int(seq.min()) - 1, int(seq.max())))
     if not len(known := np.flatnonzero(np.isfinite(own.meter))):
         if "`" in (reason := own.why_unplaced()):
@@ -140,8 +168,8 @@ def _heights(db: Database, piece: Piece, channel: str, seq: Floats) -> Floats:
     return np.asarray(np.interp(seq, seq.min() + known, own.meter[known]))
 
 
-def _grid(db: Database, kind: str, piece: Piece, lon: Floats, lat: Floats) -> Floats:
-    grid = read_grid(db, str(piece.grid))
+def _grid(results: Results, kind: str, piece: Piece, lon: Floats, lat: Floats) -> Floats:
+    grid = results.grid(str(piece.grid))
     _check_unit(kind, _label(piece), grid.unit)
     values = sample(grid, lon, lat)
     height = grid.facts.level_m if piece.height_m is None else piece.height_m

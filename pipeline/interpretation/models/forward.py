@@ -104,6 +104,7 @@ def _place(body: Body, stations: Stations) -> _Placed:
     corners = np.array(body.vertices, float)
     middle = (corners[:, 0].min() + corners[:, 0].max()) / 2
     km, right, height = np.broadcast_arrays(stations.km, stations.offset_km, stations.height_m)
+    right = right - body.offset_km
     return _Placed(
         (corners - [middle, 0]) * [cos, 1],
         (km - middle) * cos + right * sin,

@@ -1,8 +1,8 @@
-"""The model file: one profile, and its alternative models."""
+"""One profile and its alternative models, as an entry of the recipe or a file of their own."""
 
 import datetime
 from pathlib import Path
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 from pydantic import Field, ValidationError, model_validator
 
@@ -10,6 +10,8 @@ from ....core.errors import FileError
 from ....core.settings import Pair
 from ....core.settings.toml_files import cause_of, line_of, read_toml
 from .bodies import Body, Finite, MainField, Name
+
+CHANNELS = {"magnetic": "magnetic", "gravity": "free_air"}
 
 
 class Piece(Finite):
@@ -47,8 +49,10 @@ class MagneticData(Data):
         return self
 
 
-class ModelFile(Finite):
-    name: Name | None = None
+class Alternatives(Finite):
+    # How the header of a list of bodies starts, and that of one model's own.
+    headers: ClassVar[tuple[str, str]] = "", "models"
+
     along: list[Pair] | None = Field(None, min_length=2)
     step_km: float | None = Field(None, gt=0)
     basement: Name | None = None
@@ -76,13 +80,38 @@ class ModelFile(Finite):
             raise ValueError("along is off the globe. Each point is [lon, lat] in degrees")
         for name, bodies in self.alternatives.items():
             if not bodies:
-                raise ValueError(f"there is no body. Add [[bodies]] or [[models.{name}]]")
+                table, own = self.headers
+                choices = f"[[{table}bodies]] or [[{table}{own}.{name}]]"
+                raise ValueError(f"there is no body. Add {choices}")
             if len({body.name for body in bodies}) < len(bodies):
                 raise ValueError(f"each body of the model {name!r} needs a name of its own")
             for body in bodies:
                 if 0 < abs(body.density) < 5 and not (body.free and body.free.density):
                     raise ValueError(f"the density of {body.name!r} should be in kg/m³, not g/cm³")
         return self
+
+
+class ModelFile(Alternatives):
+    name: Name | None = None
+
+
+class ModelEntry(Alternatives):
+    headers = "models.NAME.", "alternatives"
+
+    models: dict[Name, list[Body]] = Field(default_factory=dict, alias="alternatives")
+    invert: bool = True
+
+    @property
+    def surveys(self) -> list[str]:
+        return [p.survey for data in self.data.values() for p in data.pieces if p.survey]
+
+    def reads(self) -> list[str]:
+        """The grids and levelled channels."""
+        return [
+            piece.grid or f"levelled.{piece.channel or CHANNELS[kind]}"
+            for kind, data in self.data.items()
+            for piece in data.pieces
+        ] + ([self.basement] if self.basement else [])
 
 
 def read_model_file(path: Path) -> tuple[ModelFile, str]:

@@ -8,7 +8,7 @@ join mistie_store.model_profile as profile on profile.id = profile_id
 where mistie_store.here() = any(profile.shown_in);
 
 call mistie_store.describe('model', 'Each alternative 2.5D model of a profile', $$
-    id: Key of the model, which changes when its file is run again
+    id: Key of the model, which changes when it is fitted again
     profile: Name of the profile
     name: Name of the model
     magnetic_rms: RMS of observed less calculated magnetic anomaly [nT]
@@ -21,9 +21,9 @@ call mistie_store.describe('model', 'Each alternative 2.5D model of a profile', 
     intensity_nt: Strength of the main field [nT]
     inclination: Of the main field, positive down [degrees]
     declination: Of the main field, east of true north [degrees]
-    file: The model file
-    settings: Text of the model file
-    made_at: When the file was run [UTC]
+    file: The recipe, or the model file
+    settings: Text of the entry, or of the model file
+    made_at: When it was fitted [UTC]
     geom: The profile, EPSG:4326 [degrees]
 $$);
 
@@ -34,7 +34,7 @@ select
     coalesce(strike_azimuth, azimuth + 90 - 180 * floor((azimuth + 90) / 180)) as strike_azimuth,
     (select min(depth) from unnest(vertices[:][2:2]) as depth) as top_km,
     (select max(depth) from unnest(vertices[:][2:2]) as depth) as bottom_km,
-    vertices
+    vertices, offset_km
 from mistie_store.model_body as body
 join mistie.model on model.id = model_id;
 
@@ -52,6 +52,7 @@ call mistie_store.describe('model_body', 'Each body of a 2.5D model, after inver
     strike_azimuth: Direction of strike, clockwise from true north [degrees]
     top_km, bottom_km: Depth below sea level [km]
     vertices: Pairs of distance along the section and depth below sea level [km]
+    offset_km: Distance of its middle to the right of the section [km]
 $$);
 
 create or replace view mistie.model_response as

@@ -11,7 +11,7 @@ from mistie.pipeline.edits.settings import Edit
 from mistie.pipeline.engine.roster.settings import SurveyChoice
 from mistie.pipeline.gravity.settings import Reduce
 from mistie.pipeline.gravity.station_networks.settings import StationNetwork
-from mistie.pipeline.interpretation.models.settings import ModelFile
+from mistie.pipeline.interpretation.models.settings import ModelEntry, ModelFile
 from mistie.pipeline.levelling.settings import Level
 from mistie.pipeline.runner import checked_recipe
 from mistie.pipeline.tracks.settings import TracksTable
@@ -26,6 +26,7 @@ TABLES = {
     "level": Level,
     "networks": StationNetwork,
     "reduce": Reduce,
+    "models": ModelEntry,
 }
 
 

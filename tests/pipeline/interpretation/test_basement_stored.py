@@ -134,12 +134,14 @@ def test_the_28_wells_of_table_2_take_part_with_the_real_ground(db, reference, t
     )
     load(path, db, columns="basement_depth=Depth", datum="ground")
     with xr.open_dataarray(reference / "data/grids/earth-topography-10arcmin.nc") as world:
-        ground = world.sel(longitude=slice(112, 118), latitude=slice(-33, -24)).astype(float).load()
+        ground = (
+            world.sel(longitude=slice(114, 116), latitude=slice(-31, -25.5)).astype(float).load()
+        )
     ground.to_netcdf(tmp_path / "topography.nc")
     # The report does not print its spectral depths, so a level surface stands in for them.
-    (0 * ground + 1500).to_netcdf(tmp_path / "depths.nc")
+    (0 * ground[::3, ::3] + 1500).to_netcdf(tmp_path / "depths.nc")
     load([tmp_path / "topography.nc", tmp_path / "depths.nc"], db)
-    entry = {"method": "basement", "from": "depths", "window_km": 60, "cell": 0.05}
+    entry = {"method": "basement", "from": "depths", "window_km": 60, "cell": 0.035}
     run({"grids": {"basement": entry | {"topography": "topography"}}}, db)
 
     table = pd.read_csv(path, sep="\t", index_col="Well")
@@ -152,7 +154,7 @@ def test_the_28_wells_of_table_2_take_part_with_the_real_ground(db, reference, t
     assert wells.depth.to_dict() == pytest.approx(expected.to_dict(), abs=0.1)
     assert (wells.depth + wells.ground).to_dict() == pytest.approx(table["Depth (m)"].to_dict())
     assert wells.sigma.min() > 20
-    print(wells.sigma.max(), db.rows("select * from mistie.basement_misfit"))
+    print(f"{wells.sigma.max():.0f} {np.sqrt((wells.misfit**2).mean()):.0f}")
     # The report's own grid misses them by 387 m, in its Table 7.
     assert np.sqrt((wells.misfit**2).mean()) < 387
 

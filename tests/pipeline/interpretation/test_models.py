@@ -179,3 +179,22 @@ def test_a_step_estimate_recovers_a_modelled_ramp():
     values = gravity([Body(vertices=ramp, density=600, strike_length_km=1e6)], LINE)
     found = estimate_step(0.04193586 * 600 * 2, np.diff(values).max())
     assert [found.height_km, found.depth_km(40)] == pytest.approx([2, 25], rel=0.01)
+
+
+def test_a_body_beside_the_section_is_a_prism_there_and_inversion_finds_how_far():
+    km, field = np.linspace(0, 60, 61), MainField(inclination=-60, declination=10, intensity_nt=5e4)
+    dip, turn = np.radians([-60, 10])
+    along = np.array([np.cos(dip) * np.sin(turn), np.cos(dip) * np.cos(turn), -np.sin(dip)])
+    # The section heads east, so its right is south.
+    box, moment = (27e3, 33e3, -14e3, -4e3, -7e3, -2e3), 0.05 * 5e-5 / (4e-7 * np.pi) * along
+    nt = np.array([prism.magnetic_field(1e3 * x, 0, 0, *box, *moment) for x in km]) @ along * 1e9
+    mgal = [-1e5 * prism.gravity_u(1e3 * x, 0, 0, *box, 300.0) for x in km]
+    shape = {"vertices": [[27, 2], [33, 2], [33, 7], [27, 7]], "strike_length_km": 10}
+    shape |= {"susceptibility": 0.05, "density": 300}
+    assert magnetic([Body(**shape, offset_km=9)], Stations(km), field) == pytest.approx(
+        nt, abs=1e-5
+    )
+    assert gravity([Body(**shape, offset_km=9)], Stations(km)) == pytest.approx(mgal, rel=1e-5)
+    start = Body(**shape, offset_km=14, free={"offset_km": [5, 20]})
+    [found] = fit([start], [Observed(Stations(km), nt, field)]).bodies
+    assert found.offset_km == pytest.approx(9, abs=0.01)

@@ -1,5 +1,6 @@
 """From files over a known prism to stored models and their picture."""
 
+import tomllib
 from datetime import datetime
 
 import numpy as np
@@ -156,3 +157,50 @@ def test_excluded_readings_are_not_fitted(db, tmp_path):
     add_edit("shift", survey="west", channel="height", amount=30, reason="geoid", db=db)
     with pytest.raises(MistieError, match="changes the heights of west"):
         run_models(path, db)
+
+
+def entry(nt=0):
+    """The file's profile as a recipe, which reads a grid that the same run makes."""
+    profile = tomllib.loads(FILE.replace('"bouguer"', '"doubled"').replace("500]", "900]"))
+    profile["alternatives"] = {"shallow": profile.pop("models")["shallow"]}
+    grid = {"method": "arithmetic", "from": ["bouguer"], "expression": "2 * bouguer"}
+    lift = {"action": "shift", "survey": "west", "channel": "magnetic", "amount": nt}
+    edits = [lift | {"reason": "trial"}] if nt else []
+    return {"grids": {"doubled": grid}, "models": {"A": profile}, "edits": edits}
+
+
+def test_a_run_makes_refreshes_and_removes_the_recipes_models_and_no_others(modelled):
+    db, folder = modelled
+    density = "select density from mistie.model_body where profile = 'A'"
+    shift = "select min(shift) from mistie.model_response where profile = 'A'"
+    assert run(entry(), db).redone["models"] == ["A"]
+    assert [db.value(density), db.value(shift)] == pytest.approx([600, -40], rel=0.02)
+    assert run(entry(), db).run is None
+    (path := folder / "A.toml").write_text(FILE)
+    with pytest.raises(MistieError, match=r"the recipe has \[models.A\]"):
+        run_models(path, db, invert=False)
+
+    assert CliRunner().invoke(app, ["freeze", "first", "--db", db.url]).exit_code == 0
+    assert run(entry(15), db).redone["models"] == ["A"]
+    assert db.value(shift) == pytest.approx(-25, abs=0.5)
+    assert run({"grids": entry()["grids"]}, db).dropped["models"] == ["A"]
+    assert {"A", "ridge"} & {row.profile for row in db.rows("table mistie.model")} == {"ridge"}
+    assert db.value(shift.replace("mistie.", "first.")) == pytest.approx(-40, abs=0.5)
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"basement": "basment"}, "Did you mean 'basement'"),
+        ({"magnetic": {"from": [{"survey": "wets", "line": 1}]}}, "Did you mean 'west'"),
+        ({"gravity": {"from": [{"grid": "tmi"}]}}, "needs mGal"),
+        ({"alternatives": {}}, "there is no body"),
+    ],
+)
+def test_a_mistaken_entry_is_named_and_nothing_is_published(modelled, change, cause):
+    recipe, last = entry(), "select max(id) from mistie.run"
+    recipe["models"]["A"] |= change
+    before = modelled[0].value(last)
+    with pytest.raises(MistieError, match=f"models.A: .*{cause}"):
+        run(recipe, modelled[0])
+    assert modelled[0].value(last) == before

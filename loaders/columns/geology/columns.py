@@ -8,20 +8,21 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...core.arrays import Bools, Floats
-from ...core.errors import FileError
-from ...core.vocabulary.channels import CHANNELS
-from ...core.vocabulary.heights import said_of_height
-from ..reader import KindOptions, ReadOptions, note_once, offer
-from ..text.blocks import flags
-from ..text.numerals import Spelling, to_arrow, to_labels, to_numbers
-from ..text.raw import Column, RawTable
-from . import geology_names as words
-from .assignment import SKIPPED, find_named, offer_columns, parse_columns, parse_units
-from .geology_names import OWN, spelt_as
-from .headings import NEAR_WGS84, SCALES, SPELLINGS, Heading, read_heading, split_words, unit_key
-from .markers import unmarked
-from .offers import first_few
+from ....core.arrays import Bools, Floats
+from ....core.errors import FileError
+from ....core.vocabulary.channels import CHANNELS
+from ....core.vocabulary.heights import said_of_height
+from ...reader import KindOptions, ReadOptions, note_once, offer
+from ...text.blocks import flags
+from ...text.numerals import Spelling, to_arrow, to_labels, to_numbers
+from ...text.raw import Column, RawTable
+from .. import geology_names as words
+from ..assignment import SKIPPED, find_named, offer_columns, parse_columns, parse_units
+from ..geology_names import OWN, spelt_as
+from ..headings import NEAR_WGS84, SCALES, SPELLINGS, Heading, read_heading, split_words, unit_key
+from ..markers import unmarked
+from ..offers import first_few
+from .velocities import FASTEST, FORMS, SLOWEST, given_velocity
 
 # Of the usual terms, all that cores and horizons have.
 _SHARED = ("lon", "lat", "x", "y", "survey", "line", "name")
@@ -30,6 +31,9 @@ _WORDED = ("datum", "reached_basement", "rock_unit", "horizon")
 MOST_SUSCEPTIBILITY_SI = 10
 # Depths that all stay below this may be kilometres or seconds.
 LEAST_PLAIN_DEPTH = 20
+_TIMED = ("two_way_time", "average_velocity")
+# No reflection from the crust comes later.
+LATEST_S = 30
 _REPEAT = "susceptibility "
 
 
@@ -64,6 +68,7 @@ class Geology:
     ) -> None:
         self.kind, self.path, self.line = kind, first[0].path, line
         self.options, self.notes, self.datum = options, notes, words.given_datum(options.datum)
+        self.velocity = given_velocity(options.velocity) if kind == "horizons" else None
         self.own: dict[str, list[int]] = {}
         self.units: dict[int, str] = {}
         self.spellings: dict[str, str] = {}
@@ -84,12 +89,14 @@ class Geology:
 
     @property
     def claimed(self) -> set[int]:
-        return {n for found in self.own.values() for n in found}
+        """Times and velocities are also kept as the file gives them."""
+        return {n for term, found in self.own.items() if term not in _TIMED for n in found}
 
     def check_units(self, others: dict[str, str]) -> None:
         """Beside feet, a length with no unit is no more likely to be in metres."""
         lengths = {term: self.units[found[0]] for term, found in self.own.items()}
-        lengths = {r: u for r, u in lengths.items() if r not in (*_WORDED, "susceptibility")}
+        others_than_lengths = (*_WORDED, *_TIMED, "susceptibility")
+        lengths = {r: u for r, u in lengths.items() if r not in others_than_lengths}
         if self.datum or self.own:
             lengths |= {r: others[r] for r in ("basement_depth", "height", "depth") if r in others}
         odd = [term for term, unit in lengths.items() if SCALES["m"].get(unit, 1) != 1]
@@ -139,7 +146,9 @@ class Geology:
             spelt = {n: spelt_as(heading, self.kind, term) for n, heading in enumerate(headings)}
             free = [n for n in spelt if n not in named.values()]
             found = [n for n in free if spelt[n]]
-            if term in mapped:
+            if term in _TIMED and term not in mapped and self._has_depths(mapped):
+                found = []
+            elif term in mapped:
                 found = [] if mapped[term] in SKIPPED else [named[term]]
             elif term == "susceptibility":
                 found = found or [n for n in free if headings[n].spelling.isdigit()]
@@ -155,6 +164,11 @@ class Geology:
                 self.spellings[term], unit = spelt[n] or ("", words.stated_unit(headings[n]))
                 self.units[n], self.own[term] = self.unit_given.get(term, unit), found
 
+    def _has_depths(self, mapped: dict[str, str]) -> bool:
+        """A file's own depths serve, unless the user asks for its times."""
+        asked = self.velocity or mapped.keys() & _TIMED
+        return not asked and bool(self.own.keys() & {"depth", "pick_height"})
+
     def _is_left(self, position: int, heading: Heading) -> bool:
         if position in self.claimed:
             return False
@@ -168,12 +182,42 @@ class Geology:
                 raise self._error(f"no column is headed {term}. Give --columns {term}=NAME.")
 
     def _check_horizons(self, headings: Sequence[Heading]) -> None:
+        if self.velocity or "average_velocity" in self.own:
+            self._check_times()
+        else:
+            self._check_depths(headings)
+        if not self.datum and "datum" not in self.own:
+            cause = (
+                f"nothing says what its {'times' if self.timed else 'depths'} are measured from."
+            )
+            raise self._error(f"{cause} Give --datum, such as --datum sea-level.")
+
+    @property
+    def timed(self) -> bool:
+        return self.vertical == "two_way_time"
+
+    def _check_times(self) -> None:
+        self.vertical = term = "two_way_time"
+        self._require(term)
+        text = self.as_headed[self.own[term][0]].text
+        if self.units[self.own[term][0]] not in words.TRAVEL_TIME_UNITS:
+            raise self._error(f"{text!r} has no unit of time. Give --units {term}=ms, or =s.")
+        for unused in ("depth", "pick_height", *["average_velocity"] * bool(self.velocity)):
+            for n in self.own.pop(unused, ()):
+                self._note(f"{self.as_headed[n].text} was not used: depths come from {text}.")
+        if self.velocity and self.velocity.water:
+            self._require("water_depth")
+        if "sigma" in self.own and not self.units[self.own["sigma"][0]]:
+            raise self._error("sigma could be a time or a length. Give --units sigma=ms, or =m.")
+
+    def _check_depths(self, headings: Sequence[Heading]) -> None:
         self.vertical = term = "pick_height" if "pick_height" in self.own else "depth"
         found = self.own.get(term, [])
         timed = [h for h in [headings[n] for n in found] or headings if words.is_travel_time(h)]
         if timed or any(self.units[n] in words.TRAVEL_TIME_UNITS for n in found):
+            advice = f"Give --velocity, such as {FORMS}."
             text = (timed[0] if timed else headings[found[0]]).text
-            raise self._error(f"{text!r} holds times, not depths. Convert them to depth first.")
+            raise self._error(f"{text!r} holds times, not depths. {advice}")
         self._require(term)
         if not self.units[found[0]] and self.spellings[term] in ("", "z"):
             cause = f"{headings[found[0]].text!r} has no unit, so it could be a two-way time."
@@ -183,9 +227,6 @@ class Geology:
                 raise self._error(f"{headings[found[0]].text!r} is from sea level. Omit --datum.")
             self.datum = "sea_level"
             self.own.pop("datum", None)
-        if not self.datum and "datum" not in self.own:
-            cause = "nothing says what its depths are measured from."
-            raise self._error(f"{cause} Give --datum, such as --datum sea-level.")
 
     def _wells(self, rest: dict[str, int]) -> dict[str, pa.Array]:
         datum, height = self._datums(), self._length("datum_height")
@@ -259,7 +300,56 @@ class Geology:
                 self._note("Rows with no rock unit count only in the statistics of their well.")
         return found | {f"{_REPEAT}{n}": to_arrow(values) for n, values in enumerate(readings)}
 
-    def _horizons(self) -> dict[str, pa.Array]:
+    def _from_times(self) -> tuple[Floats, Floats]:
+        """Depths below the datum, and their errors."""
+        column, seconds = self._column("two_way_time"), self._seconds("two_way_time")
+        known, velocity = ~np.isnan(seconds), self.velocity
+        column.refuse(seconds < 0, "is negative, but two-way time is positive down.")
+        column.refuse(seconds > LATEST_S, "is too late for a reflection. Is its unit right?")
+        if known.any() and np.nanmax(seconds) < LATEST_S / 1000:
+            column.refuse(seconds > 0, "is too early for a reflection. Is its unit right?")
+        water, at_sea = self._length("water_depth"), _is(self._datums(), "sea_level")
+        if velocity is None:
+            speeds = self._average_velocities(known)
+        elif velocity.water:
+            column.refuse(known & ~at_sea, "is not timed from sea level, which water= needs.")
+            cause = "is missing or negative, and water= needs it."
+            self._column("water_depth").refuse(known & ~(water >= 0), cause)
+        elif (at_sea & (water > 0)).any():
+            self._note(
+                "Warning: --velocity was applied from sea level, through the water. If it is that "
+                "of the rock alone, add ,water=1500."
+            )
+
+        def depth_at(time: Floats) -> Floats:
+            return velocity.depth(time, water) if velocity else speeds * time / 2
+
+        depth = depth_at(seconds)
+        column.refuse(known & np.isnan(depth), "is later than the last time of --velocity.")
+        column.refuse(depth > FASTEST * seconds / 2, "is where --velocity is faster than any rock.")
+        how = f"--velocity {self.options.velocity}" if velocity else "their average velocities"
+        self._note(f"The times of {column.name} were converted to depths with {how}.")
+        if "sigma" not in self.own or self.units[self.own["sigma"][0]] in SCALES["m"]:
+            return depth, self._length("sigma")
+        step = np.minimum(seconds, 1e-4)
+        slope = (depth - depth_at(seconds - step)) / np.where(step > 0, step, np.nan)
+        return depth, slope * self._seconds("sigma")
+
+    def _average_velocities(self, needed: Bools) -> Floats:
+        column, unit = self._column("average_velocity"), self.units[self.own["average_velocity"][0]]
+        if unit not in words.SPEED_UNITS:
+            raise self._error(f"the unit {unit!r} of average_velocity is not m/s, km/s or ft/s.")
+        speeds = self._numbers(column, "average_velocity") * words.SPEED_UNITS[unit]
+        cause = f"should be from {SLOWEST} to {FASTEST:,} m/s beside each time."
+        column.refuse(needed & ~((speeds >= SLOWEST) & (speeds <= FASTEST)), cause)
+        return speeds
+
+    def _seconds(self, term: str) -> Floats:
+        if (unit := self.units[self.own[term][0]]) not in words.TRAVEL_TIME_UNITS:
+            raise self._error(f"the unit {unit!r} of {term} is not s or ms.")
+        return self._numbers(self._column(term), term) * words.TRAVEL_TIME_UNITS[unit]
+
+    def _from_lengths(self) -> tuple[Floats, Floats]:
         column, depth = self._column(self.vertical), self._length(self.vertical)
         known = ~np.isnan(depth)
         if not self.units[self.own[self.vertical][0]] and known.any():
@@ -276,6 +366,11 @@ class Geology:
                 f"is negative, like most. If these are heights, give {heights}. If they are "
                 f"depths above the datum, give --units depth={self.units[place] or 'm'}.",
             )
+        return depth, self._length("sigma")
+
+    def _horizons(self) -> dict[str, pa.Array]:
+        depth, sigma = self._from_times() if self.timed else self._from_lengths()
+        column, known = self._column(self.vertical), ~np.isnan(depth)
         datum, stated = self._datums(), self._length("datum_height")
         height = np.select(
             [_is(datum, "sea_level"), flags(datum.is_null()), ~np.isnan(stated)],
@@ -292,10 +387,7 @@ class Geology:
             "is below a datum of unknown height. Each pick needs a datum, and unless that is sea "
             "level, a datum_height, height or water_depth.",
         )
-        found = {
-            "depth": to_arrow(depth - height),
-            "sigma": to_arrow(sigma := self._length("sigma")),
-        }
+        found = {"depth": to_arrow(depth - height), "sigma": to_arrow(sigma)}
         if "sigma" in self.own:
             self._column("sigma").refuse(sigma < 0, "is negative, which an uncertainty cannot be.")
         if "horizon" in self.own:
