@@ -123,7 +123,8 @@ _DECLARED = (
         (
             *("name", "line", "meter", "time", "reading", "sigma", "height", "instrument_height"),
             *("gradient", "meter_tide", "tide_lon", "tide_lat", "pressure", "base_pressure"),
-            *("temperature", "base_temperature", "humidity"),
+            *("temperature", "base_temperature", "humidity", "depth", "sea_tide"),
+            *("height_error_m", "position_error_m"),
         ),
         texts=("name", "line", "meter"),
         readings=("reading", "pressure"),

@@ -16,13 +16,16 @@ class NetworkAdjustment(ReductionPlan):
     deliveries: list[int]
     # Those of its readings that are left out of the run.
     absent: list[int]
+    # Of the water and of its floor, for readings on the sea floor.
+    densities: tuple[float, float]
 
     def write(self, job: Job, reduction: int) -> None:
         from .db_shortfalls import count_relative, record_shortfalls
         from .station_networks.db_store import adjust_network, without
+        from .station_networks.sea_floor import Sea
 
         settings = without(job.db, self.settings, self.deliveries, self.absent)
-        adjust_network(job.db, job.name, reduction, settings, self.deliveries)
+        adjust_network(job.db, job.name, reduction, settings, self.deliveries, Sea(*self.densities))
         record_shortfalls(job.db, reduction, count_relative(job.db, reduction, job.name))
 
     def works_without(self, db: Database, delivery: int) -> bool:

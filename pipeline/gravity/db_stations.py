@@ -21,9 +21,9 @@ from ..records.siting import siting_in
 from .db_reduction import Job, read_topography
 from .db_shortfalls import count_shortfalls, count_unplaced, record_shortfalls
 from .db_tiles import terrain_by_tile
-from .reducing import anomalies, restatement, uncertainty
+from .reducing import anomalies, error_parts, in_quadrature, restatement
 from .relief import relief
-from .settings import Reduction
+from .settings import MODEL_CHANNEL, Reduction
 
 LOADED = ("gravity", "free_air", "bouguer", "height", "depth", "sigma", "total_field")
 STATIONS = f"""
@@ -33,6 +33,8 @@ select array_agg(seq) as seq,
     {", ".join(f"array_agg(coalesce({name}, 'NaN')) as {name}" for name in LOADED)}
 from (select * from mistie_store.station where delivery_id = %s order by seq) as station
 """
+# Columns that give a station its own value of the key of that name.
+OWN_ERRORS = ("height_error_m", "position_error_m")
 IGRF_YEARS = (1900, 2030)
 NUMBERS = "select number_names from mistie_store.delivery where id = %s"
 # Loaded anomalies this close to the computed ones were made in the same way.
@@ -47,7 +49,8 @@ def reduce_stations(
     job: Job, reduction: int, settings: Reduction, delivery: int, edits: list[Planned]
 ) -> None:
     described, numbers = Described.read(job.db, delivery), job.db.value(NUMBERS, [delivery])
-    extra = {f"n{numbers.index(name) + 1}": name for name in described.placing if name in numbers}
+    wanted = (*described.placing, *OWN_ERRORS)
+    extra = {f"n{numbers.index(name) + 1}": name for name in wanted if name in numbers}
     others = (f"array_agg(coalesce(numbers[{key[1:]}], 'NaN')) as {key}, " for key in extra)
     found = copy.read(job.db, STATIONS.format(others="".join(others)), [delivery])
     given = {extra.get(key, key): column for key, column in found.items()}
@@ -63,7 +66,8 @@ def reduce_networks(job: Job, reduction: int, settings: Reduction, edits: list[P
 
     if rows := adjusted_stations(job.db, list(job.earlier.reductions.values())):
         given = dict.fromkeys(LOADED, np.full(len(rows), np.nan))
-        columns = {name: name for name in ("lon", "lat", "height", "gravity", "height_sigma")}
+        columns = {name: name for name in ("lon", "lat", "height", "depth", "gravity")}
+        columns |= {"height_error_m": "height_sigma", "position_error_m": "position_sigma"}
         for name, column in (columns | {"seq": "id", "sigma": "gravity_sigma"}).items():
             given[name] = np.array([getattr(row, column) for row in rows], float)
         network = np.array([row.reduction_id for row in rows])
@@ -95,6 +99,8 @@ def _store(
     where = job.db, given["lon"], given["lat"], given, siting_in(settings), "land"
     observed = "gravity" in described.names
     sites = described.sites(*where, "observed gravity" if observed else "gravity anomaly")
+    if delivery == NETWORKS:
+        sites = _with_sea_floor(job.db, sites, described, given, settings)
     if settings.free_air_formula:
         change = restatement(sites, settings.free_air_formula, settings)
         given |= {name: given[name] + change for name in ("free_air", "bouguer")}
@@ -121,21 +127,25 @@ def _store(
         magnetic, why = _magnetic(sensor, given)
         if not GRAVITY & {*described.names}:
             sites, reason = sensor, why
-    sigma = uncertainty(
+    height_error, position_error = (given.get(name, np.nan) for name in OWN_ERRORS)
+    parts = error_parts(
         sites,
         given["sigma"],
-        given.get("height_sigma", np.nan),
-        around.error,
+        height_error,
+        position_error,
+        np.where(np.isfinite(bouguer + around.terrain), around.error, np.nan),
         np.isfinite(bouguer),
         settings,
     )
+    errors = {"sigma": in_quadrature(parts)} | {f"sigma_{name}": v for name, v in parts.items()}
+    reduced = np.isfinite(free_air) | np.isfinite(bouguer)
     values = {
         "free_air": free_air,
         "bouguer": bouguer,
         "terrain": around.terrain,
         "complete_bouguer": bouguer + around.terrain,
         "isostatic": bouguer + around.terrain + around.isostasy,
-        "sigma": np.where(np.isfinite(free_air) | np.isfinite(bouguer), sigma, np.nan),
+        **{name: np.where(reduced, error, np.nan) for name, error in errors.items()},
         "sensor_height": sites.meter,
         "ground": sites.ground,
         "water_level": sites.level,
@@ -154,6 +164,34 @@ def _store(
     fields["unstated"] = copy.numbers(_unstated(given, free_air, bouguer, settings), "i2")
     copy.write(job.db, "reduced_station", fields | keys(reduction, delivery))
     job.db.execute("analyze mistie_store.reduced_station")
+    _store_models(job.db, reduction, given["seq"], around.compared)
+
+
+def _with_sea_floor(
+    db: Database, land: Sites, described: Described, given: dict[str, Floats], settings: Reduction
+) -> Sites:
+    """A network's stations that have a depth are on the floor, and are already free of the tide."""
+    if not (wet := np.isfinite(given["depth"])).any():
+        return land
+    own = {"platform": "sea_floor", "depth": "survey", "tide_m": 0.0}
+    siting = siting_in(settings).model_copy(update=own)
+    # The heights of the stations ashore would pass for those of lakes.
+    sunk = given | {"height": np.where(wet, given["height"], np.nan)}
+    floor = described.sites(db, land.lon, land.lat, sunk, siting, "land", "observed gravity")
+    return Sites(*(np.where(wet, own, vars(land)[name]) for name, own in vars(floor).items()))
+
+
+def _store_models(db: Database, reduction: int, seq: Floats, compared: dict[str, Floats]) -> None:
+    for name, correction in compared.items():
+        fields = {
+            "reduction_id": copy.constant(copy.numbers([reduction], "i4")),
+            "model": copy.constant(copy.texts([name])),
+            "seq": copy.numbers(seq, "i4"),
+            "correction": copy.numbers(correction, "f8"),
+        }
+        copy.write(db, "station_isostasy", fields)
+    if compared:
+        db.execute("analyze mistie_store.station_isostasy")
 
 
 def _magnetic(sites: Sites, given: dict[str, Floats]) -> tuple[Floats, NDArray[np.object_]]:
@@ -204,11 +242,12 @@ def reduced_stations(
     """The lon, lat, sensor height, value and sigma that `mistie.station` will show, and `unstated`.
 
     Stations that edits exclude or `checks` spoil are left out. The plan has checked that `channel`
-    is a column.
+    is a column, or names an isostatic model.
     """
     loaded = f"edited_{channel}, station.{channel}" if channel in LOADED else "null"
-    query = sql.query("gravity/station_values").format(
-        value=f"coalesce(reduced.{channel}, {loaded})"
-    )
+    model = channel.partition(MODEL_CHANNEL)[2]
+    value = "complete_bouguer + correction" if model else f"coalesce(reduced.{channel}, {loaded})"
+    query = sql.query("gravity/station_values").format(value=value)
     bit = FREE_AIR if channel == "free_air" else BOUGUER
-    return copy.read(db, query, {"reduction": reduction, "checks": checks, "excluded": bit})
+    chosen = {"reduction": reduction, "checks": checks, "excluded": bit, "model": model}
+    return copy.read(db, query, chosen)

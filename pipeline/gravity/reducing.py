@@ -15,7 +15,7 @@ from ...core.earth.normal_gravity import normal_gravity
 from ...core.earth.sites import Sites
 from .settings import Reduction
 
-__all__ = ["Sites", "anomalies", "restatement", "uncertainty"]
+__all__ = ["Sites", "anomalies", "error_parts", "in_quadrature", "restatement"]
 
 # Normal gravity grows northward by this many mGal/m, times sin 2φ.
 NORTHWARD_GRADIENT = 8.12e-4
@@ -50,15 +50,22 @@ def restatement(sites: Sites, formula: str, settings: Reduction) -> Floats:
     return change + atmospheric_correction(sites.meter) if settings.atmosphere else change
 
 
-def uncertainty(
+def in_quadrature(parts: dict[str, Floats]) -> Floats:
+    """Where there is no terrain correction, it has no error."""
+    known = parts | {"terrain": np.nan_to_num(parts["terrain"])}
+    return np.asarray(np.linalg.norm(list(known.values()), axis=0))
+
+
+def error_parts(
     sites: Sites,
     sigma: Floats,
     height_sigma: Floats | float,
+    position_sigma: Floats | float,
     terrain: Floats,
     bouguer: NDArray[np.bool_],
     settings: Reduction,
-) -> Floats:
-    """Independent errors in quadrature, for the Bouguer anomaly where there is one."""
+) -> dict[str, Floats]:
+    """In mGal, from gravity, height, position and terrain. The settings fill in for NaN."""
     land = SLAB * settings.density
     water = SLAB * np.where(sites.lake, settings.lake_density, settings.water_density)
     floor = SLAB * np.where(sites.lake, settings.density, settings.sediment_density)
@@ -72,10 +79,11 @@ def uncertainty(
         ],
         FREE_AIR_GRADIENT,
     )
-    parts = [
-        np.where(np.isnan(sigma), settings.gravity_error, sigma),
-        per_metre * np.where(np.isnan(height_sigma), settings.height_error_m, height_sigma),
-        NORTHWARD_GRADIENT * np.sin(np.radians(2 * sites.lat)) * settings.position_error_m,
-        np.nan_to_num(terrain),
-    ]
-    return np.asarray(np.linalg.norm(parts, axis=0))
+    height = np.where(np.isnan(height_sigma), settings.height_error_m, height_sigma)
+    north = np.where(np.isnan(position_sigma), settings.position_error_m, position_sigma)
+    return {
+        "gravity": np.where(np.isnan(sigma), settings.gravity_error, sigma),
+        "height": np.abs(per_metre * height),
+        "position": np.abs(NORTHWARD_GRADIENT * np.sin(np.radians(2 * sites.lat)) * north),
+        "terrain": terrain,
+    }

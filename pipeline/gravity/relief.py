@@ -1,7 +1,7 @@
 """What the relief around a meter adds to its simple Bouguer anomaly: terrain and isostasy."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -29,6 +29,8 @@ class Relief:
     error: Floats
     isostasy: Floats
     reason: NDArray[np.object_]
+    # The isostatic correction under each of `isostatic_models`.
+    compared: dict[str, Floats] = field(default_factory=dict)
 
 
 def terrain_at(sites: Sites, topography: Topography, settings: Reduction) -> "TerrainCorrection":
@@ -56,15 +58,17 @@ def relief(
         return Relief(missing, missing, missing, np.full(len(missing), "", object))
     topography.check_against(sites.lon, sites.lat, sites.ground)
     terrain = find_terrain(sites, topography, settings)
-    isostasy, reason = missing, terrain.reason
-    if settings.isostasy:
-        from .isostasy.compensation import compensation_attraction
+    reason = terrain.reason
+    found: dict[str, Floats] = {}
+    if models := settings.isostatic_models | ({"": settings.isostasy} if settings.isostasy else {}):
+        from .isostasy.compensation import compensation_attractions
 
-        isostasy = -compensation_attraction(
-            topography, sites.lon, sites.lat, sites.meter, settings.isostasy
-        )
-        reason[np.isnan(isostasy) & np.isfinite(terrain.correction)] = NO_ISOSTASY
-    return Relief(terrain.correction, terrain.error, isostasy, reason)
+        where = sites.lon, sites.lat, sites.meter
+        rows = -compensation_attractions(topography, *where, list(models.values()))
+        reason[np.isnan(rows[0]) & np.isfinite(terrain.correction)] = NO_ISOSTASY
+        found = dict(zip(models, rows, strict=True))
+    isostasy = found.pop("", missing)
+    return Relief(terrain.correction, terrain.error, isostasy, reason, found)
 
 
 def relief_along(sites: Sites, topography: Topography, settings: Reduction) -> Relief:

@@ -1,5 +1,6 @@
 """The recipe's `[reduce]`. Densities are in kg/m³, and gravity in mGal."""
 
+import re
 from typing import Literal, Self
 
 from pydantic import Field, FiniteFloat, model_validator
@@ -11,6 +12,8 @@ from .isostasy.settings import IsostasySettings
 from .terrain.settings import TerrainSettings
 
 Formula = Literal["1930", "1967", "GRS80", "WGS84"]
+# With a model's name after it, the channel of stations under one of `isostatic_models`.
+MODEL_CHANNEL = "isostatic_"
 
 
 class SurveySettings(Placing):
@@ -52,6 +55,7 @@ class Reduction(SurveySettings, BouguerModel):
     topography: str | list[str] | None = None
     holes: Holes = "unknown"
     isostasy: IsostasySettings | None = None
+    isostatic_models: dict[str, IsostasySettings] = {}  # noqa: RUF012
     density_scan: bool = False
 
     @property
@@ -81,8 +85,13 @@ class Reduce(Reduction):
     @model_validator(mode="after")
     def _check(self) -> Self:
         from_grid = "grid" in [self.depth, *(own.depth for own in self.surveys.values())]
-        if not self.topography and (self.isostasy or from_grid):
+        if not self.topography and (self.isostasy or self.isostatic_models or from_grid):
             raise ValueError('isostasy and depth = "grid" need `topography`, the name of a grid.')
+        for name in self.isostatic_models:
+            if not re.fullmatch(r"[a-z0-9_]+", name):
+                raise ValueError(
+                    f"the isostatic model {name!r} should be named with a to z, digits and _."
+                )
         if self.density_scan and not self.tracks:
             raise ValueError("`density_scan` needs tracks = true.")
         if fault := self.fault():
@@ -92,11 +101,15 @@ class Reduce(Reduction):
     def of(self, survey: str) -> Reduction:
         """The settings for every survey, overlaid key by key with those for this one."""
         shared = {name: getattr(self, name) for name in Reduction.model_fields}
-        if self.isostasy:
-            # What is compensated at sea must be the deficit that the Bouguer correction filled.
-            deficit = self.sediment_density - self.water_density
-            densities = {"density": self.density, "water_density": self.density - deficit}
-            given = self.isostasy.model_dump(exclude_unset=True)
-            shared["isostasy"] = self.isostasy.model_copy(update=densities | given)
+        shared["isostasy"] = self.isostasy and self._matched(self.isostasy)
+        shared["isostatic_models"] = {
+            name: self._matched(model) for name, model in self.isostatic_models.items()
+        }
         own = self.surveys.get(survey, SurveySettings()).model_dump(exclude_unset=True)
         return Reduction.model_validate(shared | own)
+
+    def _matched(self, model: IsostasySettings) -> IsostasySettings:
+        """What is compensated at sea must be the deficit that the Bouguer correction filled."""
+        deficit = self.sediment_density - self.water_density
+        densities = {"density": self.density, "water_density": self.density - deficit}
+        return model.model_copy(update=densities | model.model_dump(exclude_unset=True))

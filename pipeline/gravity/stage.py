@@ -32,7 +32,7 @@ from .db_reduction import (
     reduce_survey,
     store_reduction,
 )
-from .settings import Reduce, Reduction
+from .settings import MODEL_CHANNEL, Reduce, Reduction
 from .station_networks.settings import StationNetwork
 
 DELIVERIES = """
@@ -103,9 +103,12 @@ class ReduceStage(Stage):
             parts = [p.fingerprint for name, p in self.plans.items() if name.startswith(f"{kind}.")]
             if kind == "stations" and CHECKS in self.plans:
                 parts.append(self.plans[CHECKS].fingerprint)
-            for channel in asked.channels() if parts else ():
+            compared = [
+                MODEL_CHANNEL + name for name in asked.isostatic_models if kind == "stations"
+            ]
+            for channel in asked.channels() + compared if parts else ():
                 plan.sources[f"{kind}.{channel}"] = digest(channel, parts)
-                if kind == "stations" and counts[channel] >= FEWEST_STATIONS_GRIDDED:
+                if kind == "stations" and counts.get(channel, 0) >= FEWEST_STATIONS_GRIDDED:
                     defaults[f"stations_{channel}"] = f"stations.{channel}"
         plan.default_grids = defaults | plan.default_grids
 
@@ -193,8 +196,9 @@ class ReduceStage(Stage):
             ids = [loaded[survey] for survey in present if self.roster.takes(survey)]
             absent = [loaded[survey] for survey in present if not self.roster.takes(survey)]
             if ids:
-                key = digest("network", name, ids, network.model_dump())
-                self.plans[f"networks.{name}"] = NetworkAdjustment(key, network, ids, absent)
+                sea = self.settings.water_density, self.settings.sediment_density
+                key = digest("network", name, ids, network.model_dump(), sea)
+                self.plans[f"networks.{name}"] = NetworkAdjustment(key, network, ids, absent, sea)
 
     def _network_edits(self) -> list[Planned]:
         edits = edits_of(self.tracks.edits, NETWORKS, STATION_CHANNELS)
@@ -235,7 +239,8 @@ class ReduceStage(Stage):
         self._check_track_keys(name, own)
         if not self.settings.tracks:
             return
-        own = own.model_copy(update=track_siting(self.recipe, name, True).model_dump())
+        siting = track_siting(self.recipe, name, True).model_dump()
+        own = own.model_copy(update=siting | {"isostatic_models": {}})
         edits = edits_of(self.tracks.edits, delivery, placing_names(readings))
         moves = [planned for planned in edits if planned.edit.channel]
         effects = [planned.edit.effect for planned in moves]

@@ -154,7 +154,11 @@ select
     station.height as loaded_height,
     reduced.sensor_height,
     reduced.ground,
-    reduced.water_level
+    reduced.water_level,
+    reduced.sigma_gravity,
+    reduced.sigma_height,
+    reduced.sigma_position,
+    reduced.sigma_terrain
 from mistie_store.station
 join mistie_store.shown_delivery as delivery on delivery.id = station.delivery_id
 left join (
@@ -173,13 +177,14 @@ select
     coalesce(reduced.edited_gravity, adjusted.gravity),
     reduced.free_air, reduced.bouguer, mistie_store.widened(reduced.sigma, mark.doubt),
     ST_Point(adjusted.lon, adjusted.lat, 4326)::geometry(Point, 4326),
-    network.name, null, null, null, null, null,
+    network.name, null, null, coalesce(reduced.edited_depth, adjusted.depth), null, null,
     case when reduced.excluded > 0 then 'excluded' else mark.spoiled_by end, null,
     reduced.terrain, reduced.complete_bouguer, reduced.isostatic, nullif(reduced.reason, ''),
     case when reduced.free_air is not null then 'computed' end,
     case when reduced.bouguer is not null then 'computed' end,
     null, null, null, adjusted.gravity, adjusted.height,
-    reduced.sensor_height, reduced.ground, reduced.water_level
+    reduced.sensor_height, reduced.ground, reduced.water_level,
+    reduced.sigma_gravity, reduced.sigma_height, reduced.sigma_position, reduced.sigma_terrain
 from mistie_store.network_station as adjusted
 join mistie_store.reduction as network on network.id = adjusted.reduction_id
     and mistie_store.here() = any(network.shown_in)
@@ -209,6 +214,10 @@ call mistie_store.describe('station', 'Each station, with its anomalies',
     ground: Height of the ground or floor beneath the meter [m]
     water_level: Height of the water above that ground, 0 for the sea; NULL where it is dry [m]
     loaded_sigma: Standard deviation of its gravity in the file [mGal]
+    sigma_gravity: The part of sigma that comes from observed gravity [mGal]
+    sigma_height: The part of sigma that comes from the height or depth [mGal]
+    sigma_position: The part of sigma that comes from the latitude [mGal]
+    sigma_terrain: The part of sigma that comes from the terrain correction [mGal]
 $$);
 
 create or replace view mistie.well as

@@ -17,7 +17,11 @@ select
     t.humidity,
     st_x(t.geom) as lon,
     st_y(t.geom) as lat,
-    t.texts[array_position(delivery.text_names, 'note')] as note
+    t.texts[array_position(delivery.text_names, 'note')] as note,
+    t.depth,
+    t.sea_tide,
+    t.height_error_m,
+    t.position_error_m
 from mistie_store.reading as t
 join mistie_store.shown_delivery as delivery on delivery.id = t.delivery_id;
 
@@ -40,6 +44,10 @@ call mistie_store.describe('reading', 'Gravimeter and barometer readings, as loa
     lon: Longitude [degrees]
     lat: Latitude [degrees]
     note: What the operator wrote for this set-up
+    depth: Of a meter on the sea floor, below the surface at the time [m]
+    sea_tide: Height of the sea surface above mean sea level at the time [m]
+    height_error_m: Standard error of the height or depth [m]
+    position_error_m: Standard error of the position, north to south [m]
 ');
 
 create or replace view mistie.network_station as
@@ -53,7 +61,9 @@ select
     t.relative_gravity,
     t.relative_to,
     t.lon,
-    t.lat
+    t.lat,
+    t.depth,
+    t.position_sigma
 from mistie_store.network_station as t
 join mistie_store.reduction on reduction.id = t.reduction_id
 where mistie_store.here() = any(reduction.shown_in);
@@ -62,7 +72,9 @@ call mistie_store.describe('network_station', 'Adjusted stations', '
     network: Name of the network
     name: Name of the station
     height: Height of the station [m]
-    height_sigma: Standard error of a barometric height [m]
+    height_sigma: Standard error of a barometric height, else of the height or depth as read [m]
+    depth: Of a station on the sea floor, below mean sea level [m]
+    position_sigma: Standard error of the position as read, north to south [m]
     gravity: Absolute gravity; NULL unless tied to a base [mGal]
     gravity_sigma: Standard error of gravity or relative_gravity [mGal]
     relative_gravity: Gravity less that at relative_to [mGal]

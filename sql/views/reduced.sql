@@ -42,6 +42,39 @@ call mistie_store.describe('reduced', 'Each levelled free-air reading of a track
     geom: Longitude and latitude, EPSG:4326 [degrees]
 $$);
 
+create or replace view mistie.isostatic_anomaly as
+select
+    row_number() over (order by reduced.delivery_id, reduced.seq, t.model) as id,
+    reduced.delivery_id * 4294967296 + reduced.seq as station_id,
+    coalesce(delivery.name, network.name) as survey,
+    coalesce(station.name, adjusted.name) as name,
+    t.model,
+    t.correction,
+    reduced.complete_bouguer + t.correction as isostatic,
+    coalesce(station.geom, ST_Point(adjusted.lon, adjusted.lat, 4326))::geometry(Point, 4326) as geom
+from mistie_store.station_isostasy as t
+join mistie_store.reduction on reduction.id = t.reduction_id
+    and mistie_store.here() = any(reduction.shown_in)
+join mistie_store.reduced_station as reduced
+    on reduced.reduction_id = t.reduction_id and reduced.seq = t.seq
+left join mistie_store.station
+    on station.delivery_id = reduced.delivery_id and station.seq = reduced.seq
+left join mistie_store.delivery on delivery.id = reduced.delivery_id
+left join mistie_store.network_station as adjusted
+    on reduced.delivery_id = 0 and adjusted.id = reduced.seq
+left join mistie_store.reduction as network on network.id = adjusted.reduction_id;
+
+call mistie_store.describe('isostatic_anomaly', 'Each station under each isostatic model', $$
+    id: Number of the row
+    station_id: Key of the station
+    survey: Name of the survey
+    name: Name of the station
+    model: Name of the model in isostatic_models
+    correction: What the model adds to the complete Bouguer anomaly [mGal]
+    isostatic: Isostatic anomaly [mGal]
+    geom: Longitude and latitude, EPSG:4326 [degrees]
+$$);
+
 create or replace view mistie.density_scan as
 select
     scan.delivery_id * 4294967296 + scan.density::bigint as id,

@@ -21,6 +21,10 @@ NUMBERS = {
     "gradient": (0, 1),
     "height": (-11000, 9000),
     "humidity": (0, 100),
+    "depth": (0, 11000),
+    "sea_tide": (-20, 20),
+    "height_error_m": (0, 1000),
+    "position_error_m": (0, 100_000),
 }
 
 
@@ -45,11 +49,11 @@ class Remarks:
             )
 
 
-def number(key: str, given: object, like: str = "") -> float | None:
+def number(key: str, given: object, like: str = "", scale: float = 1) -> float | None:
     """`like` is the column whose range applies, if that is not `key`."""
     text, (low, high) = "" if given is None else str(given).strip(), NUMBERS[like or key]
     try:
-        value = None if text in ("", "--") else float(text)
+        value = None if text in ("", "--") else float(text) * scale
     except ValueError:
         raise ValueError(f"{key} {text!r} is not a number") from None
     if value is not None and not low <= value <= high:

@@ -1,6 +1,6 @@
 """The masses that hold topography up, and their attraction on a flat Earth."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -14,7 +14,7 @@ from ....core.facts import Facts
 from ....core.grid import Grid
 from ....core.sampling import sample_xy
 from ...engine.topography import Topography, heights_of
-from .plane import lay_on, plane_for
+from .plane import Plane, lay_on, plane_for
 from .settings import Crust, IsostasySettings
 
 # Vening Meinesz's radius of regionality, over the flexural length of the plate.
@@ -42,17 +42,39 @@ def compensation_attraction(
     `height` is in m, positive up. A point below sea level is taken at sea level.
     The result is NaN outside the grid, over a hole, and where a position or height is missing.
     """
+    return np.asarray(compensation_attractions(given, lon, lat, height, [settings])[0])
+
+
+def compensation_attractions(
+    given: Grid | Topography,
+    lon: Floats,
+    lat: Floats,
+    height: ArrayLike,
+    models: Sequence[IsostasySettings],
+) -> Floats:
+    """A row for each model. Those of one crust share the laying out of the topography."""
     topography = Topography.of(given)
     up = np.maximum(np.broadcast_to(np.asarray(height, float), lon.shape), 0) / 1000
-    result = np.full(lon.shape, np.nan)
+    result = np.full((len(models), *lon.shape), np.nan)
     known = np.isfinite(topography.sample(lon, lat) + up)
     if not known.any():
         return result
     lon, lat, up = lon[known], lat[known], up[known]
     if up.max() > 100:
         raise MistieError(f"a height of {up.max() * 1000:.0f} m is too great. Are heights in m?")
-    plane = plane_for([grid.frame for grid in topography.given], lon, lat, settings.crust_km / 10)
-    surface = lay_on(plane, topography, settings.beyond == "edge") / 1000
+    for crust_km, beyond in {(model.crust_km, model.beyond) for model in models}:
+        plane = plane_for([grid.frame for grid in topography.given], lon, lat, crust_km / 10)
+        surface = lay_on(plane, topography, beyond == "edge") / 1000
+        for row, model in zip(result, models, strict=True):
+            if (model.crust_km, model.beyond) == (crust_km, beyond):
+                row[known] = _attraction(plane, surface, lon, lat, up, model)
+    return result
+
+
+def _attraction(
+    plane: Plane, surface: Floats, lon: Floats, lat: Floats, up: Floats, settings: IsostasySettings
+) -> Floats:
+    """`surface` and `up` are in km."""
     count, step = plane.frame.nx, plane.frame.dx
     k = 2 * np.pi * np.hypot(fft.fftfreq(count, step)[:, None], fft.rfftfreq(count, step))
     k[0, 0] = 1e-12
@@ -66,8 +88,7 @@ def compensation_attraction(
         field = Grid(fft.irfft2(spectrum * np.exp(-k * level), surface.shape), plane.frame)
         near = np.abs(up - level) < 1
         total[near] += (1 - np.abs(up[near] - level)) * sample_xy(field, x[near], y[near])
-    result[known] = SLAB * 1000 * total
-    return result
+    return SLAB * 1000 * total
 
 
 def _load(surface_km: Floats, crust: Crust) -> Floats:

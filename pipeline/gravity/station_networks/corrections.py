@@ -42,7 +42,7 @@ def corrected_gravity(
     if network.daily_curve:
         hour, mgal = np.array(network.daily_curve).T
         value += np.interp(rows["seconds"] / 3600, hour, mgal, period=24)
-    value += height_correction(rows, network, notes)
+    value += height_correction(rows, network, notes) + rows.get("sea_correction", 0)
     sigma = np.hypot(rows["sigma"].fillna(0), network.sigma)
     visits = _occupations(rows.assign(value=value, sigma=sigma), network)
     if len(wide := visits[visits["span"] > max(SETUP_SPAN_MGAL, 10 * network.sigma)]):

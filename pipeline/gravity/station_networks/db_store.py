@@ -14,6 +14,7 @@ from .adjust import adjust
 from .bases import reported_bases
 from .corrections import barometric_heights, corrected_gravity
 from .places import positions, separated
+from .sea_floor import USUAL_SEA, Sea, at_mean_tide
 from .settings import StationNetwork
 from .setups import noted_heights
 
@@ -22,7 +23,8 @@ select name, header ->> 'doubts' from mistie_store.delivery
 where id = any(%s::integer[]) and header ->> 'doubts' is not null order by id
 """
 ABSOLUTE = """
-select id, reduction_id, name, lon, lat, height, gravity, gravity_sigma, height_sigma
+select id, reduction_id, name, lon, lat, height, depth, gravity, gravity_sigma, height_sigma,
+    position_sigma
 from mistie_store.network_station
 where reduction_id = any(%s::integer[]) and gravity is not null order by id
 """
@@ -59,7 +61,7 @@ def without(
 
 
 def adjust_network(
-    db: Database, name: str, reduction: int, network: StationNetwork, surveys: list[int]
+    db: Database, name: str, reduction: int, network: StationNetwork, surveys: list[int], sea: Sea
 ) -> None:
     readings = read_readings(db, surveys)
     doubts = [
@@ -67,7 +69,7 @@ def adjust_network(
         for survey, text in db.rows(DOUBTS, [surveys])
         for doubt in text.splitlines()
     ]
-    for table, rows in solve(readings, network, doubts).items():
+    for table, rows in solve(readings, network, doubts, sea).items():
         statement = INSERT.format(table=table, columns=", ".join(rows.columns))
         text = rows.to_json(orient="records", date_format="iso", double_precision=12)
         db.execute(statement, [reduction, text])
@@ -76,7 +78,10 @@ def adjust_network(
 
 
 def solve(
-    readings: pd.DataFrame, network: StationNetwork, doubts: Iterable[str] = ()
+    readings: pd.DataFrame,
+    network: StationNetwork,
+    doubts: Iterable[str] = (),
+    sea: Sea = USUAL_SEA,
 ) -> dict[str, pd.DataFrame]:
     """The rows of each table of results. `doubts` are those that the files raised."""
     notes = list(doubts)
@@ -90,6 +95,12 @@ def solve(
         readings["name"] = (readings["line"].astype("string") + "/").fillna("") + readings["name"]
     readings = separated(readings, network, notes)
     stations = positions(readings, network, notes)
+    readings["sea_correction"], wet = at_mean_tide(readings, sea, notes)
+    stations["height"] = stations["height"].fillna(wet["height"])
+    stations["depth"] = wet["depth"]
+    stated = readings.groupby("name")[["height_error_m", "position_error_m"]].median()
+    stations["height_sigma"] = stated["height_error_m"]
+    stations["position_sigma"] = stated["position_error_m"]
     read = set(readings["name"][readings["reading"].notna()])
     bases = reported_bases(reports, readings, stations, network, notes)
     stations = stations.combine_first(bases[["lon", "lat", "height"]])
@@ -105,7 +116,9 @@ def solve(
         notes += [f"Heights: {note}" for note in heights.notes]
         tied = heights.stations[heights.stations["relative_to"].isna()]
         stations["height"] = stations["height"].fillna(tied["value"])
-        stations["height_sigma"] = tied["sigma"].replace(0, np.nan)
+        stations["height_sigma"] = (
+            tied["sigma"].replace(0, np.nan).combine_first(stations["height_sigma"])
+        )
     stations["height"] = pd.Series(network.heights, dtype=float).combine_first(stations["height"])
     if read:
         visits = corrected_gravity(readings, network, notes)

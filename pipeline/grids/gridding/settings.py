@@ -10,7 +10,7 @@ from ....core.settings.recipe import Recipe
 from ....core.vocabulary.channels import UNITS
 from ...engine.method import Holes, Method, names_in, track_source
 from ...engine.products import Built, Inputs
-from ...gravity.settings import BouguerModel, Reduce
+from ...gravity.settings import MODEL_CHANNEL, BouguerModel, Reduce
 
 # Simple and complete Bouguer anomalies may be joined, as terrain is often corrected only in part.
 QUANTITIES = {name: name for name in (*UNITS, "isostatic")} | {"complete_bouguer": "bouguer"}
@@ -64,7 +64,9 @@ class MinimumCurvature(Method):
 
     def _quantities(self) -> list[str]:
         channels = (source.partition(".")[2] for source in self.sources)
-        return sorted({QUANTITIES[channel] for channel in channels if channel in QUANTITIES})
+        models = (s for s in self.sources if s.startswith(f"stations.{MODEL_CHANNEL}"))
+        named = {QUANTITIES[channel] for channel in channels if channel in QUANTITIES}
+        return sorted(named | {source.partition(".")[2] for source in models})
 
     def reads(self) -> list[str]:
         return self.sources + ([] if self.fill is None else [self.fill])

@@ -4,6 +4,7 @@ select
     extract(epoch from t.time)::float8 as seconds, st_x(t.geom) as lon, st_y(t.geom) as lat,
     t.height, t.reading, t.sigma, t.meter_tide, t.tide_lon, t.tide_lat, t.instrument_height,
     t.gradient, t.pressure, t.base_pressure, t.temperature, t.base_temperature, t.humidity,
+    t.depth, t.sea_tide, t.height_error_m, t.position_error_m,
     delivery.header ->> 'absolute' is not null as absolute
 from mistie_store.reading as t
 join mistie_store.delivery on delivery.id = t.delivery_id

@@ -11,6 +11,10 @@ from (
         select * from mistie_store.station_mark where reduction_id = %(checks)s::integer
     ) as mark using (delivery_id, seq)
     left join mistie_store.network_station as adjusted on delivery_id = 0 and adjusted.id = seq
+    left join (
+        select seq, correction from mistie_store.station_isostasy
+        where reduction_id = %(reduction)s and model = %(model)s
+    ) as compensation using (seq)
     where reduced.reduction_id = %(reduction)s and excluded & %(excluded)s = 0
       and spoiled_by is null
       -- Not a repeated_record.

@@ -10,7 +10,7 @@ from mistie.pipeline import run
 from mistie.pipeline.edits import add_edit
 from mistie.pipeline.gravity.isostasy.compensation import airy_moho, compensation_attraction
 from mistie.pipeline.gravity.isostasy.settings import IsostasySettings
-from mistie.pipeline.gravity.reducing import Sites, uncertainty
+from mistie.pipeline.gravity.reducing import Sites, error_parts, in_quadrature
 from mistie.pipeline.gravity.settings import Reduction
 from scipy.integrate import quad
 from surveys import cruise, levelled, write
@@ -126,6 +126,7 @@ def test_errors_combine_as_in_dooley_s_table_3(gravity, height, place, terrain, 
     # At 17° S, a Bouguer anomaly changes by 0.1967 mGal a metre up, and 0.455 a km north.
     settings = Reduction(height_error_m=height / 0.1967, position_error_m=place / 0.000455)
     site = Sites(*(np.array([v]) for v in (146.0, -17.0, 0.0, 0.0, "land", None)))
-    errors = np.array([gravity]), np.nan, np.array([terrain])
-    found = uncertainty(site, *errors, np.array([True]), settings)
-    assert found[0] == pytest.approx(printed, abs=0.05)
+    errors = np.array([gravity]), np.nan, np.nan, np.array([terrain])
+    parts = error_parts(site, *errors, np.array([True]), settings)
+    assert np.ravel([*parts.values()]) == pytest.approx([gravity, height, place, terrain], rel=0.01)
+    assert in_quadrature(parts)[0] == pytest.approx(printed, abs=0.05)
