@@ -1,15 +1,42 @@
 """Grids from points, and the reductions of a grid of gravity."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 import pyproj
 import xarray as xr
 
 from ._entries import Entry
 from ._frames import Table, floats
-from .core.errors import expect
+from .core.errors import UsageError, expect
+from .core.samples import Points
+
+
+class SourcesEntry(Entry):
+    """Also holds the stations at which grids are taken."""
+
+    def __init__(self) -> None:
+        super().__init__("equivalent_sources")
+        self._stations: dict[str, Points] = {}
+
+    def survey(self, name: str, keys: Mapping[str, Any]) -> dict[str, Any]:
+        """A survey's keys, with names in place of its grid of heights and its stations."""
+        expect(f"surveys[{name!r}]", keys, Mapping, "a dict")
+        named = dict(keys)
+        if keys.get("drape") is not None:
+            named["drape"] = self.heights(f"drape of {name}", keys["drape"])
+        if keys.get("at") is not None:
+            table, named["at"] = Table("at", keys["at"]), f"stations.at {name}"
+            sigma, unknown = table.numbers("sigma", optional=True), np.full(len(table.lon), np.nan)
+            places = Points(name, "", table.lon, table.lat, unknown, unknown, sigma)
+            self._stations[named["at"]] = places
+        return named
+
+    def points(self, source: str) -> Iterator[Points]:
+        own = self._stations.get(source)
+        return super().points(source) if own is None else iter([own])
 
 
 def minimum_curvature(
@@ -87,9 +114,10 @@ def minimum_curvature(
 
 
 def equivalent_sources(
-    points: pd.DataFrame,
-    column: str,
+    points: pd.DataFrame | None = None,
+    column: str = "",
     *,
+    grids: Mapping[str, xr.DataArray] | None = None,
     unit: str = "",
     height_m: float | None = None,
     drape: xr.DataArray | None = None,
@@ -104,7 +132,7 @@ def equivalent_sources(
     region: Sequence[float] | None = None,
     blank_km: float | None = None,
 ) -> xr.DataArray:
-    """The field on a chosen surface, from readings at any heights.
+    """The field on a chosen surface, from readings and grids at any heights.
 
     One layer of equivalent sources beneath the data is fitted to all the readings, as smoothly as
     χ² = Σ ((observed - predicted) / sigma)² = N allows. The layer is flat, so the data must lie
@@ -117,6 +145,8 @@ def equivalent_sources(
         `sigma`, `survey`, and `line` for surveys whose rows run in order along lines.
     column
         The column to fit: an anomaly of gravity or magnetics.
+    grids
+        Grids to fit, by name, beside `points` or without them. Each is a survey of that name.
     unit
         That of `column` and `sigma`, which becomes the grid's.
     height_m, drape
@@ -126,7 +156,9 @@ def equivalent_sources(
     surveys
         By survey, a dict of any of `sigma`, `height_m`, `filter_km`, `filter_order` and `level`,
         as in the recipe. With no `survey` column, the one survey is "points". Beside stations, a
-        survey of lines has its level and tilt freed, unless its `level` is "fixed".
+        survey of lines has its level and tilt freed, unless its `level` is "fixed". A grid also
+        takes `drape`, its grid of heights, and either `sample_m`, the distance between the nodes
+        that are fitted, or `at`, a frame of the stations at which to take it, with any `sigma`.
     damping
         Larger is smoother. By default, that which brings χ² within 2% of N.
     spacing_m, depth_m
@@ -145,13 +177,27 @@ def equivalent_sources(
     than `sigma` claims.
     """
     _check_column(column, unit)
-    entry = Entry("equivalent_sources")
-    entry.read(Table("points", points), column, unit)
+    expect("grids", grids, Mapping | None, "a dict of grids by name")
+    expect("surveys", surveys, Mapping | None, "a dict of dicts, by survey")
+    entry, sources = SourcesEntry(), []
+    if points is not None:
+        entry.read(Table("points", points), column, unit)
+        sources.append(str(entry.source))
+    elif not grids:
+        raise UsageError("Give `points` and `column`, or `grids`, or both.")
+    for name, grid in (grids or {}).items():
+        expect("each name in grids", name, str, "text")
+        if name == "drape":
+            raise UsageError('"drape" is the surface to predict on. Give that grid another name.')
+        mixed = points is not None or unit
+        sources.append(entry.in_same_unit(name, grid, unit) if mixed else entry.add(name, grid))
+    entry.require_units(*grids or ())
+    entry.source = sources
     product = entry.build(
         height_m=height_m,
         drape=None if drape is None else entry.heights("drape", drape),
         sigma=sigma,
-        surveys=surveys,
+        surveys={name: entry.survey(name, keys) for name, keys in (surveys or {}).items()},
         damping=damping,
         spacing_m=spacing_m,
         depth_m=depth_m,
@@ -162,7 +208,8 @@ def equivalent_sources(
         blank_km=blank_km,
     )
     misfit = floats(product.tables["misfit"]["misfit"])
-    return product.grid.to_xarray(column).assign_attrs(rms_misfit=float((misfit**2).mean() ** 0.5))
+    made = product.grid.to_xarray(column or entry.name)
+    return made.assign_attrs(rms_misfit=float((misfit**2).mean() ** 0.5))
 
 
 def bouguer(

@@ -12,13 +12,14 @@ from ....core.facts import Facts
 from ....core.grid import Frame, Grid
 from ....core.progress import say
 from ....core.samples import Points
-from ....core.sampling import from_frame, sample, to_frame
+from ....core.sampling import from_frame, to_frame
 from ....db import copy
+from ...engine.method import track_source
 from ...engine.products import Inputs, Product
-from ...engine.units import may_be_metres
 from ..gridding import framing
 from .inversion import Fit, invert
 from .observations import Observations
+from .sampled import grid_points, heights_at
 from .settings import EquivalentSources, SurveySettings
 
 # Further than this from the middle, the Earth is not flat enough.
@@ -63,23 +64,28 @@ def equivalent_sources(inputs: Inputs, settings: EquivalentSources) -> Product:
     values = np.full(len(lon), np.nan)
     values[near] = fit.predict(xyz[:, near])
     facts = Facts(spacing_km=spacing_m / 1e3).between(*np.percentile(xyz[2, near], [5, 95]))
-    grid = Grid(values.reshape(frame.ny, frame.nx), frame, parts[0].unit, facts)
+    unit = next((part.unit for part in parts if part.unit), "")
+    grid = Grid(values.reshape(frame.ny, frame.nx), frame, unit, facts)
     return Product(grid, tables={"misfit": _misfits(fit, parts, plane)})
 
 
 def _read(inputs: Inputs, settings: EquivalentSources) -> list[Points]:
     parts = []
     for source in settings.source:
-        if not (found := [part for part in inputs.points(source) if len(part.value)]):
+        if not track_source(source):
+            own = settings.surveys.get(source) or SurveySettings()
+            parts.append(grid_points(inputs, source, own))
+        elif found := [part for part in inputs.points(source) if len(part.value)]:
+            parts += found
+        else:
             raise MistieError(f"{source} has no readings with a position.")
-        parts += found
     names = [part.survey for part in parts]
     for name in settings.surveys:
         if name not in names:
             raise MistieError(f"`from` holds no survey {name!r}. {suggestion(name, names)}")
     if twice := [name for name in names if names.count(name) > 1]:
         raise MistieError(f"`from` reads the survey {twice[0]!r} twice.")
-    if len(units := sorted({part.unit for part in parts} - {""})) > 1:
+    if len(units := sorted({part.unit.lower(): part.unit for part in parts if part.unit}.values())) > 1:
         raise MistieError(f"`from` mixes {' and '.join(units)}.")
     return parts
 
@@ -134,10 +140,7 @@ def _frame(lon: Floats, lat: Floats, spacing_m: float, settings: EquivalentSourc
 def _surface(inputs: Inputs, settings: EquivalentSources, lon: Floats, lat: Floats) -> Floats:
     if settings.drape is None:
         return np.full(len(lon), settings.height_m, float)
-    drape = inputs.grid(settings.drape)
-    if not may_be_metres(drape.unit):
-        raise MistieError(f"`drape` should be heights in metres, not {drape.unit}.")
-    return sample(drape.as_heights("`drape`"), lon, lat)
+    return heights_at(inputs, settings.drape, lon, lat)
 
 
 def _misfits(fit: Fit, parts: list[Points], plane: Proj) -> dict[str, copy.Field]:

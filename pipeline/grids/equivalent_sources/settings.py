@@ -1,14 +1,18 @@
 """The recipe's `equivalent_sources` method. A setting left as None is chosen from the data."""
 
+from collections.abc import Mapping
 from typing import Any, Literal, Self
 
 from pydantic import Field, FiniteFloat, field_validator, model_validator
 
+from ....core.errors import MistieError
 from ....core.settings import Positive, Settings
 from ...engine.method import Method, track_source
 from ...engine.products import Built, Inputs
+from ..gridding.settings import QUANTITIES
 
 Level = Literal["fixed", "offset", "trend"]
+GRID_KEYS = ("drape", "at", "sample_m")
 
 
 class SurveySettings(Settings):
@@ -17,6 +21,19 @@ class SurveySettings(Settings):
     filter_km: Positive | None = None
     filter_order: int = Field(default=7, ge=1, le=12)
     level: Level | None = None
+    drape: str | None = None
+    at: str | None = None
+    sample_m: Positive | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.height_m is not None and self.drape is not None:
+            raise ValueError("give `height_m` or `drape`, not both.")
+        if self.at is not None and self.sample_m is not None:
+            raise ValueError("give `at` or `sample_m`, not both.")
+        if self.at is not None and (track_source(self.at) or [""])[0] != "stations":
+            raise ValueError(f"`at` should be like 'stations.bouguer', not {self.at!r}.")
+        return self
 
 
 class EquivalentSources(Method):
@@ -41,15 +58,28 @@ class EquivalentSources(Method):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        for source in self.source:
-            if not track_source(source):
-                raise ValueError(f"`from` should be like 'levelled.free_air', not {source!r}.")
+        for name, own in self.surveys.items():
+            if name in self.source and own.filter_km:
+                raise ValueError(f"{name} is a grid, and only lines take `filter_km`.")
+            if name not in self.source and (keys := [k for k in GRID_KEYS if getattr(own, k)]):
+                raise ValueError(f"`{keys[0]}` is for a grid, and `from` lists no grid {name!r}.")
+        for drape in (self.drape, *(own.drape for own in self.surveys.values())):
+            if drape and track_source(drape):
+                raise ValueError(f"`drape` should name a grid of heights, not {drape!r}.")
         if (self.height_m is None) == (self.drape is None):
             raise ValueError("give either `height_m` or `drape`, the surface to predict on.")
         return self
 
     def reads(self) -> list[str]:
-        return [*self.source, *([self.drape] if self.drape else [])]
+        others = [self.drape, *(n for own in self.surveys.values() for n in (own.drape, own.at))]
+        return [*self.source, *dict.fromkeys(n for n in others if n and n not in self.source)]
+
+    def holds(self, known: Mapping[str, str]) -> None:
+        """Refuses a grid that is known to hold another quantity than the rest."""
+        grids = {known[name] for name in self.source if name in known}
+        read = {QUANTITIES.get(found[1]) for found in map(track_source, self.source) if found}
+        if grids and len(held := sorted(filter(None, grids | read))) > 1:
+            raise MistieError(f"`from` mixes {' and '.join(held)}. A grid holds one quantity.")
 
     def build(self, inputs: Inputs) -> Built:
         from .db_entry import equivalent_sources
