@@ -1,7 +1,8 @@
 """Level gravity and magnetic surveys in PostGIS, and work with their grids.
 
-`connect`, `load`, `run`, `export`, `report` and `plot` do what the commands do. The other functions
-are the recipe's grid methods, under the same names. They take and return xarray, and need no
+`connect`, `load`, `run`, `export`, `report` and `plot` do what the commands do. So do `precision`,
+from repeated lines, and `line_spectrum`, which checks a survey's filter. The other functions are
+the recipe's grid methods, under the same names. They take and return xarray, and need no
 database. Whatever is refused raises a `MistieError` that says why.
 
     with mistie.connect() as db:
@@ -45,12 +46,14 @@ __all__ = [
     "freeze",
     "high_pass",
     "horizontal_gradient",
+    "line_spectrum",
     "load",
     "low_pass",
     "mask",
     "merge",
     "minimum_curvature",
     "plot",
+    "precision",
     "reduce_to_pole",
     "report",
     "reproject",
@@ -75,8 +78,10 @@ _HOMES = {
     "drop": "pipeline.compilations",
     "export": "publish",
     "freeze": "pipeline.compilations",
+    "line_spectrum": "_lines",
     "load": "loaders",
     "plot": "publish",
+    "precision": "_lines",
     "report": "publish",
     "run": "pipeline",
 }
@@ -100,6 +105,7 @@ if _typing.TYPE_CHECKING:
     )
     from ._gridding import airy_moho, bouguer, equivalent_sources, minimum_curvature
     from ._interpretation import basement, contours, source_polygons, spectral_depth, worms
+    from ._lines import line_spectrum, precision
     from .core.errors import FileError, MistieError, UsageError
     from .db import connect
     from .loaders import LoadError, load

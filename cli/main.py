@@ -12,7 +12,6 @@ from .commands import (
     demo,
     editing,
     exporting,
-    findings,
     loading,
     modelling,
     nightly,
@@ -23,6 +22,7 @@ from .commands import (
     running,
 )
 from .commands.administration import compilations, roles, server
+from .commands.quality import findings, lines
 from .options import Db, remember_db
 from .terminal import leave_ascii_locale, quieten_libraries, unforeseen
 
@@ -41,6 +41,8 @@ for command in (
     removing.restore,
     running.status,
     findings.findings,
+    lines.precision,
+    lines.line_spectrum,
     querying.sql,
     exporting.export,
     plotting.plot,

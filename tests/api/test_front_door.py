@@ -26,7 +26,7 @@ def test_importing_and_listing_the_names_loads_no_library():
 
 def test_every_name_is_there_for_python_type_checkers_and_readers():
     verbs = {"freeze", "drop", "connect", "load", "run", "export", "report", "plot", "__version__"}
-    verbs |= {"compare"}
+    verbs |= {"compare", "precision", "line_spectrum"}
     errors = {"MistieError", "UsageError", "FileError", "LoadError"}
     assert set(dir(mistie)) == verbs | errors | METHODS.keys()
     typed = Path(mistie.__file__).read_text(encoding="utf-8").partition("TYPE_CHECKING:")[2]

@@ -85,7 +85,10 @@ def _read(inputs: Inputs, settings: EquivalentSources) -> list[Points]:
             raise MistieError(f"`from` holds no survey {name!r}. {suggestion(name, names)}")
     if twice := [name for name in names if names.count(name) > 1]:
         raise MistieError(f"`from` reads the survey {twice[0]!r} twice.")
-    if len(units := sorted({part.unit.lower(): part.unit for part in parts if part.unit}.values())) > 1:
+    if (
+        len(units := sorted({part.unit.lower(): part.unit for part in parts if part.unit}.values()))
+        > 1
+    ):
         raise MistieError(f"`from` mixes {' and '.join(units)}.")
     return parts
 

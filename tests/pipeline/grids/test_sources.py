@@ -1,8 +1,11 @@
 from dataclasses import replace
 
+import geopandas as gpd
+import mistie
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from mistie.core.errors import MistieError
 from mistie.core.grid import Frame, Grid
 from mistie.core.sampling import sample_xy
@@ -157,3 +160,36 @@ def test_a_recipe_predicts_on_a_surface_and_stores_its_misfits(db, tmp_path):
         recipe.write_text(entry + rest)
         with pytest.raises(MistieError, match=cause):
             run(recipe, db)
+
+
+def point_mass(x, y, height):
+    return 1e9 * (height + 6e3) / ((x - 5e5) ** 2 + (y - 86e5) ** 2 + (height + 6e3) ** 2) ** 1.5
+
+
+def test_a_grid_is_fitted_on_its_own_surface_and_needs_one():
+    axes = {"y": np.arange(8570e3, 8630e3, 1e3), "x": np.arange(470e3, 530e3, 1e3)}
+    x, y = np.meshgrid(axes["x"], axes["y"])
+    hills = xr.DataArray(600 + 500 * np.cos((x - 5e5) / 6e3), axes)
+    hills.attrs = {"crs": "EPSG:32753", "units": "m"}
+    field = hills.copy(data=point_mass(x, y, hills.values)).assign_attrs(units="mGal")
+    field[5:9, 5:9] = np.nan
+
+    def fit(grid=field, **keys):
+        frame = {"crs": 32753, "cell": 1000, "region": [470e3, 529e3, 8570e3, 8629e3]}
+        given = {"grids": {"old": grid}, "surveys": {"old": keys}, "sigma": 0.002}
+        return mistie.equivalent_sources(height_m=1500, **given, **frame)
+
+    sites = gpd.GeoDataFrame(geometry=gpd.points_from_xy(x[::2, ::2].flat, y[::2, ::2].flat))
+    for where in ({"sample_m": 2000}, {"at": sites.set_crs(32753)}):
+        made = fit(drape=hills, **where)
+        assert np.abs(made.values - point_mass(x, y, 1500))[10:-10, 10:-10].max() < 0.15
+        assert made.units == "mGal"
+    for grid, keys, cause in (
+        (field, {}, "old states no height"),
+        (field.assign_attrs(height_m=600, height_spread_m=500), {}, "uneven"),
+        (field, {"height_m": 600, "drape": hills}, "not both"),
+        (field, {"height_m": 600, "filter_km": 8}, "only lines"),
+        (hills.assign_attrs(positive="up"), {"height_m": 0}, "not a field"),
+    ):
+        with pytest.raises(MistieError, match=cause):
+            fit(grid, **keys)

@@ -4,10 +4,10 @@ from typing import Annotated
 
 import typer
 
-from ...core.errors import UsageError
-from ..options import Compilation, Db
-from ..tables import print_findings, print_table
-from .editing import NEXT
+from ....core.errors import UsageError
+from ...options import Compilation, Db
+from ...tables import print_findings, print_table
+from ..editing import NEXT
 
 Ids = Annotated[
     list[int] | None, typer.Argument(metavar="FINDING_ID...", help="From `mistie findings`.")
@@ -39,8 +39,8 @@ def findings(
     `mistie edit accept` applies their fixes, and `mistie edit dismiss` clears false ones. The view
     mistie.finding has their evidence and geometry.
     """
-    from ...db import connect
-    from ...pipeline.edits.db_findings import choose_findings
+    from ....db import connect
+    from ....pipeline.edits.db_findings import choose_findings
 
     with connect(db, compilation=compilation) as database:
         rows = choose_findings(database, survey=survey, channel=channel, kind=kind, spoiled=spoiled)
@@ -65,9 +65,9 @@ def accept(
 
     Give their ids, or choose them with the options.
     """
-    from ...db import connect
-    from ...pipeline.edits import Accepted, accept_finding, accept_findings
-    from ...pipeline.edits.wording import described
+    from ....db import connect
+    from ....pipeline.edits import Accepted, accept_finding, accept_findings
+    from ....pipeline.edits.wording import described
 
     narrowed = (survey, channel, kind, spoiled) != (None,) * 4
     if not (finding_id or every or narrowed):
@@ -110,8 +110,8 @@ def dismiss(
 
     A dismissal is an edit, so `mistie edit undo` takes it back.
     """
-    from ...db import connect
-    from ...pipeline.edits import dismiss_finding
+    from ....db import connect
+    from ....pipeline.edits import dismiss_finding
 
     with connect(db, compilation=compilation) as database, database.transaction():
         made = {number: dismiss_finding(number, database, reason=reason) for number in finding_id}

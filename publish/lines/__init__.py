@@ -1,0 +1,1 @@
+"""Pictures of repeated lines and of the along-line spectrum."""
