@@ -15,6 +15,7 @@ def plot(
             help="A grid, a survey, tracks, stations[.COLUMN], misties[.CHANNEL], "
             "residuals[.CHANNEL], profile.SURVEY[.CHANNEL], spectrum.ENTRY.NUMBER, "
             "misfits.GRID, corrections.SURVEY, steps.SURVEY[.CHANNEL] or rose.ENTRY. "
+            "A cruise's currents and summed errors are fixes.SURVEY[.DAY or .START/END]. "
             "A 2.5D model is section.PROFILE[.MODEL]. "
             "With --along, grids: a comma starts a new panel, and + shares one."
         ),

@@ -39,6 +39,7 @@ def plot(
     name
         A grid, a survey, "tracks", "stations[.COLUMN]", "misties[.CHANNEL]", "residuals[.CHANNEL]",
         "profile.SURVEY[.CHANNEL]", "corrections.SURVEY", "steps.SURVEY[.CHANNEL]", "misfits.GRID",
+        "fixes.SURVEY[.DAY]" (or ".START/END"),
         "rose.ENTRY", "spectrum.ENTRY.NUMBER" or "section.PROFILE[.MODEL]". With `along`, grids: a
         comma starts a new panel, and + shares one.
     file

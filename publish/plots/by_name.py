@@ -10,7 +10,17 @@ from ...core.arrays import Floats
 from ...core.errors import MistieError, UsageError, suggestion
 from ...db.connection import Database, read_grid
 from ..tracks.by_name import EVERY_SAMPLE, Stretch, draw_profile, names_profile
-from . import corrections, edge_pictures, misfits, places, profiles, sections, spectra, strips
+from . import (
+    corrections,
+    edge_pictures,
+    fixes,
+    misfits,
+    places,
+    profiles,
+    sections,
+    spectra,
+    strips,
+)
 from .maps import stored
 from .maps.options import PLAIN, MapOptions
 
@@ -59,6 +69,8 @@ def draw(
         return corrections.correction_charts(db, survey)
     if name in (charts := strips.names(db)):
         return strips.strip_charts(db, *charts[name])
+    if name.startswith("fixes."):
+        return fixes.assessment(db, name.removeprefix("fixes."))
     if name in (fitted := misfits.names(db)):
         return misfits.misfit_charts(db, name.removeprefix("misfits."))
     if name in (modelled := sections.names(db)):
@@ -68,6 +80,7 @@ def draw(
     if re.split("[,+]", name)[0] in grids:
         raise UsageError(f"{name!r} lists several grids. For profiles through them, add --along.")
     known = [*mapped, *charts, *fitted, *modelled, *roses]
+    known += [f"fixes.{survey}" for survey in fixes.surveys(db)]
     known += [f"{kind}.{survey}" for kind in ("corrections", "profile") for survey in tracks]
     raise MistieError(f"There is nothing named {name!r} to plot. {suggestion(name, known)}")
 

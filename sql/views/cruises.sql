@@ -105,7 +105,7 @@ create or replace view mistie.fix_interval as
 select
     (delivery.id::bigint << 32) + t.number as id, delivery.name as survey,
     to_timestamp(start_seconds) as start_time, to_timestamp(end_seconds) as end_time,
-    t.system, t.current_east, t.current_north, nullif(t.flag, '') as flag
+    t.system, t.current_east, t.current_north, nullif(t.flag, '') as flag, t.speed_ratio
 from mistie_store.cruise_interval as t
 join mistie_store.track on track.delivery_id = t.delivery_id
     and mistie_store.here() = any(track.shown_in)
@@ -118,23 +118,47 @@ call mistie_store.describe('fix_interval', 'Each interval between two used fixes
     system: Name of the speed log and gyro
     current_east, current_north: The current that the fixes imply [knots]
     flag: short or long; else NULL
+    speed_ratio: The distance between the fixes over that reckoned before calibration [ratio]
+$$);
+
+create or replace view mistie.summed_error as
+select
+    (delivery.id::bigint << 32) + t.number as id, delivery.name as survey,
+    t.system, t.leg, to_timestamp(seconds) as time, t.status, t.east, t.north, t.miss
+from mistie_store.cruise_error as t
+join mistie_store.track on track.delivery_id = t.delivery_id
+    and mistie_store.here() = any(track.shown_in)
+join mistie_store.delivery on delivery.id = t.delivery_id;
+
+call mistie_store.describe('summed_error', 'Each fix against the dead reckoning of each system', $$
+    id: Key of the row
+    survey: Name of the survey
+    system: Name of the speed log and gyro
+    leg: Number of the unbroken stretch of that log, from 1
+    time: Time of the fix [UTC]
+    status: As in mistie.fix, or gps for a fix taken from the logged positions
+    east, north: From the calibrated reckoning, started at the first used fix of the leg, to this fix [m]
+    miss: From the track tied to the used fixes, to this fix [m]
 $$);
 
 create or replace view mistie.log_calibration as
 select
     (delivery.id::bigint << 32) + t.number as id, delivery.name as survey,
-    t.system, t.scale, t.heading_correction
+    t.system, t.scale, t.heading_correction,
+    to_timestamp(start_seconds) as start_time, to_timestamp(end_seconds) as end_time, t.sigma
 from mistie_store.cruise_log as t
 join mistie_store.track on track.delivery_id = t.delivery_id
     and mistie_store.here() = any(track.shown_in)
 join mistie_store.delivery on delivery.id = t.delivery_id;
 
-call mistie_store.describe('log_calibration', 'Each speed log and gyro, calibrated against the fixes', $$
+call mistie_store.describe('log_calibration', 'Each speed log and gyro, calibrated against the fixes, in each period', $$
     id: Key of the row
     survey: Name of the survey
     system: Name of the speed log and gyro
     scale: True speed over logged speed [ratio]
     heading_correction: What is added to the gyro [degrees]
+    start_time, end_time: The period, or NULL for the rest of the cruise [UTC]
+    sigma: Standard error of the scale, and in radians of the correction. NULL if not fitted [ratio]
 $$);
 
 create or replace view mistie.meter_drift as

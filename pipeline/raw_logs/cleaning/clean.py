@@ -57,6 +57,7 @@ def clean_by_channel(
     channels: Mapping[str, Floats],
     settings: CleanSettings,
     elsewhere: Sequence[Break] = (),
+    held: Sequence[float] = (),
 ) -> tuple[list[Break], Iterator[tuple[str, list[Step]]]]:
     """As `clean`, but a channel's steps are made when asked for, so a long log needs less room."""
     require_channels(settings, channels)
@@ -73,7 +74,8 @@ def clean_by_channel(
 
     rows = distinct_records(time, raw)
     logged = time[rows]
-    breaks = [] if settings.clock == "off" else find_breaks(logged, map(witness, raw), elsewhere)
+    sought = settings.clock != "off"
+    breaks = find_breaks(logged, map(witness, raw), elsewhere, held) if sought else []
     repaired = repair(logged, breaks, settings.clock == "end")
     full = series.with_missing_times(np.unique(repaired), settings.max_gap_s)
     place, final, moved = np.searchsorted(full, repaired), full, repaired != logged

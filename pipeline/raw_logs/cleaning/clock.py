@@ -31,20 +31,25 @@ class Break:
 
 
 def find_breaks(
-    time: Floats, channels: Iterable[Floats], elsewhere: Sequence[Break] = ()
+    time: Floats,
+    channels: Iterable[Floats],
+    elsewhere: Sequence[Break] = (),
+    held: Sequence[float] = (),
 ) -> list[Break]:
     """Judge each break in `time`, which is in the order logged. Angles must be unwrapped.
 
     The ship sails on through a gap, so its readings differ on the two sides. Across a jump they
     change only as much as from any record to the next. Waves show neither, so a meter's log is also
-    given the breaks found `elsewhere`, in logs that may share its clock.
+    given the breaks found `elsewhere`, in logs that may share its clock. A break just after one of
+    the times `held` was set by hand, and is no jump.
     """
     interval = usual_interval(time)
     excess = np.diff(time) - interval
     at = np.flatnonzero(np.abs(excess) > TOLERANCE * interval)
     sizes, edges = excess[at], np.r_[0, at + 1, len(time)]
-    paired = np.zeros(len(at), bool)
-    for back in np.flatnonzero(sizes < 0):
+    by_hand = (np.abs(time[at, None] - np.array(held)) <= interval).any(axis=1)
+    paired = by_hand.copy()
+    for back in np.flatnonzero((sizes < 0) & ~by_hand):
         opposite = np.flatnonzero((np.abs(sizes + sizes[back]) < interval / 2) & ~paired)
         if len(opposite):
             paired[[back, opposite[np.argmin(np.abs(at[opposite] - at[back]))]]] = True
@@ -55,7 +60,9 @@ def find_breaks(
     breaks = []
     for n, (i, size) in enumerate(zip(at, sizes, strict=True)):
         start, middle, stop = edges[n : n + 3]
-        if paired[n]:
+        if by_hand[n]:
+            verdict = False, "the end of a range corrected by hand"
+        elif paired[n]:
             verdict = True, "undone by an opposite jump"
         elif size < 0 and time[stop - 1] >= time[start] and time[middle] <= time[i]:
             verdict = True, "the same times are logged twice"

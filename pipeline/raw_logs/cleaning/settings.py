@@ -3,7 +3,7 @@
 from datetime import UTC, date, datetime
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
+from pydantic import BeforeValidator, Field, FiniteFloat, WithJsonSchema, model_validator
 
 from ....core.settings import Positive, Settings
 
@@ -24,6 +24,11 @@ Moment = Annotated[
 ]
 
 
+def written(moment: float) -> str:
+    """As a message gives a time."""
+    return f"{datetime.fromtimestamp(moment, UTC):%Y-%m-%d %H:%M:%S}"
+
+
 class Period(Settings):
     start: Moment
     end: Moment
@@ -39,6 +44,24 @@ class BadRange(Period):
     """Readings to delete: those of `channels`, or of every channel if none is named."""
 
     channels: list[str] = Field(default_factory=list)
+
+
+class ClockRange(Period):
+    """Seconds to add to the times logged in a period, in `streams` or else in every log.
+
+    With `end_shift_s`, the shift changes steadily from `shift_s` at the start to that at the end.
+    """
+
+    shift_s: FiniteFloat
+    end_shift_s: FiniteFloat | None = None
+    streams: list[str] = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _keeps_the_order(self) -> Self:
+        last = self.end_shift_s
+        if last is not None and self.end + last <= self.start + self.shift_s:
+            raise ValueError("with these shifts, the range would end before it starts")
+        return self
 
 
 class Despike(Settings):

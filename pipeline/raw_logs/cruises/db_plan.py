@@ -11,6 +11,7 @@ from ....db.connection import Database
 from ...engine.fingerprint import digest
 from ...engine.roster.db_roster import Roster
 from ...records.siting import Siting
+from ..cleaning.settings import ClockRange
 from .settings import Steps
 
 DELIVERIES = """
@@ -46,6 +47,13 @@ class CruisePlan:
     def clock_shift(self, log: str) -> float:
         shifts, stream = self.steps.clock_shift_s.items(), self.stream_of.get(log)
         return sum(seconds for pattern, seconds in shifts if _matches(pattern, log, stream))
+
+    def clock_ranges(self, log: str) -> list[ClockRange]:
+        return [
+            each
+            for each in self.steps.clock_ranges
+            if any(_matches(name, log, self.stream_of.get(log)) for name in each.streams or ["*"])
+        ]
 
 
 def plan_cruises(
@@ -88,10 +96,12 @@ def plan_cruises(
                     raise recipe.error((*keys, use), cause)
         own = [log for use in ("streams", "fixes") for group in found[use] for log in group]
         own += [name] if loaded else []
-        for pattern in steps.clock_shift_s:
-            if not _matches(pattern, *own, *map(stream_of.get, own)):
-                cause = f"none of its logs matches {pattern!r}. {suggestion(pattern, own)}"
-                raise recipe.error((*keys, "clock_shift_s"), cause)
+        ranged = [pattern for each in steps.clock_ranges for pattern in each.streams]
+        for key, patterns in ("clock_shift_s", steps.clock_shift_s), ("clock_ranges", ranged):
+            for pattern in patterns:
+                if not _matches(pattern, *own, *map(stream_of.get, own)):
+                    cause = f"none of its logs matches {pattern!r}. {suggestion(pattern, own)}"
+                    raise recipe.error((*keys, key), cause)
         inputs = [loaded.id] if loaded else []
         inputs += [n for use in USES for group in found[use] for n in group.values()]
         readings = _expected(steps, [loaded, *logs] if loaded else logs)

@@ -21,6 +21,8 @@ from ...engine.fingerprint import claim
 from ...records.db_read import Records, read_records
 from ...records.db_sites import Described
 from ...records.siting import Siting
+from ..cleaning.clock_ranges import correct_ranges
+from ..cleaning.settings import written
 from ..magnetics.diurnal import Observatory
 from ..navigation.navigate import Fixes
 from .db_plan import CruisePlan
@@ -137,6 +139,32 @@ def _logs(db: Database, plan: CruisePlan, loaded: Samples | None, account: Accou
         shifted = ((f, f.seconds + (zone + plan.clock_shift(f.name))) for f in files)
         logs += chained(
             [_retimed(file, seconds, account) for file, seconds in shifted], plan.stream_of
+        )
+    return _corrected_by_hand(logs, plan, account) if plan.steps.clock_ranges else logs
+
+
+def _corrected_by_hand(logs: list[Log], plan: CruisePlan, account: Account) -> list[Log]:
+    unused = list(plan.steps.clock_ranges)
+    for n, log in enumerate(logs):
+        ranges = plan.clock_ranges(log.name)
+        try:
+            done = correct_ranges(log.seconds, log.channels, ranges)
+        except MistieError as error:
+            raise MistieError(f"clock_ranges, in {log.name}: {error}") from None
+        logs[n] = replace(_retimed(log, done.time, account), held=done.held)
+        for each, count in zip(ranges, done.counts, strict=True):
+            if count:
+                unused = [other for other in unused if other is not each]
+                last = "" if each.end_shift_s is None else f" to {each.end_shift_s:+g}"
+                account.notes.append(
+                    f"{count:,} records of {log.name} from {written(each.start)} were moved by "
+                    f"{each.shift_s:+g}{last} s."
+                )
+    if unused:
+        raise MistieError(
+            f"clock_ranges: no record was logged from {written(unused[0].start)} to "
+            f"{written(unused[0].end)}. Give the times that the clock showed, after any timezone "
+            "and clock_shift_s. A range corrects whole logs, and never fixes."
         )
     return logs
 

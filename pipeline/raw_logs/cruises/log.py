@@ -17,6 +17,8 @@ class Log:
     channels: dict[str, Floats]
     # Of merged logs: the gravity meter's channel at its own times, with the ship's positions.
     meter: "Log | None" = None
+    # The times just before the ends of ranges in which the clock was corrected by hand.
+    held: Sequence[float] = ()
 
 
 def chained(files: Sequence[Log], stream_of: Mapping[str, str] | None = None) -> list[Log]:

@@ -1,7 +1,7 @@
 """Cleans a cruise's logs, navigates it, and puts every channel on one set of times."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from itertools import pairwise
 
 import numpy as np
@@ -152,7 +152,7 @@ def _cleaned(
         "resample_s": None,
     }
     breaks, each = clean_by_channel(
-        log.seconds, log.channels, settings.model_copy(update=own), elsewhere
+        log.seconds, log.channels, settings.model_copy(update=own), elsewhere, log.held
     )
     seconds, channels, early = log.seconds, {}, {}
     for found in breaks:
@@ -225,11 +225,18 @@ def _navigated(
     for each in track.intervals:
         current = {"current_east": each.current_east, "current_north": each.current_north}
         times = {"start_seconds": each.start, "end_seconds": each.end}
-        account.add("interval", system=each.system, flag=each.flag, **times, **current)
+        judged = {"flag": each.flag, "speed_ratio": each.speed_ratio}
+        account.add("interval", system=each.system, **judged, **times, **current)
     for name, system in track.systems.items():
-        account.add(
-            "log", system=name, scale=system.scale, heading_correction=system.heading_correction
-        )
+        for fit in system.calibrations:
+            row = asdict(fit)
+            times = {"start_seconds": row.pop("start"), "end_seconds": row.pop("end")}
+            account.add("log", system=name, **times, **row)
+        for leg, errors in enumerate(system.errors, 1):
+            parts = {"east": errors.summed.real, "north": errors.summed.imag, "miss": errors.miss}
+            account.add(
+                "error", system=name, leg=leg, seconds=errors.time, status=errors.status, **parts
+            )
         sides = ("lon", system.free_lon, system.lon), ("lat", system.free_lat, system.lat)
         for channel, free, tied in sides:
             step = f"tying {name} to the fixes"

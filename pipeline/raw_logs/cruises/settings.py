@@ -5,7 +5,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from ....core.settings import Settings
-from ..cleaning.settings import CleanSettings
+from ..cleaning.settings import CleanSettings, ClockRange
 from ..magnetics.settings import MagneticSettings
 from ..navigation.settings import NavigationSettings
 from ..ship_gravity.settings import ShipGravitySettings
@@ -19,6 +19,7 @@ class Steps(Settings):
     # Hours to add to the logged times to get UTC. It replaces the field of an MGD77 file.
     timezone: float | None = Field(default=None, ge=-24, le=24)
     clock_shift_s: dict[str, Annotated[float, Field(allow_inf_nan=False)]] = {}  # noqa: RUF012
+    clock_ranges: list[ClockRange] = []  # noqa: RUF012
     clean: CleanSettings | None = None
     navigation: NavigationSettings | None = None
     gravity: ShipGravitySettings | None = None

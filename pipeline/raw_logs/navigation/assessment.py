@@ -10,8 +10,6 @@ from .reckoning import Vectors
 CURRENT_MEMORY_S = 12 * 3600.0
 # In standard deviations of one axis. One good fix in 3,000 is further out.
 LIMIT = 4.0
-# How far from 1 a log's factor is thought to be, before any fix is seen.
-FACTOR_SD = 0.1
 BLOCK, MARGIN = 200, 30
 
 
@@ -35,49 +33,47 @@ def _precision(time: Floats, fix_error_m: float, current_knots: float) -> Floats
 
 
 def calibration_sums(
-    time: Floats, reckoned: Vectors, fixed: Vectors, fix_error_m: float, current_knots: float
-) -> Vectors:
-    """The two sides of the normal equation for c in fixed = c reckoned + drift with the current.
+    time: Floats, error: Vectors, parts: Vectors, fix_error_m: float, current_knots: float
+) -> tuple[Vectors, Vectors]:
+    """The two sides of the normal equations for d in error = parts d + drift with the current.
 
+    `parts` has a column for each factor that is fitted: the metres reckoned while it held.
     A steady current looks like a log error on one heading, so the turns carry most weight.
     """
-    sums = np.zeros(2, complex)
+    count = parts.shape[1]
+    normal, pull = np.zeros((count, count), complex), np.zeros(count, complex)
     for start in range(0, len(time) - 1, BLOCK):
-        part = slice(start, start + BLOCK + 1)
-        water, ground = reckoned[part] - reckoned[start], fixed[part] - fixed[start]
-        weighted = _precision(time[part], fix_error_m, current_knots) @ water.conj()
-        sums += weighted @ water, weighted @ ground
-    return sums
-
-
-def factor_from(sums: Vectors) -> complex:
-    return complex((sums[1] + FACTOR_SD**-2) / (sums[0].real + FACTOR_SD**-2))
+        block = slice(start, start + BLOCK + 1)
+        water = parts[block] - parts[start]
+        weighted = water.conj().T @ _precision(time[block], fix_error_m, current_knots)
+        normal += weighted @ water
+        pull += weighted @ (error[block] - error[start])
+    return normal, pull
 
 
 def unreal_fixes(
     time: Floats,
-    reckoned: Vectors,
-    fixed: Vectors,
+    error: Vectors,
+    parts: Vectors,
+    prior: Floats,
     trusted: Bools,
     fix_error_m: float,
     current_knots: float,
-    factor_sd: float,
 ) -> Bools:
     """Which fixes lie too far from where the log and the other fixes put the ship.
 
     The worst goes first and the rest are judged again, since a bad fix makes its neighbours look
-    bad. `factor_sd` is the doubt about the log's calibration.
+    bad. `parts` is as for `calibration_sums`, and `prior` is the precision of its factors.
     """
     unreal = np.zeros(len(time), bool)
     for start in range(0, len(time), BLOCK):
         low = max(start - MARGIN, 0)
-        part = slice(low, start + BLOCK + MARGIN)
-        water = reckoned[part] - reckoned[low]
-        error = fixed[part] - fixed[low] - water
-        precision = _precision(time[part], fix_error_m, current_knots).astype(complex)
-        pull = precision @ water * factor_sd
-        precision -= np.outer(pull, pull.conj()) / (1 + factor_sd * (water.conj() @ pull).real)
-        out = _readmit(precision, error, _worst_first(precision, error, trusted[part]))
+        block = slice(low, start + BLOCK + MARGIN)
+        water, summed = parts[block] - parts[low], error[block] - error[low]
+        precision = _precision(time[block], fix_error_m, current_knots).astype(complex)
+        pull = precision @ water
+        precision -= pull @ np.linalg.solve(prior + water.conj().T @ pull, pull.conj().T)
+        out = _readmit(precision, summed, _worst_first(precision, summed, trusted[block]))
         unreal[start : start + BLOCK] = out[start - low :][:BLOCK]
     return unreal
 

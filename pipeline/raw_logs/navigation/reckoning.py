@@ -48,6 +48,14 @@ def made_good(fixes: Fixes) -> Vectors:
     return np.asarray(east * wrap(np.diff(fixes.lon)) + 1j * north * np.diff(fixes.lat))
 
 
+def offsets(fixes: Fixes, time: Floats, lon: Floats, lat: Floats) -> Vectors:
+    """Metres from an unbroken track to each fix, at the time of that fix."""
+    at_lon = np.interp(fixes.time, time, np.unwrap(lon, period=360))
+    at_lat = np.interp(fixes.time, time, lat)
+    east, north = metres_per_degree((fixes.lat + at_lat) / 2)
+    return np.asarray(east * wrap(fixes.lon - at_lon) + 1j * north * (fixes.lat - at_lat))
+
+
 def tie(time: Floats, velocity: Vectors, fixes: Fixes) -> tuple[Floats, Floats]:
     """The reckoned longitude and latitude, plus an Akima spline of their summed error at fixes."""
 
@@ -55,7 +63,7 @@ def tie(time: Floats, velocity: Vectors, fixes: Fixes) -> tuple[Floats, Floats]:
         reckoned = cumulative_trapezoid(rate, time, initial=0)
         error = fixed - np.interp(fixes.time, time, reckoned)
         error = np.unwrap(error, period=360) if angle else error
-        return np.asarray(reckoned + _spline(fixes.time, error, time))
+        return np.asarray(reckoned + error_spline(fixes.time, error, time))
 
     lat: Floats = np.interp(time, fixes.time, fixes.lat)
     for _ in range(2):
@@ -71,7 +79,7 @@ def ground_velocity(time: Floats, lon: Floats, lat: Floats) -> Vectors:
     return np.asarray(eastward + 1j * north * np.gradient(lat, since))
 
 
-def _spline(knots: Floats, error: Floats, time: Floats) -> Floats:
+def error_spline(knots: Floats, error: Floats, time: Floats) -> Floats:
     """Beyond the first and last fix, the mean current of the nearest hour or so runs on."""
     # Fixes moments apart would turn their own errors into a violent current, so they are averaged.
     _, group = np.unique(np.cumsum(np.diff(knots, prepend=knots[0]) >= 60), return_inverse=True)

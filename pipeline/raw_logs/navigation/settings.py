@@ -1,9 +1,27 @@
 """How a raw cruise is navigated."""
 
-from pydantic import Field
+from itertools import pairwise
+from typing import Self
+
+from pydantic import Field, model_validator
 
 from ....core.settings import Positive, Settings
 from ..cleaning.settings import Moment, Period
+
+
+class CalibrationPeriod(Period):
+    """A period with a calibration of its own, which is fitted to the fixes unless it is given."""
+
+    scale: Positive | None = None
+    heading_correction: float | None = Field(default=None, ge=-180, le=180)
+
+    @model_validator(mode="after")
+    def _whole_factor(self) -> Self:
+        if (self.scale is None) != (self.heading_correction is None):
+            raise ValueError(
+                "give both scale and heading_correction, or neither to have them fitted"
+            )
+        return self
 
 
 class System(Settings):
@@ -12,7 +30,16 @@ class System(Settings):
     speed: str = "speed"
     cross_speed: str | None = None
     heading: str = "heading"
+    # Whether to fit a calibration for the times outside `calibrations`.
     calibrate: bool = True
+    calibrations: list[CalibrationPeriod] = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _one_at_a_time(self) -> Self:
+        periods = sorted((each.start, each.end) for each in self.calibrations)
+        if any(first[1] > second[0] for first, second in pairwise(periods)):
+            raise ValueError("two calibrations overlap")
+        return self
 
 
 class Blend(Period):

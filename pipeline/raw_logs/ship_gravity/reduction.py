@@ -4,14 +4,16 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from scipy.signal import oaconvolve
 
 from ....core.arrays import Bools, Floats
 from ....core.earth.anomalies import free_air_anomaly, free_air_correction
 from ....core.earth.tide import tide_correction
 from ....core.errors import MistieError
 from ....core.series.gaps import interpolate, require_rising
-from .motion import SAMPLES_AT_ONCE, in_turn, low_pass, track_eotvos
-from .settings import ShipGravitySettings, TurnSettings
+from ..cleaning import series
+from .motion import SAMPLES_AT_ONCE, blackman, in_turn, low_pass, track_eotvos
+from .settings import FinalSmooth, ShipGravitySettings, TurnSettings
 from .waves import filter_waves
 
 
@@ -162,6 +164,17 @@ def reduce_ship_gravity(
             f"No gravity is left at the step {emptied!r}. "
             "Check the positions, and the settings filter_s, max_gap_s and turns."
         )
+    waves = filtered.waves
+    if settings.smooth:
+        rule = FinalSmooth() if settings.smooth is True else settings.smooth
+        change, noise_left = _smoothing(time, free_air, rule, width, gap)
+        add("smooth", change)
+        free_air, waves = free_air + change, waves * noise_left
+        notes.append(
+            f"The final filter of {rule.period_s:g} s changed gravity by "
+            f"{np.sqrt(np.nanmean(change**2)):.2f} mGal RMS, and at most "
+            f"{np.nanmax(np.abs(change)):.1f}."
+        )
     median = float(np.nanmedian(free_air))
     arbitrary = meter and not settings.ties
     if arbitrary and settings.offset is None:
@@ -178,8 +191,31 @@ def reduce_ship_gravity(
     gravity = latest()
     steps["free_air"] = free_air
     return ShipGravity(
-        gravity, free_air, steps, corrections, turning, drifts, arbitrary, notes, filtered.waves
+        gravity, free_air, steps, corrections, turning, drifts, arbitrary, notes, waves
     )
+
+
+def _smoothing(
+    time: Floats, anomaly: Floats, rule: FinalSmooth, filter_s: float, max_gap_s: float
+) -> tuple[Floats, float]:
+    """What the final filter adds, and the share that it leaves of noise that passed the first.
+
+    It works on the anomaly, since gravity itself also follows the meter's height.
+    """
+    read, change = np.isfinite(anomaly), np.full(len(time), np.nan)
+    when, values = time[read], anomaly[read]
+    interval = series.usual_interval(when)
+    if rule.period_s <= 2 * interval:
+        raise MistieError(
+            f"Gravity is read every {interval:g} s, so a filter of {rule.period_s:g} s would do "
+            f"nothing. Remove gravity.smooth, or give it a period_s over {2 * interval:g}."
+        )
+    change[read] = (
+        series.smooth(when, values, rule.period_s, rule.zero_crossings, max_gap_s) - values
+    )
+    first = blackman(filter_s, interval)
+    both = oaconvolve(first, series.sinc_weights(rule.period_s, rule.zero_crossings, interval))
+    return change, float(np.linalg.norm(both) / np.linalg.norm(first))
 
 
 def _check(source: MeterReading | ObservedGravity, settings: ShipGravitySettings) -> None:

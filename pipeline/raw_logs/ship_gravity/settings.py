@@ -6,7 +6,8 @@ from typing import Literal, Self
 
 from pydantic import Field, FiniteFloat, field_validator, model_validator
 
-from ....core.settings import Pair, Settings
+from ....core.settings import Pair, Positive, Settings
+from ..cleaning.settings import Smooth
 
 
 class PortTie(Settings):
@@ -39,6 +40,12 @@ class TurnSettings(Settings):
     settle_s: FiniteFloat = Field(default=180, ge=0)
 
 
+class FinalSmooth(Smooth):
+    """The sinc filter of the finished anomaly. Record 1987/39 ends with one of 15 minutes."""
+
+    period_s: Positive = Field(default=900.0, le=86400)
+
+
 class ShipGravitySettings(Settings):
     """For a meter, `tide` defaults to on and `filter_s` to 240 s or more. Otherwise, to off."""
 
@@ -52,6 +59,7 @@ class ShipGravitySettings(Settings):
     tide: bool | None = None
     replace_eotvos: bool = False
     turns: bool | TurnSettings = True
+    smooth: bool | FinalSmooth = False
     max_gap_s: FiniteFloat = Field(default=120, gt=0)
     normal_gravity: Literal["1930", "1967", "GRS80", "WGS84"] = "WGS84"
 

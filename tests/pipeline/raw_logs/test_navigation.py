@@ -76,3 +76,50 @@ def test_a_cruise_with_nothing_to_place_it_is_refused():
     time = np.arange(10.0)
     with pytest.raises(MistieError, match="at least one fix"):
         navigate(time, {"speed": time, "heading": time}, None, NavigationSettings())
+
+
+def test_a_log_that_changes_is_calibrated_by_period_and_keeps_its_fixes():
+    cruise = simulate(4)
+    time = cruise.truth.time
+    cruise.log.loc[4000:7999, ["speed", "cross_speed"]] /= 1.25
+    period = {"start": time[4000], "end": time[7999]}
+    tracks = [
+        navigated(cruise, systems={"log": {"cross_speed": "cross_speed", "calibrations": given}})
+        for given in ([], [period], [period | {"scale": 1.25, "heading_correction": 0.5}])
+    ]
+    one, fitted, given = (track.systems["log"] for track in tracks)
+    scales = [each.scale * cruise.log_scale for each in fitted.calibrations]
+    assert scales == pytest.approx([1, 1.25], abs=0.025)
+    assert [status == "rejected" for status in tracks[1].fix_status] == cruise.bad_fixes.tolist()
+    errors = [rms(each.current_east - cruise.truth.current_east) for each in (one, fitted)]
+    assert errors[1] < 0.25 < errors[0]
+    held = given.calibrations[1]
+    assert (held.scale, held.heading_correction) == pytest.approx((1.25, 0.5))
+    assert np.isnan(held.sigma)
+
+
+@pytest.mark.parametrize(
+    ("periods", "message"),
+    [
+        ([{"start": 0, "end": 9}], "outside the log"),
+        ([{"start": 0, "end": 9}, {"start": 5, "end": 20}], "two calibrations overlap"),
+        ([{"start": 0, "end": 9, "scale": 1.1}], "give both"),
+    ],
+)
+def test_unsound_calibrations_are_refused(periods, message):
+    with pytest.raises((MistieError, ValueError), match=message):
+        navigated(simulate(1, hours=4, bad=0), systems={"log": {"calibrations": periods}})
+
+
+def test_summed_errors_are_the_drift_of_the_current_whatever_a_wild_fix_says():
+    """Due north on a meridian, in a current of one knot to the north."""
+    time = np.arange(0, 6 * 3600 + 1, 60.0)
+    lon, lat, _ = WGS84.fwd(0 * time + 180, 0 * time - 40, 0 * time, 11 * 1852 * time / 3600)
+    fixes = Fixes(time[::60], lon[::60].copy(), lat[::60].copy())
+    fixes.lon[3] = fixes.lat[3] = 0
+    settings = NavigationSettings(systems={"log": {"calibrate": False}}, drop_fixes=[time[180]])
+    track = navigate(time, {"speed": 0 * time + 10, "heading": 0 * time}, fixes, settings)
+    (errors,) = track.systems["log"].errors
+    assert errors.status.tolist() == ["used"] * 3 + ["dropped"] + ["used"] * 3
+    assert np.delete(errors.summed - 1852j * np.arange(7), 3) == pytest.approx(0, abs=0.1)
+    assert [each.speed_ratio for each in track.intervals] == pytest.approx([1.1] * 5, abs=1e-4)

@@ -87,3 +87,27 @@ def test_a_raw_dgs_log_reduces_to_a_smooth_profile(reference):
     holed = reduce(MeterReading(log[:, 1]), track)
     assert np.isnan(holed.free_air[420:580]).all()
     assert np.nanmax(np.abs(holed.steps["eotvos"] - result.steps["eotvos"])) < 1
+
+
+@pytest.mark.parametrize(("period_s", "response"), [(450, 0.001), (900, 0.501), (1800, 1.020)])
+def test_the_final_filter_has_the_response_of_table_4_after_eotvos(period_s, response):
+    """The wave is in the ship's speed alone, so only the Eötvös correction brings it in."""
+    time = np.arange(0, 14_400, 10.0)
+    lon = (5 * time + 0.05 * period_s * np.sin(2 * np.pi * time / period_s)) / 111319.49
+    plain = {"tide": False, "filter_s": 0, "turns": False}
+    rough, smooth = (
+        reduce(MeterReading(time * 0), (time, lon, lon * 0), smooth=on, **plain)
+        for on in (False, True)
+    )
+    ratio = smooth.free_air[180:-180].std() / rough.free_air[180:-180].std()
+    assert ratio == pytest.approx(response, abs=0.003)
+    assert smooth.gravity - smooth.free_air == pytest.approx(rough.gravity - rough.free_air)
+
+
+def test_the_final_filter_neither_spreads_nor_widens_a_turn():
+    upset = MeterReading(-EOTVOS + 50 * (np.abs(TIME - 3600) < 100))
+    rough, smooth = (reduce(upset, tide=False, smooth=on).free_air for on in (False, True))
+    assert (np.isnan(smooth) == np.isnan(rough)).all()
+    assert np.nanmax(np.abs(smooth)) < 0.05
+    with pytest.raises(MistieError, match="would do nothing"):
+        reduce(upset, smooth={"period_s": 20})
