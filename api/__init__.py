@@ -42,6 +42,7 @@ __all__ = [
     "drape",
     "drop",
     "equivalent_sources",
+    "euler",
     "export",
     "freeze",
     "high_pass",
@@ -104,7 +105,7 @@ if _typing.TYPE_CHECKING:
         vertical_derivative,
     )
     from ._gridding import airy_moho, bouguer, equivalent_sources, minimum_curvature
-    from ._interpretation import basement, contours, source_polygons, spectral_depth, worms
+    from ._interpretation import basement, contours, euler, source_polygons, spectral_depth, worms
     from ._lines import line_spectrum, precision
     from .core.errors import FileError, MistieError, UsageError
     from .db import connect

@@ -135,10 +135,11 @@ def spectral_depth(
     min_coverage
         The share of a window that must have data, from 0.5.
     gravity
-        Residual gravity. Of several depths, the shallowest is picked where this is positive.
-        Otherwise the deepest is.
+        Residual gravity. Of several depths, the shallowest is preferred where this is positive.
+        Otherwise the deepest is. Neighbouring windows can outweigh either.
     fractal_exponent
-        β, up to 4. Left uncorrected, fractal sources look too deep.
+        β, up to 4. Left uncorrected, fractal sources look too deep. A warning gives the value that
+        the spectra fit best, if this is far from it.
     thickness_km
         That of the layers, if they are thin. Left uncorrected, they look too shallow.
     min_wavelength_km
@@ -148,8 +149,10 @@ def spectral_depth(
 
     Returns
     -------
-    `depth`, in metres below the survey's level, and its standard error `sigma`, at the centre of
-    each window. A window with too little data or no straight segment is a hole.
+    `depth`, in metres below the survey's level, and `sigma`, at the centre of each window. The
+    truth is within two `sigma` about 95% of the time, allowing for the choice of segment, the
+    fractal exponent, relief and the line spacing. A window with too little data or no straight
+    segment is a hole.
     """
     entry = SpectralEntry("spectral_depth", grid)
     product = entry.build(
@@ -163,6 +166,56 @@ def spectral_depth(
         max_segments=max_segments,
     )
     return entry.dataset(product, "depth").assign_attrs(window_km=float(window_km))
+
+
+def euler(
+    grid: xr.DataArray,
+    structural_index: float,
+    *,
+    window_km: float | None = None,
+    height_km: float | None = None,
+    max_error_percent: float = 15.0,
+    min_strength_share: float = 0.01,
+) -> gpd.GeoDataFrame:
+    """The positions and depths of separate sources, by Euler deconvolution.
+
+    In a window on each crest of the analytic signal, it solves (r - r₀)·∇T = -N T + a plane for
+    the source's position r₀. That holds for one simple source, whatever its magnetisation's
+    direction. Too high an index N gives too great a depth.
+
+    Parameters
+    ----------
+    grid
+        Magnetics or gravity on a level surface. It needs a place on the Earth.
+    structural_index
+        For magnetics: 0 for a contact, 1 for a dyke or a sill's edge, 2 for a pipe and 3 for a
+        dipole. For gravity, one less.
+    window_km
+        The side of a window, which is also the greatest depth. By default, 10 cells or five times
+        the grid's `spacing_km`, whichever is more.
+    height_km
+        Continue the field up this far first, by default two cells, since noise makes sources look
+        shallow. Depths are still below the grid.
+    max_error_percent
+        Solutions whose `sigma_m` is more than this share of their depth are dropped.
+    min_strength_share
+        Crests below this share of the greatest analytic signal are passed over.
+
+    Returns
+    -------
+    `depth_m` below the grid's level, `sigma_m`, `structural_index`, the analytic signal as
+    `strength`, and `geom`: points in EPSG:4326. `sigma_m` joins the error of the fit to the change
+    on solving again two cells higher, and leaves out a wrong index.
+    """
+    product = Entry("euler", grid).build(
+        structural_index=structural_index,
+        window_km=window_km,
+        height_km=height_km,
+        max_error_percent=max_error_percent,
+        min_strength_share=min_strength_share,
+    )
+    columns = "depth_m", "sigma_m", "structural_index", "strength"
+    return shapes_frame(product.tables.get("euler_solution"), *columns)
 
 
 def basement(

@@ -17,6 +17,7 @@ from .grids.merging.settings import Merge
 from .grids.stage import GridStage
 from .interpretation.basement.settings import Basement
 from .interpretation.edges.settings import Contours, SourcePolygons, Worms
+from .interpretation.euler.settings import Euler
 from .interpretation.spectra.settings import SpectralDepth
 from .interpretation.stage import ModelStage
 from .levelling.settings import Level
@@ -53,6 +54,7 @@ METHODS: dict[str, type[Method]] = {
     "source_polygons": SourcePolygons,
     "worms": Worms,
     "spectral_depth": SpectralDepth,
+    "euler": Euler,
     "basement": Basement,
 }
 

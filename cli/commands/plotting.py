@@ -27,7 +27,7 @@ def plot(
         typer.Option(
             metavar="LAYER",
             help="Draw stations[.SURVEY], wells[.SURVEY], polygons[.NAME], contours.ENTRY, "
-            "worms.ENTRY, lineaments.ENTRY or source_polygons.ENTRY over a map. "
+            "worms.ENTRY, lineaments.ENTRY, source_polygons.ENTRY or euler.ENTRY over a map. "
             "ENTRY is the name in the recipe. May be repeated.",
         ),
     ] = None,

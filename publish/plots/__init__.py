@@ -50,7 +50,7 @@ def plot(
         Draw the tracks over a grid or stations.
     over
         Draw "stations[.SURVEY]", "wells[.SURVEY]", "polygons[.NAME]", "contours.ENTRY",
-        "worms.ENTRY", "lineaments.ENTRY" or "source_polygons.ENTRY" over a map.
+        "worms.ENTRY", "lineaments.ENTRY", "source_polygons.ENTRY" or "euler.ENTRY" over a map.
     along
         Draw profiles along this line: [(lon, lat), (lon, lat), ...].
     area

@@ -58,6 +58,7 @@ VECTORS = (
     *_faults("finding", "Findings", "#e6007e", "kind"),
     Vector("well", "Wells", "Points", "diamond", 3.4, "#ffffff", name="name", label="name"),
     Vector("spectral_pick", "Spectral depths", "Points", "square", 1.8, "#d9730d", visible=False),
+    Vector("euler_solution", "Euler solutions", "Points", "circle", 1.2, "#17548c", visible=False),
     Vector(
         "basement_well", "Basement misfits", "Points", "circle", 2.4, visible=False, name="well"
     ),

@@ -194,6 +194,7 @@ ENTRIES = {
     "bouguer": {"topography": "relief", "density": 2200},
     "airy_moho": {"from": "relief", "crust_km": 25},
     "spectral_depth": {"from": "mag", "window_km": 32, "overlap": 0.5},
+    "euler": {"from": "mag", "structural_index": 1},
     "contours": {},
     "source_polygons": {"height_km": 1},
     "worms": {"heights_km": [1, 2], "min_lineament_km": 1},
@@ -228,7 +229,13 @@ def test_functions_give_what_the_recipe_gives(db):
         assert made.attrs == stored.attrs, name
         xr.testing.assert_allclose(made, stored, rtol=1e-6, atol=1e-6)
 
-    for name in ENTRIES.keys() - {"spectral_depth", "contours", "source_polygons", "worms"}:
+    for name in ENTRIES.keys() - {
+        "spectral_depth",
+        "euler",
+        "contours",
+        "source_polygons",
+        "worms",
+    }:
         same(called(name), name)
     same(mistie.arithmetic({"a": FIELD, "b": GRIDS["coarse"]}, "a + b"), "sum")
     depths = called("spectral_depth")
@@ -237,8 +244,9 @@ def test_functions_give_what_the_recipe_gives(db):
     for name, made in (("spectral_depth", depths), ("basement", surface)):
         for key, grid in made.items():
             same(grid, f"{name}_{key}".removesuffix("_depth" * (key == "depth")))
-    frames = (called("contours"), called("source_polygons"), *called("worms"))
-    for view, made in zip(("contour", "source_polygon", "worm", "lineament"), frames, strict=True):
+    frames = (called("contours"), called("source_polygons"), *called("worms"), called("euler"))
+    views = "contour", "source_polygon", "worm", "lineament", "euler_solution"
+    for view, made in zip(views, frames, strict=True):
         stored = db.query(f"select * from mistie.{view} order by id")[list(made)]
         assert len(made) and made.crs == stored.crs
         np.testing.assert_allclose(made.drop(columns="geom"), stored.drop(columns="geom"))

@@ -6,7 +6,7 @@ from ....core.arrays import Floats
 from ....core.grid import Grid
 from ...grids.filters.fourier import Spectrum
 from ...grids.filters.spacing import cell_km
-from ...grids.filters.transforms import downward, slopes
+from ...grids.filters.transforms import downward, slopes, upward
 
 
 class Field:
@@ -20,6 +20,9 @@ class Field:
         self.width_km, self.height_km = cell_km(grid.frame)
         self.cell_km = float(np.sqrt(self.width_km * self.height_km).mean())
         self._rounding = float(np.finfo(np.float32).eps * np.abs(values[self.known]).max())
+
+    def continued(self, height_km: float) -> Floats:
+        return self._spectrum.filtered(lambda kx, ky: upward(kx, ky, height_km)).values
 
     def horizontal(self, height_km: float) -> tuple[Floats, Floats]:
         return slopes(self._spectrum, height_km)

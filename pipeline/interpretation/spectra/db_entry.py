@@ -47,6 +47,7 @@ def map_depths(inputs: Inputs, settings: SpectralDepth, overrules: Iterable[Any]
         f"segment, {len(lon) - len(points):,} with too little data."
     )
     _say_limits(grid, settings)
+    _say_exponent(found, settings)
     if gravity is not None and (blind := np.isnan(found.gravity[picked]).sum()):
         say(f"{settings.gravity} has no value at {blind:,} of them, which take their deepest.")
 
@@ -96,6 +97,17 @@ def _say_limits(grid: Grid, settings: SpectralDepth) -> None:
         )
     elif facts.level_m:
         say(f"Depths are below a height of {facts.level_m:,.0f} m.")
+
+
+def _say_exponent(found: Depths, settings: SpectralDepth) -> None:
+    excess = found.exponent - settings.fractal_exponent
+    if abs(excess) > max(found.exponent_sd, 0.5):
+        say(
+            f"Warning: the spectra fit a fractal exponent of {found.exponent:.1f} ± "
+            f"{found.exponent_sd:.1f} better than {settings.fractal_exponent:g}, so the depths are "
+            f"probably too {'deep' if excess > 0 else 'shallow'}. Their sigma allows for that. "
+            f"To correct them, set fractal_exponent = {found.exponent:.1f}."
+        )
 
 
 def window_centres(frame: Frame, settings: SpectralDepth) -> Frame:

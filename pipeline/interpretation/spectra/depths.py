@@ -11,8 +11,10 @@ from ....core.errors import MistieError
 from ....core.grid import WGS84, Frame, Grid
 from ....core.sampling import sample
 from ....core.workers import each
+from .choosing import Fits, choose
+from .neighbours import Neighbours
 from .picking import MOST_LAYERS, Picks, pick
-from .rings import Field, Rings
+from .rings import DEEPEST_WINDOWS, Field, Rings, exponents
 from .settings import FEWEST_WAVELENGTHS, Analysis
 
 FEWEST_CELLS = 16
@@ -34,6 +36,10 @@ class Batch:
     picks: Picks
 
 
+# With the recipe's exponent and every number of layers, and in brief with every exponent.
+Tried = tuple[Batch, Fits]
+
+
 @dataclass(frozen=True)
 class Depths:
     """A row for each point, in metres below the survey's level, and NaN where there is none."""
@@ -46,6 +52,8 @@ class Depths:
     coverage: Floats
     gravity: Floats
     batches: list[Batch]
+    exponent: float  # the fractal exponent that fits the spectra best
+    exponent_sd: float
 
 
 def depths_at(
@@ -53,23 +61,50 @@ def depths_at(
 ) -> Depths:
     """Depths to the top of the sources, from windows centred on these points.
 
-    Of several, the deepest is chosen, unless residual `gravity` is positive at the point: then the
-    shallowest. Raises `MistieError` if a window spans fewer than `FEWEST_CELLS`.
+    Of several, the deepest is preferred, unless residual `gravity` is positive at the point: then
+    the shallowest. Neighbouring points can outweigh that. `sigma_m` allows for the other choices,
+    relief within the window, and the fractal exponents that the spectra admit.
+    Raises `MistieError` if a window spans fewer than `FEWEST_CELLS`.
     """
     lon, lat = np.asarray(lon, float), np.asarray(lat, float)
+    spacing_km = grid.facts.spacing_km or (settings.min_wavelength_km or 0) / 2
     settings = within_sampling(grid, settings)
     coverage = np.zeros(len(lon))
-    batches = _analyse(grid, *positions(grid.frame, lon, lat), settings, coverage)
-    depths, sigmas = np.full((2, len(lon), MOST_LAYERS), np.nan)
-    for batch in batches:
-        depths[batch.points] = 1000 * batch.picks.depth_km
-        sigmas[batch.points] = 1000 * batch.picks.sigma_km
+    tried = _analyse(grid, *positions(grid.frame, lon, lat), settings, coverage)
     residual = np.full(len(lon), np.nan) if gravity is None else sample(gravity, lon, lat)
-    segment = np.where(residual > 0, np.maximum(np.isfinite(depths).sum(axis=1) - 1, 0), 0)
-    chosen = np.arange(len(lon)), segment
-    return Depths(
-        depths[chosen], sigmas[chosen], segment, depths, sigmas, coverage, residual, batches
-    )
+    depths, sigmas = np.full((2, len(lon), MOST_LAYERS), np.nan)
+    segment, layers, skipped = np.zeros((3, len(lon)), np.int64)
+    chosen, batches, exponent = (np.arange(len(lon)), segment), [], (np.nan, np.nan)
+    if tried:
+        points = np.concatenate([batch.points for batch, _ in tried])
+        fits = Fits.joined([fits for _, fits in tried])
+        near = Neighbours(_geocentric_km(lon[points], lat[points]) / settings.window_km)
+        trials, given = exponents(settings), settings.fractal_exponent
+        choice = choose(fits, trials, given, residual[points] > 0, near, spacing_km)
+        exponent = choice.exponent, choice.exponent_sd
+        # A layer at the limit is deeper by some unknown amount. If it is the pick, there is none.
+        seen = fits.depth_km[np.arange(len(points)), np.searchsorted(trials, given), choice.layers]
+        beyond = (seen > 0.999 * DEEPEST_WINDOWS * settings.window_km).sum(axis=1)
+        found = np.isfinite(choice.sigma_km) & (choice.segment >= beyond)
+        layers[points], segment[points] = choice.layers, (choice.segment - beyond) * found
+        skipped[points] = np.where(found, beyond, MOST_LAYERS)
+        batches = [
+            replace(b, picks=b.picks.of(layers[b.points], skipped[b.points])) for b, _ in tried
+        ]
+        for batch in batches:
+            depths[batch.points] = 1000 * batch.picks.depth_km
+            sigmas[batch.points] = 1000 * batch.picks.sigma_km
+        # A window's other segments are in as much doubt, beyond their fit, for their depth.
+        at = points, segment[points]
+        doubt = np.maximum((1000 * choice.sigma_km) ** 2 - sigmas[at] ** 2, 0) / depths[at] ** 2
+        sigmas[points] = np.sqrt(sigmas[points] ** 2 + doubt[:, None] * depths[points] ** 2)
+    picked = depths[chosen], sigmas[chosen], segment
+    return Depths(*picked, depths, sigmas, coverage, residual, batches, *exponent)
+
+
+def _geocentric_km(lon: Floats, lat: Floats) -> Floats:
+    to_metres = Transformer.from_crs(WGS84, "EPSG:4978", always_xy=True)
+    return np.asarray(np.column_stack(to_metres.transform(lon, lat, np.zeros(len(lon)))) / 1000)
 
 
 def within_sampling(grid: Grid, settings: Analysis) -> Analysis:
@@ -106,7 +141,7 @@ def _to_degrees(frame: Frame) -> Transformer:
 
 def _analyse(
     grid: Grid, columns: Floats, rows: Floats, settings: Analysis, coverage: Floats
-) -> list[Batch]:
+) -> list[Tried]:
     """The windows that have enough data. Fills in `coverage`."""
     frame, window = grid.frame, settings.window_km
     if ring := frame.ring:
@@ -141,11 +176,15 @@ def _analyse(
         size = max(NODES_PER_BATCH // (rings.nx * rings.ny), 1)
         jobs += [(rings, points[start : start + size]) for start in range(0, len(points), size)]
 
-    def work(job: tuple[Rings, Ints]) -> Batch:
+    trials = exponents(settings)
+
+    def work(job: tuple[Rings, Ints]) -> Tried:
         rings, points = job
         power, coverage[points], area = rings.spectra(field, columns[points], rows[points])
         kept = (coverage[points] >= settings.min_coverage) & np.isfinite(power).all(axis=1)
-        picks = pick(rings, power[kept], area[kept], settings.max_segments)
-        return Batch(points[kept], rings.wavenumber, power[kept], picks)
+        power, area = power[kept], area[kept]
+        picks = [pick(rings, n, power, area, settings.max_segments) for n in range(len(trials))]
+        given = picks[int(np.searchsorted(trials, settings.fractal_exponent))]
+        return Batch(points[kept], rings.wavenumber, power, given), Fits.of(picks)
 
-    return [batch for batch in each(work, jobs, "Analysing spectra") if len(batch.points)]
+    return [tried for tried in each(work, jobs, "Analysing spectra") if len(tried[0].points)]

@@ -4,11 +4,11 @@ Fitting the sum, and not each line apart, keeps the bend between two segments fr
 A model is [ln(floor), ln(amplitude), depth, ln(amplitude), depth, ...], deepest layer first.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
-from ....core.arrays import Floats
+from ....core.arrays import Bools, Floats, Ints
 from ....core.compiled import compiled
 from .rings import HANN_SPREAD, Rings
 
@@ -16,49 +16,71 @@ MOST_LAYERS = 3
 
 # The fall in χ² that earns a layer. Chance gives this to two parameters about once in 50.
 WORTH_A_LAYER = 8.0
+# A layer that gains this much is kept as an alternative, in case the neighbours have it.
+WORTH_A_THOUGHT = 1.0
 LEAST_DEPTH_RATIO = 1.5
 FEWEST_RINGS = 3
+BY_SEGMENT = ("depth_km", "sigma_km", "firm", "ln_amplitude", "first_wavenumber", "last_wavenumber")
 
 
 @dataclass(frozen=True)
 class Picks:
-    """A row for each spectrum. Segments are columns, deepest first, padded with NaN."""
+    """Fits of spectra. Segments are along the last axis, deepest first, padded with NaN."""
 
     depth_km: Floats
     sigma_km: Floats
+    firm: Bools  # whether it has enough rings, and a small enough error, to stand alone
     ln_amplitude: Floats
     first_wavenumber: Floats
     last_wavenumber: Floats
     ln_floor: Floats  # NaN where the spectrum does not reach it
     misfit: Floats  # χ² over its expected value
+    chi2: Floats  # infinite where there is no such fit
     fitted: Floats
 
+    def of(self, layers: Ints, skipped: Ints) -> "Picks":
+        """The one fit of each spectrum that has so many layers, less its first few segments."""
+        rows = np.arange(len(layers))
+        fit = {field.name: getattr(self, field.name)[rows, layers] for field in fields(self)}
+        columns = np.arange(MOST_LAYERS) + skipped[:, None]
+        for name in BY_SEGMENT:
+            blank = np.full_like(fit[name], False if name == "firm" else np.nan)
+            fit[name] = np.take_along_axis(np.hstack([fit[name], blank]), columns, axis=1)
+        return Picks(**fit)
 
-def pick(rings: Rings, ln_power: Floats, area: Floats, most: int) -> Picks:
-    """A segment is the run of rings in which one layer has more power than any other term."""
-    count, depths, k = len(ln_power), rings.depths_km, rings.wavenumber
-    models = np.full((count, 1 + 2 * MOST_LAYERS), np.nan)
-    sigma, misfit = np.full((count, MOST_LAYERS), np.nan), np.empty(count)
-    fitted, leader = np.empty(ln_power.shape), np.empty(ln_power.shape)
-    slopes = np.diff(rings.layers, axis=0) / np.diff(depths)[:, None]
-    table = (depths, rings.layers, slopes)
+
+def pick(rings: Rings, exponent: int, ln_power: Floats, area: Floats, most: int) -> Picks:
+    """As [spectrum, number of layers from 0], for the fractal exponent at that index.
+
+    A segment is the run of rings in which one layer has more power than any other term. A layer
+    that is too deep for the window is given at the greatest depth of `rings`.
+    """
+    shape, depths, k = (len(ln_power), MOST_LAYERS + 1), rings.depths_km, rings.wavenumber
+    models = np.full((*shape, 1 + 2 * MOST_LAYERS), np.nan)
+    sigma, chi2 = np.full((*shape, MOST_LAYERS), np.nan), np.full(shape, np.inf)
+    fitted, leader = np.zeros((2, *shape, len(k)))
+    layers = rings.layers[exponent]
+    table = (depths, layers, np.diff(layers, axis=0) / np.diff(depths)[:, None])
     weights = rings.independent * area[:, None]
     _fit_all(
-        np.ascontiguousarray(ln_power), weights, table, most, models, sigma, misfit, fitted, leader
+        np.ascontiguousarray(ln_power), weights, table, most, models, sigma, chi2, fitted, leader
     )
+    misfit = chi2 * HANN_SPREAD / np.maximum(len(k) - 1 - 2 * np.arange(MOST_LAYERS + 1), 1)
+    sigma *= np.sqrt(np.maximum(misfit, 1))[..., None]
 
-    leads = leader[:, None, :] == np.arange(1, MOST_LAYERS + 1)[:, None]
-    depth = models[:, 2::2]
-    good = (leads.sum(axis=2) >= FEWEST_RINGS) & (sigma < depth / 2)
-    good &= (depth > depths[0]) & (depth < depths[-1])
-    first, last = k[leads.argmax(axis=2)], k[::-1][leads[..., ::-1].argmax(axis=2)]
-    order = np.argsort(~good, axis=1, kind="stable")
+    leads = leader[..., None, :] == np.arange(1, MOST_LAYERS + 1)[:, None]
+    depth = models[..., 2::2]
+    good = leads.any(axis=-1) & (sigma < depth) & (depth > depths[0])
+    firm = good & (leads.sum(axis=-1) >= FEWEST_RINGS) & (sigma < depth / 2) & (depth < depths[-1])
+    first, last = k[leads.argmax(axis=-1)], k[::-1][leads[..., ::-1].argmax(axis=-1)]
+    order = np.argsort(~good, axis=-1, kind="stable")
     depth, sigma, amplitude, first, last = (
-        np.take_along_axis(np.where(good, column, np.nan), order, axis=1)
-        for column in (depth, sigma, models[:, 1::2], first, last)
+        np.take_along_axis(np.where(good, column, np.nan), order, axis=-1)
+        for column in (depth, sigma, models[..., 1::2], first, last)
     )
-    floor = np.where((leader == 0).sum(axis=1) >= FEWEST_RINGS, models[:, 0], np.nan)
-    return Picks(depth, sigma, amplitude, first, last, floor, misfit, fitted)
+    floor = np.where((leader == 0).sum(axis=-1) >= FEWEST_RINGS, models[..., 0], np.nan)
+    firm = np.take_along_axis(firm, order, axis=-1)
+    return Picks(depth, sigma, firm, amplitude, first, last, floor, misfit, chi2, fitted)
 
 
 # Depths, each one's ln(power) by ring, and the derivative of that with depth.
@@ -189,19 +211,19 @@ def _fit_all(
     most: int,
     models: Floats,
     sigma: Floats,
-    misfit: Floats,
+    chi2: Floats,
     curves: Floats,
     leader: Floats,
 ) -> None:
     rings = spectra.shape[1]
-    gradient = np.empty((models.shape[1], rings))
+    gradient = np.empty((models.shape[2], rings))
     for n in range(len(spectra)):
-        y, w, fitted = spectra[n], weights[n], curves[n]
+        y, w = spectra[n], weights[n]
         model: Floats = np.empty(1)
         model[0] = y[-1]
-        chi2 = _refine(model, y, w, table, fitted, gradient)
-        for layers in range(1, min(most, (rings - 3) // 2) + 1):
-            best, chosen = chi2, model
+        best = _refine(model, y, w, table, curves[n, 0], gradient)
+        for layers in range(min(most, (rings - 3) // 2) + 1):
+            fitted, before, chosen = curves[n, layers], best, model
             for side in range(min(layers, 2)):
                 trial = _start(model, side == 0, y, table)
                 found = _refine(trial, y, w, table, fitted, gradient)
@@ -210,22 +232,19 @@ def _fit_all(
                     apart = apart and trial[p - 2] > LEAST_DEPTH_RATIO * trial[p]
                 if apart and found < best:
                     best, chosen = found, trial
-            scatter = max(1.0, best * HANN_SPREAD / (rings - 2 * layers - 1))
-            if chi2 - best < WORTH_A_LAYER * scatter:
+            if layers and before - best < WORTH_A_THOUGHT:
                 break
-            chi2, model = best, chosen
-        size = len(model)
-        _evaluate(model, table, fitted, gradient)
-        a = np.empty((size, size + 1))
-        _solve(gradient, y, fitted, w, 1e-4, a)
-        misfit[n] = chi2 * HANN_SPREAD / (rings - size)
-        for p in range(size):
-            models[n, p] = model[p]
-        for p in range(2, size, 2):
-            sigma[n, p // 2 - 1] = np.sqrt(a[p, p] * max(misfit[n], 1.0))
-        for r in range(rings):
-            top = 0
-            for p in range(1, size, 2):
-                if gradient[p, r] > gradient[top, r]:
-                    top = p
-            leader[n, r] = (top + 1) // 2
+            chi2[n, layers], model, size = best, chosen, len(chosen)
+            _evaluate(model, table, fitted, gradient)
+            a = np.empty((size, size + 1))
+            _solve(gradient, y, fitted, w, 1e-4, a)
+            for p in range(size):
+                models[n, layers, p] = model[p]
+            for p in range(2, size, 2):
+                sigma[n, layers, p // 2 - 1] = np.sqrt(a[p, p])
+            for r in range(rings):
+                top = 0
+                for p in range(1, size, 2):
+                    if gradient[p, r] > gradient[top, r]:
+                        top = p
+                leader[n, layers, r] = (top + 1) // 2

@@ -23,6 +23,14 @@ HANN_SPREAD = 35 / 18
 # The field is faded out towards a wide hole over this share of a window.
 FADE_WINDOWS = 0.25
 
+# Every spectrum is also fitted with these fractal exponents, to see how far its depth could move.
+EXPONENTS = (0.0, 1.0, 2.0, 3.0, 4.0)
+
+
+def exponents(settings: Analysis) -> Floats:
+    """Those to fit, in order. The recipe's is among them."""
+    return np.union1d(EXPONENTS, [settings.fractal_exponent])
+
 
 @dataclass(frozen=True)
 class Field:
@@ -46,8 +54,9 @@ class Field:
 class Rings:
     """The rings of wavenumber of a window whose cells have one size.
 
-    `wavenumber` is in radians per km. `layers[i]` is the expected ln(power) of a layer of unit
+    `wavenumber` is in radians per km. `layers[b, i]` is the expected ln(power) of a layer of unit
     amplitude at `depths_km[i]`: k^-β e^(-2kd) (1 - e^(-kT))², blurred as the taper blurs it.
+    β is `exponents(settings)[b]`.
     """
 
     def __init__(self, width_km: float, height_km: float, settings: Analysis) -> None:
@@ -84,12 +93,13 @@ class Rings:
         def seen(power: Floats) -> Floats:
             return np.asarray(self._mean @ (blur_y @ (power @ blur_x.T)).ravel())
 
-        source = gain * k**-settings.fractal_exponent
+        sources = gain * k ** -exponents(settings)[:, None, None]
         if settings.thickness_km:
-            source *= np.expm1(-k * settings.thickness_km) ** 2
+            sources *= np.expm1(-k * settings.thickness_km) ** 2
         white = seen(gain)
-        layers = [seen(source * np.exp(-np.minimum(2 * k * d, 200))) for d in self.depths_km]
-        return white, np.log(np.array(layers) / white)
+        decays = (np.exp(-np.minimum(2 * k * d, 200)) for d in self.depths_km)
+        layers = [[seen(source * decay) for source in sources] for decay in decays]
+        return white, np.ascontiguousarray(np.log(np.array(layers) / white).swapaxes(0, 1))
 
     def spectra(self, field: Field, columns: Floats, rows: Floats) -> tuple[Floats, Floats, Floats]:
         """For windows centred there: ln(power in unit² km²), coverage, and effective area.

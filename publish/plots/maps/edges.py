@@ -1,4 +1,4 @@
-"""Worms, lineaments and source polygons over a map."""
+"""Worms, lineaments, source polygons and Euler solutions over a map."""
 
 import numpy as np
 import shapely
@@ -7,6 +7,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import BoundaryNorm, Normalize
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
+from matplotlib.ticker import MaxNLocator
 
 from ....core.arrays import Floats, Ints
 from ....db.connection import Database
@@ -21,6 +22,11 @@ order by height_km, id
 """
 # Holes stay empty only if they wind against the outline.
 POLYGONS = "select ST_AsBinary(ST_ForcePolygonCCW(geom)) from mistie.source_polygon where grid = %s"
+# The best fits are drawn last.
+EULER = """
+select ST_X(geom), ST_Y(geom), depth_m from mistie.euler_solution where grid = %s
+order by sigma_m / depth_m desc, id
+"""
 MOST_HEIGHTS_LABELLED = 17
 
 
@@ -56,6 +62,19 @@ def source_polygons(db: Database, sheet: Sheet, entry: str) -> None:
     sheet.add_artist(PathPatch(outline, facecolor=(INK, 0.25), edgecolor=INK, linewidth=0.8))
 
 
+def euler_solutions(db: Database, sheet: Sheet, entry: str) -> None:
+    lon, lat, depth = np.array(db.rows(EULER, [entry])).T
+    x, y = sheet.plane.project(lon, lat)
+    shown = sheet.holds(x, y)
+    deepest = np.percentile(depth[shown] if shown.any() else depth, 98)
+    ticks = MaxNLocator(7).tick_values(0, deepest)
+    area = float(np.clip(20000 / max(shown.sum(), 1), 3, 20))
+    dots = sheet.scatter(x[shown], y[shown], area, depth[shown], cmap="turbo", linewidths=0)
+    dots.set(clim=(0, ticks[-1]), gid="euler", zorder=3, rasterized=shown.sum() > 5000)
+    labels = {tick: f"{tick:,g}" for tick in ticks}
+    _key(sheet, dots, f"Depth of {entry} below the survey (m)", labels)
+
+
 def placed(geometries: Floats, sheet: Sheet) -> tuple[list[Floats], Ints]:
     """Every part in the map's coordinates, and the geometry that each came from."""
     parts, owners = shapely.get_parts(geometries, return_index=True)
@@ -63,7 +82,7 @@ def placed(geometries: Floats, sheet: Sheet) -> tuple[list[Floats], Ints]:
     return [line for lines in copies for line in lines], np.repeat(owners, [len(c) for c in copies])
 
 
-def _key(sheet: Sheet, scale: ScalarMappable, label: str, ticks: dict[int, str]) -> None:
+def _key(sheet: Sheet, scale: ScalarMappable, label: str, ticks: dict[float, str]) -> None:
     bar = sheet.figure.colorbar(scale, ax=sheet, location="bottom", shrink=0.9, aspect=40, pad=0.02)
     bar.set_ticks(list(ticks), labels=list(ticks.values()))
     bar.set_label(label, color=INK, parse_math=False)

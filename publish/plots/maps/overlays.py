@@ -22,6 +22,7 @@ KINDS = {
     "worms": ("worm", "grid"),
     "lineaments": ("lineament", "grid"),
     "source_polygons": ("source_polygon", "grid"),
+    "euler": ("euler_solution", "grid"),
 }
 # With no name, these draw all that were loaded.
 LOADED = ("stations", "wells", "polygons")
@@ -121,4 +122,5 @@ DRAWN_BY: dict[str, Callable[[Database, Sheet, str], None]] = {
     "worms": edges.worms,
     "lineaments": edges.lineaments,
     "source_polygons": edges.source_polygons,
+    "euler": edges.euler_solutions,
 }

@@ -54,7 +54,7 @@ def named_map(
 ) -> Figure | None:
     """None if there is no map of that name."""
     if db.value("select exists (select from mistie.grid where name = %s)", [name]):
-        grey = any(layer.startswith(("worms.", "lineaments.")) for layer in over)
+        grey = any(layer.startswith(("worms.", "lineaments.", "euler.")) for layer in over)
         lines = _lines(outlines(db)) if with_tracks else []
         figure = grid_map(read_grid(db, name), name, lines, grey, options, pale=bool(over))
     elif found := _without_a_grid(db, name, with_tracks, options):

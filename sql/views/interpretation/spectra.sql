@@ -24,7 +24,7 @@ call mistie_store.describe('spectral_segment', 'The straight segments of each sp
     number: Number of the window
     segment: Number of the segment, from 1 for the deepest
     depth_m: Depth to the top of its sources, below the level of the survey [m]
-    sigma_m: Standard error of the depth [m]
+    sigma_m: Half the distance within which the true depth lies 95% of the time [m]
     ln_amplitude: Value of its line at a wavenumber of 0 [ln(nT² km²), for a grid in nT]
     first_wavenumber: Where it starts [radians/km]
     last_wavenumber: Where it ends [radians/km]
@@ -63,7 +63,7 @@ call mistie_store.describe('spectral_pick', 'The depth of each window. Update it
     grid: Name of the recipe entry
     number: Number of the window, from 1 in the south-west, row by row
     depth_m: Depth below the level of the survey; can be set [m]
-    sigma_m: Standard error of the depth; can be set [m]
+    sigma_m: Half the distance within which the true depth lies 95% of the time; can be set [m]
     segment: The segment that gives the depth, from 1 for the deepest; can be set
     rejected: Set it to true to give the window no depth
     overruled: Whether the pick is overruled; set it to false to undo that

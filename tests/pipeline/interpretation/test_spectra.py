@@ -1,10 +1,13 @@
 import shutil
 import subprocess
+from dataclasses import replace
 
 import numpy as np
 import psycopg
 import pytest
 import rasterio
+from flown_basin import SHAPES, flown
+from mistie import spectral_depth
 from mistie.core.errors import MistieError
 from mistie.core.grid import Frame, Grid
 from mistie.db.connection import read_grid
@@ -86,6 +89,31 @@ def test_fractal_and_thin_sources_look_too_deep_and_too_shallow_until_corrected(
     assert np.nanmedian(analyse(thin, thickness_km=1).depth_m) == pytest.approx(5000, rel=0.05)
 
 
+def test_two_sigma_holds_the_truth_on_flown_basins_of_unknown_exponent(capsys):
+    within = []
+    exponents, spacings_km = (2.5, 1.5, 0.5, 3.5, 1, 3, 2, 3.5), (3, 2, 4, 2.5, 3, 4, 3, 2.5)
+    for seed, case in enumerate(zip(2 * SHAPES, exponents, spacings_km, strict=True)):
+        grid, true_m = flown(*case, seed + 100)
+        found = spectral_depth(grid)
+        within.append(abs(found.depth - true_m(found)) < 2 * found.sigma)
+    print(f"within two sigma {np.mean(within):.3f}")
+    assert 0.9 <= np.mean(within) <= 0.99
+    advised = capsys.readouterr().err.rpartition("set fractal_exponent = ")[2]
+    assert float(advised[:3]) == pytest.approx(3.5, abs=0.8)
+
+
+def test_neighbours_keep_a_faint_deep_layer_and_sigma_admits_what_jumps_remain():
+    grid = field({1: 20, 4.5: 35}, frame=replace(UTM, nx=200, ny=200))
+    rows, columns = np.mgrid[30:171:15.0, 30:171:15.0]
+    lon, lat, *_ = places(grid.frame, columns.ravel(), rows.ravel())
+    found = depths_at(grid, lon, lat, Analysis())
+    depth, sigma = found.depth_m.reshape(10, 10), found.sigma_m.reshape(10, 10)
+    jumps = np.abs(np.diff(np.log2(depth))) > 1
+    assert np.median(depth) == pytest.approx(4500, rel=0.2)
+    assert jumps.mean() < 0.05
+    assert (np.abs(np.diff(depth)) < 2 * np.hypot(sigma[:, 1:], sigma[:, :-1]))[jumps].all()
+
+
 def test_a_regional_plane_changes_nothing():
     grid = field({5: 50})
     tilted = grid.with_values(grid.values + 5e4 + 3 * np.arange(400))
@@ -108,6 +136,8 @@ def test_windows_with_little_data_are_skipped_and_holes_do_not_bias_the_rest():
     assert np.nanmedian(found.depth_m) == pytest.approx(5000, rel=0.05)
     assert (np.isfinite(found.all_depths_m).sum(axis=1) > 1).mean() < 0.1
     assert np.isnan(depths_at(grid, [0], [0], Analysis()).depth_m).all()
+    alone = depths_at(grid, *places(UTM, np.array([250.0]), np.array([250.0]))[:2], Analysis())
+    assert abs(alone.depth_m[0] - 5000) < 2 * alone.sigma_m[0] < 2500
 
 
 def test_a_window_of_few_cells_is_refused():
