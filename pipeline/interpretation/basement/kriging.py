@@ -103,6 +103,8 @@ class Surface:
         if len(windows) > MOST_WINDOWS:
             windows = in_blocks(windows, cell_km, MOST_WINDOWS)
         parts = [wells, in_blocks(picks, cell_km, MOST_PICKS), windows]
+        # To the millimetre, since the search for a covariance magnifies the rounding of a position.
+        parts = [replace(part, x=part.x.round(6), y=part.y.round(6)) for part in parts]
         data = joined(*parts)
         span = max(float(np.hypot(np.ptp(data.x), np.ptp(data.y))), 8 * cell_km)
         shortest = min(cell_km, span / 50) / 2
