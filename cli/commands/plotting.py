@@ -17,7 +17,8 @@ def plot(
             "misfits.GRID, corrections.SURVEY, steps.SURVEY[.CHANNEL] or rose.ENTRY. "
             "A cruise's currents and summed errors are fixes.SURVEY[.DAY or .START/END]. "
             "A 2.5D model is section.PROFILE[.MODEL]. "
-            "With --along, grids: a comma starts a new panel, and + shares one."
+            "With --along, grids: a comma starts a new panel, and + shares one. "
+            "GROUND/BASEMENT draws water, sediment and basement."
         ),
     ],
     file: Annotated[Path, typer.Argument(help="The picture: .png, .pdf, .svg or .jpg.")],

@@ -1,5 +1,6 @@
 """The base of every table in a recipe, and the types that several of them use."""
 
+import json
 from collections.abc import Mapping
 from os import PathLike, fspath
 from typing import Annotated, Any
@@ -25,6 +26,10 @@ class Settings(BaseModel):
             if key not in known:
                 raise ValueError(f"unknown key {key!r}. {suggestion(key, known)}")
         return given
+
+    def as_json(self, **options: Any) -> Any:
+        """For a jsonb column. JSON has no infinity, so that becomes the text "Infinity"."""
+        return json.loads(self.model_dump_json(**options))
 
 
 def plain(given: Any) -> Any:

@@ -1,5 +1,5 @@
 #!/bin/sh
-# After `mistie run`, writes the files of the report's Table 13 and its figures into products/.
+# After mistie.toml is run, writes the files of the report's Table 13 and its figures into products/.
 set -eu
 mkdir -p products
 
@@ -18,9 +18,9 @@ done
 mistie plot sources products/sources.png --over source_polygons.sources
 
 line="113.3,-29.8 114,-30 114.65,-30.1"
-mistie plot topography,magnetic,pole,analytic_signal,tilt,magnetic_vd,magnetic_half_vd \
+mistie plot topography/basement,magnetic,pole,analytic_signal,tilt,magnetic_vd,magnetic_half_vd \
     products/magnetic_profiles.png --along "$line"
-mistie plot topography,free_air,bouguer+regional,residual,band_pass,gravity_vd,gravity_half_vd \
+mistie plot topography/basement,free_air,bouguer+regional,residual,band_pass,gravity_vd,gravity_half_vd \
     products/gravity_profiles.png --along "$line"
 
 for pair in pole:magnetic_edges bouguer:gravity_edges; do

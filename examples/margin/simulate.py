@@ -1,12 +1,13 @@
 """Simulate a continental margin, and write what its surveys would have measured.
 
 Deep ocean lies to the west. The fields are those of the sea floor and of a few buried prisms, so
-the right answer to every entry of the recipe beside this file is known.
+the right answer to every entry of the recipes beside this file is known.
 """
 
 import argparse
 from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
 from itertools import product
 from pathlib import Path
 
@@ -23,6 +24,8 @@ G = 6.6743e-3  # mGal for kg/m³ and km
 LAND_DENSITY, SEA_CONTRAST = 2670, 1030 - 1800
 DATE = datetime(2010, 1, 1)
 LINE_SPACING_KM, STATION_SPACING_KM, FLYING_HEIGHT_KM = 9, 4, 0.08
+# Two small airborne surveys: where each lies, in km, and how many nT it reads high.
+OFFSHORE_SURVEYS = {"abrolhos": ((-25, 20, 10, 50), 0), "beagle": ((-15, 25, -55, -20), -86.4)}
 
 
 @dataclass(frozen=True)
@@ -97,6 +100,14 @@ def topography(lon, lat):
     inland = east - coast_km(north)
     offshore = np.maximum(-inland, 0) * (1 + 0.08 * np.sin(north / 7))
     return 200 * np.tanh(inland / 30) - 3800 * (1 - np.exp(-((offshore / 70) ** 4)))
+
+
+def basement(lon, lat):
+    """Metres below sea level: the basin's floor, or else its top, or just under the sea floor."""
+    east, north = to_km(lon, lat)
+    across, along = BASIN.turned(east - BASIN.east, north - BASIN.north)
+    inside = (abs(across) < BASIN.width / 2) & (abs(along) < BASIN.length / 2)
+    return np.maximum(1000 * np.where(inside, BASIN.bottom, BASIN.top), 400 - topography(lon, lat))
 
 
 def bouguer(lon, lat, height_km=0.0):
@@ -182,9 +193,10 @@ def stations(rng, half_km):
     }
 
 
-def write_grid(path, field, unit, cell, west_km, reach_km):
-    (west, east), _ = to_degrees(np.array([west_km, reach_km]), 0)
-    south, north = LAT - reach_km / KM_NORTH, LAT + reach_km / KM_NORTH
+def write_grid(path, field, unit, cell, box_km, **facts):
+    """`box_km` is west, east, south and north."""
+    (west, east), _ = to_degrees(np.array(box_km[:2]), 0)
+    south, north = LAT + np.array(box_km[2:]) / KM_NORTH
     lon, lat = (
         cell * np.arange(round(low / cell), round(high / cell) + 1)
         for low, high in ((west, east), (south, north))
@@ -192,7 +204,11 @@ def write_grid(path, field, unit, cell, west_km, reach_km):
     values = field(*np.meshgrid(lon, lat)).astype("float32")
     grid = xr.DataArray(values, {"lat": lat, "lon": lon}, ("lat", "lon"), name=path.stem)
     grid.lon.attrs["units"], grid.lat.attrs["units"] = "degrees_east", "degrees_north"
-    grid.assign_attrs(units=unit).to_netcdf(path)
+    grid.assign_attrs(units=unit, **facts).to_netcdf(path)
+
+
+def square(half_km):
+    return -half_km, half_km, -half_km, half_km
 
 
 def simulate(folder, size_km=240, seed=1):
@@ -212,9 +228,24 @@ def simulate(folder, size_km=240, seed=1):
         return magnetic(lon, lat, FLYING_HEIGHT_KM) + rng.normal(0, 0.3, lon.shape)
 
     # Terrain corrections look 64 km beyond the data.
-    write_grid(folder / "topography.nc", topography, "m", 0.01, -half - 75, half + 75)
-    write_grid(folder / "satellite.nc", satellite, "mGal", 0.03, -half - 8, half + 8)
-    write_grid(folder / "airborne.nc", airborne, "nT", 0.005, 8, half)
+    write_grid(folder / "topography.nc", topography, "m", 0.01, square(half + 75))
+    write_grid(folder / "satellite.nc", satellite, "mGal", 0.03, square(half + 8))
+    write_grid(folder / "airborne.nc", airborne, "nT", 0.005, (8, half, -half, half))
+    write_grid(folder / "basement.nc", basement, "m", 0.01, square(half), positive="down")
+    for name, (box_km, offset) in OFFSHORE_SURVEYS.items():
+        path = folder / f"{name}.nc"
+        write_grid(path, lambda *at, offset=offset: airborne(*at) + offset, "nT", 0.01, box_km)
+
+
+def write_truth(folder, size_km):
+    folder.mkdir(exist_ok=True)
+    for name, field, unit in (
+        ("free_air", free_air, "mGal"),
+        ("bouguer", bouguer, "mGal"),
+        ("magnetic", magnetic, "nT"),
+        ("pole", partial(magnetic, at_pole=True), "nT"),
+    ):
+        write_grid(folder / f"{name}.nc", field, unit, 0.01, square(size_km / 2))
 
 
 if __name__ == "__main__":
@@ -222,8 +253,11 @@ if __name__ == "__main__":
     parser.add_argument("folder", type=Path, help="where to write the data")
     parser.add_argument("--size-km", type=int, default=240, help="each side, from 150 to 600")
     parser.add_argument("--seed", type=int, default=1, help="chooses the instruments' errors")
+    parser.add_argument("--truth", type=Path, help="where to write grids of the true fields")
     given = parser.parse_args()
     if not 150 <= given.size_km <= 600:
         parser.error("--size-km must be from 150 to 600")
     simulate(given.folder, given.size_km, given.seed)
-    print(f"Wrote four cruises, land stations and three grids to {given.folder}.")
+    if given.truth:
+        write_truth(given.truth, given.size_km)
+    print(f"Wrote four cruises, land stations and six grids to {given.folder}.")

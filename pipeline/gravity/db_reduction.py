@@ -1,6 +1,5 @@
 """The results of the stage `reduce`, which are all stored in one way."""
 
-import json
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from functools import partial
@@ -76,7 +75,7 @@ def read_topography(db: Database, settings: Reduction) -> "Topography | None":
 
 def store_reduction(plan: ReductionPlan, job: Job) -> int:
     """Stores it, unpublished, in one transaction."""
-    settings = Jsonb(json.loads(plan.settings.model_dump_json(by_alias=True)))
+    settings = Jsonb(plan.settings.as_json(by_alias=True))
     with job.db.transaction():
         if done := claim(job.db, "reduction", plan.fingerprint):
             return done

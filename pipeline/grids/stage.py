@@ -179,7 +179,7 @@ class GridStage(Stage):
             db.execute(FORGET, [name])
         for name, grid in self._made.items():
             entry = self.plans[name]
-            settings = Jsonb(entry.settings.model_dump(mode="json", by_alias=True))
+            settings = Jsonb(entry.settings.as_json(by_alias=True))
             write_raster(db.connection, name, grid)
             # The rows that were made with the old grid go with it.
             db.execute(FORGET, [name])

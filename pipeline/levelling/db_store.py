@@ -91,7 +91,7 @@ def store_adjustment(
             if done := claim(db, "adjustment", fingerprint):
                 return done
             db.execute(NUMBER_CHANNEL, {"channel": channel})
-            described = Jsonb(settings.model_dump(mode="json"))
+            described = Jsonb(settings.as_json())
             adjustment: int = db.value(INSERT, [run, fingerprint, unit, described, channel])
             ids = Ids(adjustment, track_ids, crossover_ids, blocks["id"], blocks["count"])
             write_results(db, ids, anchored, neighbours, result)

@@ -1,6 +1,5 @@
 """From one survey's samples to its lines, pieces and cleaned channels. No database."""
 
-import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache
@@ -92,8 +91,7 @@ def prepare(
             done = clean(name, values[route.order], out, around, settings)
             marks = (done.flags + manner)[by_seq]
             channels[name] = Cleaned(done.value[by_seq], done.slope[by_seq], marks, done.facts)
-    # By way of text, which writes an infinite setting as null: JSON has no infinity.
-    in_force = json.loads(settings.model_copy(update={"split": split or False}).model_dump_json())
+    in_force = settings.model_copy(update={"split": split or False}).as_json()
     in_force |= {"spacing_km": route.spacing_km, "line_spacing_km": pattern.spacing_km}
     in_force |= {"platform_reason": reason, "gravity_datum": settings.gravity_datum or "IGSN71"}
     segment_line = np.where(off[:-1] | off[1:], NO_LINE, segment_line)

@@ -38,6 +38,7 @@ RECORD = pa.schema(
     }
 )
 READING = {"value": pa.float64(), "levelled": pa.float64(), "flagged": pa.string()}
+REDUCED = ("ground", "bouguer", "terrain")
 SAMPLE = sa.table(
     "sample",
     *map(sa.column, ("delivery_id", "seq", "time", "geom", "line", "depth", "height")),
@@ -67,6 +68,8 @@ class LevelledSurvey:
     institution: str | None = None
     year: int | None = None
     licence: str | None = None
+    # The settings of `[reduce]` that its track was reduced with, if it was.
+    reduction: dict[str, Any] | None = None
 
     @property
     def columns(self) -> list[str]:
@@ -112,14 +115,18 @@ def levelling_notes(db: Database, survey: str | None, channel: str | None) -> li
 
 
 def records(
-    db: Database, survey: LevelledSurvey, channels: Sequence[str], carried: Sequence[str] = ()
+    db: Database,
+    survey: LevelledSurvey,
+    channels: Sequence[str],
+    carried: Sequence[str] = (),
+    reduced: bool = False,
 ) -> Generator[pa.Table]:
     """The survey's positioned samples in order, with `number`, that of the line last begun.
 
     For the nth channel, `value_n` is the cleaned reading and `levelled_n` the levelled one. Both
     are null where `flagged_n` is not, and where the survey is not levelled in that channel. Any
     quality codes are as loaded, and a record that the file repeats comes once. Each of the
-    `carried` columns comes as `loaded_NAME`.
+    `carried` columns comes as `loaded_NAME`, and with `reduced` the `REDUCED` as `reduced_NAME`.
     """
     schema = RECORD
     for n in range(len(channels)):
@@ -136,7 +143,9 @@ def records(
             extras.append(f"texts[{survey.text_names.index(name) + 1}]")
         kind = pa.string() if extras[-1].startswith("texts") else pa.float64()
         schema = schema.append(pa.field(f"loaded_{name}", kind))
-    query = _records_query(db, survey, delivery, channels, extras)
+    for name in REDUCED * reduced:
+        schema = schema.append(pa.field(f"reduced_{name}", pa.float64()))
+    query = _records_query(db, survey, delivery, channels, extras, reduced)
     starts, numbers = np.array(db.rows(LINES, [survey.name]) or [(0, 0)]).T
     filed = read_records(db, delivery, []) if survey.repeats or survey.coded else None
     with arrow_tables(db, query, schema) as tables:
@@ -163,8 +172,9 @@ def _records_query(
     delivery: int,
     channels: Sequence[str],
     extras: Sequence[str],
+    reduced: bool,
 ) -> sa.Select[Any]:
-    """The columns of `RECORD`, those of `READING` for each channel, and then the `extras`."""
+    """The columns of `RECORD`, those of `READING` for each channel, the `extras` and `REDUCED`."""
     more = [
         sa.literal_column(e, sa.types.NULLTYPE).label(f"extra_{n}") for n, e in enumerate(extras)
     ]
@@ -189,6 +199,11 @@ def _records_query(
         query = query.join_from(samples, readings, seq == sample.seq, full=True)
         query = query.add_columns(*unflagged, flag)
     query = query.add_columns(*(sample[extra.name] for extra in more))
+    if reduced:
+        stored = sa.text(sql.query("export/reduced")).bindparams(reduced_delivery=delivery)
+        own = stored.columns(*map(sa.column, ("seq", *REDUCED))).subquery()
+        query = query.join_from(samples, own, own.c.seq == sample.seq, full=True)
+        query = query.add_columns(*own.c[REDUCED])
     # Not "is not null", from which the planner would make left joins again.
     return query.where(sa.func.coalesce(lon, 999) != 999).order_by(sample.seq)
 

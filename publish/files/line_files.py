@@ -29,7 +29,8 @@ def write_lines(
     with path.open("wb") as out, row_progress(f"Writing {total:,} records", total) as count:
         out.write(layout.opening().encode())
         for survey in surveys:
-            with closing(records(db, survey, layout.channels, layout.carried(survey))) as tables:
+            wanted = layout.channels, layout.carried(survey), layout.reduced(survey)
+            with closing(records(db, survey, *wanted)) as tables:
                 for table in tables:
                     out.write(joined(layout.rows(survey, names[survey.name], table)))
                     count(len(table))
@@ -37,6 +38,7 @@ def write_lines(
                     for n in range(len(layout.channels)):
                         unlevelled += table[f"flagged_{n}"].drop_null().length()
     layout.finish(path)
+    notes += layout.notes()
     if lacking := [name for survey in surveys for name in layout.left_out(survey)]:
         notes.append(
             f"Left out: the columns {listed(lacking)}. "

@@ -38,6 +38,14 @@ class LineFormat(ABC):
         """The columns that `rows` needs as they were loaded, besides depth and height."""
         return []
 
+    def reduced(self, survey: LevelledSurvey) -> bool:
+        """Whether `rows` needs the survey's Bouguer reduction."""
+        return False
+
+    def notes(self) -> list[str]:
+        """What to know about the rows that were written."""
+        return []
+
     def left_out(self, survey: LevelledSurvey) -> list[str]:
         """The survey's columns that the file will lack, if it could be taken to have them all."""
         return []

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from ...core.arrays import Floats
 from ...core.errors import MistieError, UsageError, suggestion
+from ...core.grid import Grid
 from ...db.connection import Database, read_grid
 from ..tracks.by_name import EVERY_SAMPLE, Stretch, draw_profile, names_profile
 from . import (
@@ -23,6 +24,7 @@ from . import (
 )
 from .maps import stored
 from .maps.options import PLAIN, MapOptions
+from .strata import Strata
 
 
 def draw(
@@ -77,7 +79,7 @@ def draw(
         return sections.sections(db, modelled[name])
     if name.startswith("spectrum."):
         return spectra.spectrum(db, name.removeprefix("spectrum."))
-    if re.split("[,+]", name)[0] in grids:
+    if re.split("[,+/]", name)[0] in grids:
         raise UsageError(f"{name!r} lists several grids. For profiles through them, add --along.")
     known = [*mapped, *charts, *fitted, *modelled, *roses]
     known += [f"fixes.{survey}" for survey in fixes.surveys(db)]
@@ -86,10 +88,17 @@ def draw(
 
 
 def grid_profiles(db: Database, names: str, grids: list[str], corners: Floats) -> Figure:
-    """In `names`, a comma starts a new panel and + adds a grid to the last."""
-    panels = [[name.strip() for name in panel.split("+")] for panel in names.split(",")]
-    for name in (name for panel in panels for name in panel):
-        if name not in grids:
+    """In `names`, a comma starts a new panel, + adds a grid to the last, and / a deeper surface."""
+
+    def read(panel: str) -> dict[str, Grid]:
+        listed = [name.strip() for name in re.split("[+/]", panel)]
+        for name in (name for name in listed if name not in grids):
             raise MistieError(f"There is no grid named {name!r}. {suggestion(name, grids)}")
-    read = [{name: read_grid(db, name) for name in panel} for panel in panels]
-    return profiles.stacked_profiles(read, corners)
+        if "/" in panel and ("+" in panel or len(set(listed)) < len(listed)):
+            raise UsageError(
+                f"{panel!r} should name each surface once, from the top, with only / between them."
+            )
+        named = {name: read_grid(db, name) for name in listed}
+        return Strata(named) if "/" in panel else named
+
+    return profiles.stacked_profiles([read(panel) for panel in names.split(",")], corners)

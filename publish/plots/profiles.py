@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...core.arrays import Floats
@@ -11,6 +12,7 @@ from ...core.errors import MistieError, UsageError
 from ...core.grid import Grid, km_per_unit
 from ...core.sampling import sample
 from ..palette import INK, ink_ticks, plain_legend
+from .strata import Strata, draw_strata
 
 FEWEST_POINTS, MOST_POINTS = 200, 20_000
 COLOURS = "#17548c", "#c2571a", "#2f7d4f", "#7b4397"
@@ -39,18 +41,12 @@ def stacked_profiles(panels: Sequence[Mapping[str, Grid]], corners: Floats) -> F
     figure = Figure((9, 0.9 + 1.4 * len(panels)), layout="constrained")
     stack = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
     for axes, grids, sampled in zip(stack, panels, curves, strict=True):
-        drawn = [
-            axes.plot(km, values, DASHES[n % 4], color=COLOURS[n % 4], linewidth=1.2)[0]
-            for n, values in enumerate(sampled.values())
-        ]
-        labels = [n + " (no values here)" * bool(np.isnan(v).all()) for n, v in sampled.items()]
-        plain_legend(axes, drawn, labels, (1, 1))
-        low, high = axes.get_ylim()
-        if low < 0 < high:
-            axes.axhline(0, color=INK, linewidth=0.4)
+        if isinstance(grids, Strata):
+            draw_strata(axes, km, sampled)
+        else:
+            _draw_curves(axes, km, sampled, next(iter(grids.values())).unit)
         for bend in traverse.corner_km[1:-1]:
             axes.axvline(bend, color=INK, linewidth=0.6, linestyle=":")
-        axes.set_ylabel(next(iter(grids.values())).unit, color=INK, parse_math=False)
         axes.ticklabel_format(useOffset=False)
         ink_ticks(axes)
         axes.spines[["top", "right"]].set_visible(False)
@@ -59,3 +55,16 @@ def stacked_profiles(panels: Sequence[Mapping[str, Grid]], corners: Floats) -> F
     stack[-1].set_xlim(0, km[-1])
     stack[-1].set_xlabel("Distance (km)", color=INK)
     return figure
+
+
+def _draw_curves(axes: Axes, km: Floats, curves: Mapping[str, Floats], unit: str) -> None:
+    drawn = [
+        axes.plot(km, values, DASHES[n % 4], color=COLOURS[n % 4], linewidth=1.2)[0]
+        for n, values in enumerate(curves.values())
+    ]
+    labels = [n + " (no values here)" * bool(np.isnan(v).all()) for n, v in curves.items()]
+    plain_legend(axes, drawn, labels, (1, 1))
+    low, high = axes.get_ylim()
+    if low < 0 < high:
+        axes.axhline(0, color=INK, linewidth=0.4)
+    axes.set_ylabel(unit, color=INK, parse_math=False)

@@ -28,7 +28,7 @@ def write_cruise(
     delivery: int = db.value(DELIVERY, [plan.name, plan.inputs[0]])
     write_samples(db, delivery, samples, header)
     same_samples = plan.loaded is not None and plan.steps.keeps_samples
-    settings = Jsonb(plan.steps.model_dump(mode="json", exclude_none=True))
+    settings = Jsonb(plan.steps.as_json(exclude_none=True))
     described = [plan.loaded, plan.inputs, same_samples, settings, account.notes]
     db.execute(CRUISE, [delivery, plan.fingerprint, *described, as_json(account.shortfalls)])
     for number, step in enumerate(account.steps, 1):

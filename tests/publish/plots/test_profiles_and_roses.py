@@ -4,11 +4,13 @@ import shapely
 from hypothesis import given
 from hypothesis import strategies as st
 from mistie.core.errors import UsageError
+from mistie.core.facts import Facts
 from mistie.core.grid import Frame, Grid
 from mistie.publish.plots.maps import grid_map
 from mistie.publish.plots.places import parse_area, parse_line
 from mistie.publish.plots.profiles import stacked_profiles
 from mistie.publish.plots.roses import petals, rose, share_inside
+from mistie.publish.plots.strata import Strata
 
 KM_PER_DEGREE_OF_EQUATOR = 111.3195
 
@@ -34,6 +36,25 @@ def test_a_profile_down_a_utm_meridian_shows_its_scale_factor():
         stacked_profiles([{"y": northing}], parse_line("3,0 3,1")).axes[0].lines[0].get_data()
     )
     np.testing.assert_allclose(metres, 999.6 * km, atol=0.01)
+
+
+def test_a_section_fills_each_layer_between_its_surfaces_whichever_way_they_count():
+    frame = Frame(0, -1, 0.1, 0.1, 41, 21)
+    lon = np.tile(frame.x, (21, 1))
+    # The shore is at 2°. Basement is 1 km down, so it crops out west of 1°, and is unknown at 3°.
+    ground = Grid(1000 * (lon - 2), frame, "m")
+    depth = Grid(np.where(abs(lon - 3) < 0.25, np.nan, 1), frame, "km", Facts("down"))
+    axes = stacked_profiles([Strata({"a": ground, "b": depth})], parse_line("0,0 4,0")).axes[0]
+
+    def layers_at(degrees, height_km):
+        point = degrees * KM_PER_DEGREE_OF_EQUATOR, height_km
+        fills = ((fill.get_gid(), path) for fill in axes.collections for path in fill.get_paths())
+        return [name for name, path in fills if path.contains_point(point)]
+
+    assert layers_at(0.5, -1.4) == layers_at(1.5, -0.4) == ["water"]
+    assert layers_at(1.5, -0.6) == layers_at(2.5, 0.4) == ["sediment"]
+    assert layers_at(0.5, -1.6) == layers_at(2.5, -1.1) == ["basement"]
+    assert layers_at(2.5, 0.6) == layers_at(3, -0.5) == layers_at(3, -1.5) == []
 
 
 def test_petals_weigh_by_length_and_join_the_strikes_either_side_of_north():

@@ -1,23 +1,29 @@
-"""The example recipe recovers the margin that its data were simulated from."""
+"""Both recipes of the example recover the margin that their data were simulated from."""
 
+import os
 import re
 import runpy
+import subprocess
+import sys
 from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
+import rasterio
 import shapely
+import xarray as xr
 from mistie.core.errors import MistieError
 from mistie.core.grid import Grid
 from mistie.core.settings.recipe import read_recipe
 from mistie.db import connect
 from mistie.db.connection import read_grid
-from mistie.loaders import load
 from mistie.pipeline import run
 from mistie.pipeline.grids.filters.transforms import vertical_derivative
 from mistie.publish.plots.by_name import draw
+from pyproj import Geod
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "margin"
 SIZE_KM, INNER_KM = 160, 55
@@ -29,12 +35,32 @@ def true():
 
 
 @pytest.fixture(scope="module")
-def margin(true, new_database, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("margin")
-    true.simulate(folder, SIZE_KM)
-    with connect(new_database()) as db:
-        load(folder, db)
-        run(EXAMPLE / "mistie.toml", db)
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("margin")
+
+
+@pytest.fixture(scope="module")
+def report(new_database, folder):
+    """The database after run.sh, which follows report.toml."""
+    url, path = new_database(), f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    command = ["sh", EXAMPLE / "run.sh", "--size-km", str(SIZE_KM)]
+    environment = os.environ | {"MISTIE_DB": url, "PATH": path}
+    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    with connect(url) as db:
+        yield db
+
+
+@pytest.fixture(scope="module")
+def products(report, folder):
+    return folder / "products"
+
+
+@pytest.fixture(scope="module")
+def margin(report):
+    """A second compilation of the same load, which follows mistie.toml."""
+    run(EXAMPLE / "mistie.toml", report, compilation="usual")
+    with connect(report.url, compilation="usual") as db:
         yield db
 
 
@@ -204,6 +230,10 @@ def test_a_map_carries_every_worm_and_lineament(margin):
         ("pole,tilt", {}, "add --along"),
         ("pole,tlt", {"along": "114,-30 115,-30"}, "'tilt'"),
         ("pole+tilt", {"along": "114,-30 115,-30"}, "One panel cannot"),
+        ("topography/basement", {}, "add --along"),
+        ("topography/pole", {"along": "114,-30 115,-30"}, "a height should be in m"),
+        ("basement/topography", {"along": "114,-30 115,-30"}, "from the top down"),
+        ("topography/basement+pole", {"along": "114,-30 115,-30"}, "only / between"),
         ("pole", {"along": "14,-30 15,-30"}, "meets no value"),
         ("pole", {"along": "114,-30 115,-30", "with_tracks": True}, "are for maps"),
     ],
@@ -219,4 +249,107 @@ def test_every_entry_of_the_recipe_is_checked_or_feeds_one_that_is():
     assert (
         set(read_recipe(EXAMPLE / "mistie.toml").document["grids"])
         == set(BOUNDS) | others | feeders
+    )
+
+
+def rms(values):
+    return np.sqrt(np.mean(np.square(values)))
+
+
+@pytest.mark.parametrize("name", ["free_air", "bouguer", "bouguer_filled", "magnetic", "pole"])
+def test_the_reports_procedure_meets_the_same_bounds(true, report, folder, name):
+    lon, lat, made = inner(true, report, name)
+    field = name.removesuffix("_filled")
+    with xr.open_dataarray(folder / "truth" / f"{field}.nc") as truth:
+        expected = truth.interp(lon=("node", lon), lat=("node", lat)).values
+    print(f"report.toml, {name}: {rms(made - expected) / np.ptp(expected):.1%} of the range")
+    assert rms(made - expected) < BOUNDS[field] * np.ptp(expected)
+
+
+def test_table_12_recovers_the_planted_shift_and_every_grid_has_a_surface(true, products):
+    table = pd.read_csv(products / "table_12.csv", index_col="source")
+    planted = {name: -high for name, (_, high) in true.OFFSHORE_SURVEYS.items()} | {"airborne": 0}
+    print(table[["shift", "surface_rms"]])
+    assert table["shift"][list(planted)].to_dict() == pytest.approx(planted, abs=1.5)
+    assert table.surface_rms.between(0.01, 2).all()
+    with rasterio.open(products / "magnetic.ers") as merged:
+        [(value,)] = merged.sample([(113.9, -30)])
+        assert merged.res == pytest.approx((0.005, 0.005))
+    assert value == pytest.approx(true.magnetic(113.9, -30), rel=0.05)
+
+
+def beyond_64_km(true, lon, lat):
+    """What the report's rings miss, in mGal: a cap out to 166.7 km, less the true flat sea."""
+    east, north = (v.ravel() for v in np.meshgrid(*[np.arange(-600, 601, 6.0)] * 2))
+    sea = np.maximum(-true.topography(*true.to_degrees(east, north)), 0) / 1000
+    x, y, depth = (v[:, None] for v in (*true.to_km(lon, lat), -true.topography(lon, lat) / 1000))
+    far = np.hypot(east - x, north - y)
+    drop = far**2 / (2 * 6371)
+    cap = (1 / np.hypot(far, drop) - 1 / np.hypot(far, drop + depth)) * (far < 166.7)
+    rods = (cap - (1 / far - 1 / np.hypot(far, sea))) * (far > 64)
+    return -true.G * true.SEA_CONTRAST * 6**2 * rods.sum(axis=1)
+
+
+def test_table_b2_has_all_its_columns_and_they_match_the_truth(true, products):
+    table = pd.read_csv(products / "table_b2.dat", sep=" ", na_values=[9999])
+    kept = table.dropna(subset="LongGrav")
+    assert kept.shape[1] == 13 and len(kept) > 0.98 * len(table) and kept.notna().all(axis=None)
+    lon, lat = kept.LONGITUDE.values, kept.LATITUDE.values
+    np.testing.assert_allclose(kept.AUSBATH09, true.topography(lon, lat), atol=3)
+    # Somigliana's formula, in µm/s².
+    sin2 = np.sin(np.radians(lat)) ** 2
+    normal = 9780325.3359 * (1 + 0.00193185265241 * sin2) / np.sqrt(1 - 0.00669437999013 * sin2)
+    np.testing.assert_allclose(kept.ObsGravRev, kept.FreeAir4Lev + normal, atol=0.01)
+    # A cap differs from a slab by under 1.5%.
+    slab = 20 * np.pi * true.G * true.SEA_CONTRAST * kept.AUSBATH09 / 1000
+    np.testing.assert_allclose(kept.SBA1800 - kept.FreeAirLevLoopR, slab, rtol=0.015, atol=0.01)
+    np.testing.assert_allclose(kept.CBA1800, kept.SBA1800 + kept.TC1800, atol=0.002)
+    levelled = rms(kept.FreeAirLevLoopR / 10 - true.free_air(lon, lat))
+    simple, complete = (rms(kept[c] / 10 - true.bouguer(lon, lat)) for c in ("SBA1800", "CBA1800"))
+    print(f"RMS errors in mGal: levelled {levelled:.2f}, SBA {simple:.2f}, CBA {complete:.2f}")
+    assert levelled < 0.6 and complete < simple / 2
+    some = kept.iloc[::200]
+    at = some.LONGITUDE.values, some.LATITUDE.values
+    error = some.CBA1800 / 10 - true.bouguer(*at) - beyond_64_km(true, *at)
+    print(f"CBA, allowing for the sea beyond 64 km: {rms(error):.2f}")
+    assert rms(error) < 0.6
+
+
+def test_tables_4_and_8_give_the_distance_sailed(folder, products):
+    table = pd.read_csv(products / "tables_4_and_8.csv").query("channel != 'depth'")
+    assert len(table) == 8
+    for row in table.itertuples():
+        sailed = pd.read_csv(folder / "data" / f"{row.survey}.csv")
+        km = Geod(ellps="WGS84").line_length(sailed.lon, sailed.lat) / 1000
+        assert row.track_km == pytest.approx(km, rel=0.004)
+        assert 0.97 * km < row.line_km < row.track_km
+        assert row.measured_km == pytest.approx(row.line_km)
+
+
+def test_tables_7_and_10_show_the_planted_errors_and_their_removal(true, folder, products):
+    table = pd.read_csv(products / "tables_7_and_10.csv")
+    table = table.set_index(["channel", "against", "levelling"]).sort_index()
+    sailed = pd.concat(map(pd.read_csv, (folder / "data").glob("cruise*.csv")))
+    truth = true.free_air(sailed.lon.values, sailed.lat.values)
+    before, after = (table.loc["free_air", "grid", when] for when in ("before", "after"))
+    assert before.bias == pytest.approx(np.mean(sailed.free_air - truth), abs=0.3)
+    # The satellite's noise of 1.5 mGal is left, and between nodes two thirds of that.
+    assert abs(after.bias) < 0.1 and after.rms == pytest.approx(1, abs=0.15)
+    assert (after.least_value, after.greatest_value) == pytest.approx(
+        (truth.min(), truth.max()), abs=1.5
+    )
+    before, after = (table.loc["magnetic", "tracks", when] for when in ("before", "after"))
+    assert before["mean"] > 30 and after["mean"] < 1
+
+
+def test_the_section_of_figure_6_9_has_the_basin_under_the_shelf(true, report, products):
+    assert {path.name for path in products.glob("*.png")} == {
+        "figure_5_3.png",
+        "figures_6_8_and_6_9.png",
+    }
+    lon, lat = true.to_degrees(true.BASIN.east, true.BASIN.north)
+    axes = draw(report, "topography/basement", along=f"{lon},{lat} 113.3,{lat}").axes[0]
+    floor, basement = (line.get_ydata()[0] for line in axes.lines)
+    assert (1000 * floor, -basement) == pytest.approx(
+        (true.topography(lon, lat), true.BASIN.bottom), rel=0.01
     )
