@@ -1,5 +1,6 @@
 import itertools
 import os
+import shlex
 import shutil
 import subprocess
 import sys
@@ -92,13 +93,49 @@ def db(new_database, shared_server):
     shared_server[0].execute(f"drop database if exists {name} with (force)")
 
 
+@pytest.fixture(scope="session")
+def program():
+    """The path of a `mistie` that starts quickly. tests/cli also starts the installed one."""
+    # Short, because a socket's path must be.
+    folder = Path(mkdtemp("-warm"))
+    script, address = Path(__file__).parent / "support" / "warm_commands.py", folder / "socket"
+    asking = shlex.join(map(str, [sys.executable, "-IS", script, "ask", address]))
+    (path := folder / "mistie").write_text(f'#!/bin/sh\nexec {asking} "$@"\n')
+    path.chmod(0o755)
+    command = [sys.executable, "-P", script, "serve", address]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as server:
+        assert server.stdout.readline()
+        yield path
+    shutil.rmtree(folder)
+
+
+@pytest.fixture(scope="module")
+def run_example(new_database, program, tmp_path_factory):
+    """Runs an example's script in an empty folder. It gives that, the URL and what was said."""
+
+    def run(name, *arguments):
+        folder, url = tmp_path_factory.mktemp(name), new_database()
+        path = [str(program.parent), str(Path(sys.executable).parent), os.environ["PATH"]]
+        done = subprocess.run(
+            ["sh", Path(__file__).parents[1] / "examples" / name / "run.sh", *map(str, arguments)],
+            env=os.environ | {"MISTIE_DB": url, "PATH": os.pathsep.join(path)},
+            cwd=folder,
+            capture_output=True,
+            text=True,
+        )
+        assert done.returncode == 0, done.stderr
+        return folder, url, done.stderr
+
+    return run
+
+
 @pytest.fixture
-def mistie(db, tmp_path):
+def mistie(db, program, tmp_path):
     """Runs the command line against `db`, in an empty folder."""
 
     def run(*arguments, status=0):
         done = subprocess.run(
-            [sys.executable, "-m", "mistie.cli.main", *map(str, arguments)],
+            [program, *map(str, arguments)],
             env={**os.environ, "MISTIE_DB": db.url, "MISTIE_DEBUG": "1"},
             cwd=tmp_path,
             capture_output=True,

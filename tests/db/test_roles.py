@@ -1,6 +1,5 @@
 import os
 import subprocess
-import sys
 
 import psycopg
 import pytest
@@ -40,17 +39,21 @@ select proname from pg_proc where prosecdef and has_function_privilege(oid, 'exe
 """
 
 
-def command(url, folder, *arguments, status=0):
-    done = subprocess.run(
-        [sys.executable, "-m", "mistie.cli.main", *arguments],
-        env={**os.environ, "MISTIE_DB": url},
-        cwd=folder,
-        capture_output=True,
-        text=True,
-    )
-    assert done.returncode == status, done.stderr
-    assert "hunter2" not in done.stdout + done.stderr
-    return done
+@pytest.fixture(scope="module")
+def command(program):
+    def run(url, folder, *arguments, status=0):
+        done = subprocess.run(
+            [program, *arguments],
+            env={**os.environ, "MISTIE_DB": url},
+            cwd=folder,
+            capture_output=True,
+            text=True,
+        )
+        assert done.returncode == status, done.stderr
+        assert "hunter2" not in done.stdout + done.stderr
+        return done
+
+    return run
 
 
 @pytest.fixture(scope="module")
@@ -59,7 +62,7 @@ def folder(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def urls(new_database, folder):
+def urls(new_database, folder, command):
     """Logins to a database that an ordinary role owns, and had run before there were roles."""
     url = new_database(empty=True, name="shelf")
     names = ("keeper", "nightly", "deputy", "analyst", "heir")
@@ -95,7 +98,7 @@ def test_loaders_load_edit_and_remake_each_others_grids(urls, folder):
         loader.execute("drop view mistie.levelled")
 
 
-def test_the_nightly_job_needs_only_a_loader(urls, folder):
+def test_the_nightly_job_needs_only_a_loader(urls, folder, command):
     write(folder / "inbox", {"C3": fleet(4)["C3"]})
     (folder / "inbox" / "bad.csv").write_text("no,positions\n1,2\n")
     done = command(urls["nightly"], folder, "nightly", "inbox", "--settle", "0", status=1)
@@ -141,7 +144,7 @@ def test_a_reader_can_change_nothing(urls):
                 reader.execute(statement)
 
 
-def test_a_reader_can_look_and_sees_no_password(urls, folder):
+def test_a_reader_can_look_and_sees_no_password(urls, folder, command):
     export("project", folder / "map.qgz", urls["analyst"])
     for line in ("status", "plot g g.png", "export g g.tif", "export C0 c.csv", "report r.html"):
         command(urls["analyst"], folder, *line.split())
@@ -195,7 +198,7 @@ def test_an_owner_who_may_create_roles_can_set_them_up(new_database):
         assert owner.rows("select * from mistie.sample") == []
 
 
-def test_errors_hold_no_password(urls, folder):
+def test_errors_hold_no_password(urls, folder, command):
     command(make_conninfo(urls["analyst"], dbname="absent"), folder, "status", status=1)
     command(urls["analyst"], folder, "run", "postgresql://me:hunter2@db/margin", status=1)
     # Read as a host and a port that is no number, so no connection is tried.

@@ -1,10 +1,6 @@
 """examples/airborne, run as a user would, against the field that it simulates."""
 
-import os
 import re
-import subprocess
-import sys
-from pathlib import Path
 
 import mistie
 import numpy as np
@@ -12,16 +8,10 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-SCRIPT = Path(__file__).parents[2] / "examples/airborne/run.sh"
-
 
 @pytest.fixture(scope="module")
-def flown(new_database, tmp_path_factory):
-    folder, url = tmp_path_factory.mktemp("airborne"), new_database()
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    env = {**os.environ, "MISTIE_DB": url, "PATH": path}
-    done = subprocess.run(["sh", SCRIPT], cwd=folder, env=env, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
+def flown(run_example):
+    folder, url, _ = run_example("airborne")
     with mistie.connect(url) as db:
         yield db, folder
 

@@ -1,10 +1,5 @@
 """examples/basement, run as a user would, against the basin that it simulates."""
 
-import os
-import subprocess
-import sys
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,16 +7,10 @@ import rasterio
 from mistie.db import connect
 from mistie.db.connection import read_grid
 
-SCRIPT = Path(__file__).parents[2] / "examples/basement/run.sh"
-
 
 @pytest.fixture(scope="module")
-def example(new_database, tmp_path_factory):
-    folder, url = tmp_path_factory.mktemp("basement"), new_database()
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    env = {**os.environ, "MISTIE_DB": url, "PATH": path}
-    done = subprocess.run(["sh", SCRIPT], cwd=folder, env=env, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
+def example(run_example):
+    folder, url, _ = run_example("basement")
     with connect(url) as db:
         yield db, folder
 

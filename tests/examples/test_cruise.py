@@ -1,10 +1,5 @@
 """examples/cruise, against the truth that it simulates."""
 
-import os
-import subprocess
-import sys
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,8 +8,6 @@ from mistie import plot
 from mistie.core.errors import MistieError
 from mistie.db import connect
 from pyproj import Geod
-
-SCRIPT = Path(__file__).parents[2] / "examples/cruise/run.sh"
 
 
 def read(path):
@@ -27,12 +20,8 @@ def rms(values):
 
 
 @pytest.fixture(scope="module")
-def example(new_database, tmp_path_factory):
-    folder, url = tmp_path_factory.mktemp("cruise"), new_database()
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    env = os.environ | {"MISTIE_DB": url, "PATH": path}
-    done = subprocess.run(["sh", SCRIPT], cwd=folder, env=env, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
+def example(run_example):
+    folder, url, _ = run_example("cruise")
     with connect(url) as db:
         yield db, folder, read(folder / "truth/cruise.csv")
 

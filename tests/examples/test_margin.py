@@ -1,10 +1,7 @@
 """Both recipes of the example recover the margin that their data were simulated from."""
 
-import os
 import re
 import runpy
-import subprocess
-import sys
 from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
@@ -35,19 +32,19 @@ def true():
 
 
 @pytest.fixture(scope="module")
-def folder(tmp_path_factory):
-    return tmp_path_factory.mktemp("margin")
+def ran(run_example):
+    return run_example("margin", "--size-km", SIZE_KM)
 
 
 @pytest.fixture(scope="module")
-def report(new_database, folder):
+def folder(ran):
+    return ran[0]
+
+
+@pytest.fixture(scope="module")
+def report(ran):
     """The database after run.sh, which follows report.toml."""
-    url, path = new_database(), f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    command = ["sh", EXAMPLE / "run.sh", "--size-km", str(SIZE_KM)]
-    environment = os.environ | {"MISTIE_DB": url, "PATH": path}
-    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    with connect(url) as db:
+    with connect(ran[1]) as db:
         yield db
 
 

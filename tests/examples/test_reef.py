@@ -1,26 +1,16 @@
 """Record 1963/163, from readings to the step in the Moho, against the simulated truth."""
 
-import os
 import re
-import subprocess
-import sys
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
-SCRIPT = Path(__file__).parents[2] / "examples/reef/run.sh"
-
 
 @pytest.fixture(scope="module")
-def folder(new_database, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("reef")
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    env = os.environ | {"MISTIE_DB": new_database(), "PATH": path}
-    done = subprocess.run(["sh", SCRIPT], cwd=folder, env=env, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    assert "Warning" not in done.stderr
+def folder(run_example):
+    folder, _, said = run_example("reef")
+    assert "Warning" not in said
     return folder
 
 
