@@ -26,7 +26,9 @@ cross join unnest(
     block.seq, block.free_air, block.ground, block.bouguer, block.terrain,
     block.complete_bouguer, block.isostatic
 ) as value (seq, free_air, ground, bouguer, terrain, complete_bouguer, isostatic)
-left join mistie_store.sample on sample.delivery_id = block.delivery_id and sample.seq = value.seq;
+-- On the id alone. Given the delivery, the planner may read all of it again for each row.
+left join mistie_store.sample
+    on sample.delivery_id * 4294967296 + sample.seq = block.delivery_id * 4294967296 + value.seq;
 
 call mistie_store.describe('reduced', 'Each levelled free-air reading of a track, reduced', $$
     id: Key of the sample
