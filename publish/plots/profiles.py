@@ -45,6 +45,8 @@ def stacked_profiles(panels: Sequence[Mapping[str, Grid]], corners: Floats) -> F
             draw_strata(axes, km, sampled)
         else:
             _draw_curves(axes, km, sampled, next(iter(grids.values())).unit)
+            if all(grid.facts.sign < 0 for grid in grids.values()):
+                axes.invert_yaxis()
         for bend in traverse.corner_km[1:-1]:
             axes.axvline(bend, color=INK, linewidth=0.6, linestyle=":")
         axes.ticklabel_format(useOffset=False)

@@ -82,8 +82,10 @@ def style_shading(layer: Element, grid: Grid) -> None:
     frame = grid.frame
     steep = steepness([slope_to_light(grid.values, frame.dx, frame.dy)])
     pipe = add(layer, "pipe")
+    # Depths that are lit from the opposite side look as the surface itself would.
+    azimuth = 135 if grid.facts.sign < 0 else 315
     # QGIS 3.22 counts this angle from the zenith. At 45° that makes no difference.
-    renderer = add(pipe, "rasterrenderer", type="hillshade", band=1, azimuth=315, angle=45)
+    renderer = add(pipe, "rasterrenderer", type="hillshade", band=1, azimuth=azimuth, angle=45)
     renderer.attrib |= {"zfactor": f"{SHADED_SLOPE / steep:.6g}", "opacity": "0.6"}
     # Level ground becomes the middle grey, which hard light ignores.
     add(pipe, "brightnesscontrast", brightness=-52, contrast=0, gamma=1)

@@ -38,6 +38,8 @@ def image(visit: Visit, asked: requests.Picture) -> bytes:
     steep = max(palette.steepness([slope[::3, ::3]]), _usual_steepness(visit, asked.grid))
     if asked.side == "before":
         values, slope = _surface(_raster(visit, asked.grid, "before"), plane, asked)
+    if _described(visit, asked.grid).positive == "down":
+        slope = -slope
     rgba = palette.shade(values, _colours(visit, asked), slope, steep)
     # It travels no further than this computer, so time matters more than size.
     Image.fromarray(rgba[::-1]).save(picture := io.BytesIO(), "png", compress_level=1)

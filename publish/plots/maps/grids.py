@@ -149,18 +149,18 @@ def _on(grid: Grid, plane: Plane) -> Grid:
         nx, ny = math.ceil((x1 - x0) / cell), math.ceil((y1 - y0) / cell)
         window = Frame(x0 + cell / 2, y0 + cell / 2, cell, cell, nx, ny, plane.crs)
         lon, lat = plane.lon_lat(*np.meshgrid(window.x, window.y))
-        return Grid(sample(grid, lon, lat), window, grid.unit)
+        return Grid(sample(grid, lon, lat), window, grid.unit, grid.facts)
     if plane.extent == frame.edges:
         window = _thinned(frame)
         values = grid.values[:: round(window.dy / frame.dy), :: round(window.dx / frame.dx)]
-        return Grid(values.astype(float), window, grid.unit)
+        return Grid(values.astype(float), window, grid.unit, grid.facts)
     middle = (frame.edges[0] + frame.edges[2]) / 2
     turn = 360 * round(((x0 + x1) / 2 - middle) / 360) if frame.geographic else 0
     left, nx = _covering(frame.x0 + turn, frame.dx, x0, x1)
     bottom, ny = _covering(frame.y0, frame.dy, y0, y1)
     window = _thinned(replace(frame, x0=left, y0=bottom, nx=nx, ny=ny))
     x, y = np.meshgrid(wrap(window.x, middle) if frame.geographic else window.x, window.y)
-    return Grid(sample_xy(grid, x, y), window, grid.unit)
+    return Grid(sample_xy(grid, x, y), window, grid.unit, grid.facts)
 
 
 def _covering(node: float, step: float, low: float, high: float) -> tuple[float, int]:
@@ -187,7 +187,7 @@ def _shade(panels: Sequence[Sheet], shown: Sequence[Grid], colours: Colours) -> 
     for grid in shown:
         frame = grid.frame
         narrowing = np.cos(np.radians(frame.y)).clip(0.01)[:, None] if frame.geographic else 1.0
-        slopes.append(slope_to_light(grid.values, frame.dx * narrowing, frame.dy))
+        slopes.append(slope_to_light(grid.counted("up").values, frame.dx * narrowing, frame.dy))
     steep = steepness(slopes)
     for sheet, grid, slope in zip(panels, shown, slopes, strict=True):
         _show(sheet, shade(grid.values, colours, slope, steep) / np.float32(255), grid.frame)

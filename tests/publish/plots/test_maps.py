@@ -5,6 +5,7 @@ import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_hex
 from mistie.core.errors import FileError, MistieError, UsageError
+from mistie.core.facts import Facts
 from mistie.core.grid import Frame, Grid
 from mistie.publish.palette import LAND, SEA
 from mistie.publish.plots.maps import (
@@ -39,6 +40,13 @@ def test_a_grid_is_drawn_north_up_to_its_cell_edges_at_true_aspect():
 def test_light_falls_from_the_north_west():
     brightness = image(grid_map(HILL, "Hill").axes[0])[..., :3].sum(axis=2)
     assert brightness[25, 15] > brightness[25, 25] > brightness[15, 25]
+
+
+@pytest.mark.parametrize("area", [None, (178, 59, 182, 61)])
+def test_a_basin_has_its_north_west_side_in_shadow(area):
+    basin = Grid(HILL.values, FRAME, "m", Facts("down"))
+    drawn = image(grid_map(basin, "Basin", options=MapOptions(area=area)).axes[0])
+    assert drawn[25, 15, :3].sum() < drawn[25, 25, :3].sum() < drawn[15, 25, :3].sum()
 
 
 def test_holes_are_left_clear():

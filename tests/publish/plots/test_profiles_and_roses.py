@@ -99,3 +99,10 @@ def test_a_bad_area_is_refused(text):
 def test_a_grid_with_no_coordinate_system_can_be_drawn():
     axes = grid_map(Grid(np.eye(4), Frame(0, 0, 1, 1, 4, 4, "")), "Local").axes[0]
     assert axes.get_xlim() == (-0.5, 3.5)
+
+
+def test_depths_increase_down_a_profile():
+    height = Grid(np.arange(25.0).reshape(5, 5), Frame(0, 0, 1, 1, 5, 5), "m", Facts("up"))
+    panels = [{"height": height}, {"depth": height.counted("down")}]
+    drawn = stacked_profiles(panels, parse_line("1,1 3,3")).axes
+    assert [axes.yaxis_inverted() for axes in drawn] == [False, True]
