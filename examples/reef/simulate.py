@@ -144,7 +144,8 @@ def main():
     sunk["reading"] -= wet * SLAB * WATER * sunk["tide"] / 1000
     sunk["depth_ft"] = ((sunk["tide"] - sunk["height"]) / FOOT).where(wet)
     sunk["tide_ft"] = sunk.pop("tide") / FOOT
-    sunk.assign(meter="UW-2R-7", height=sunk["height"].mask(wet)).to_csv("underwater.csv")
+    sunk["height_m"] = sunk.pop("height").mask(wet)
+    sunk.assign(meter="UW-2R-7").to_csv("underwater.csv")
 
     lon, lat = LON + np.arange(-330, 241) / 100, LAT + np.arange(-200, 201) / 100
     heights = np.tile(1000 * relief_km((lon - LON) * KM_EAST), (len(lat), 1)).astype("f4")

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from ...core.errors import MistieError
+from ...core.grid import Grid
 from ...core.progress import say
 
 METRES = ("m", "metre", "metres", "meter", "meters")
@@ -11,6 +12,13 @@ METRES = ("m", "metre", "metres", "meter", "meters")
 def may_be_metres(unit: str) -> bool:
     """A grid with no unit passes."""
     return unit.lower() in ("", *METRES)
+
+
+def as_field(name: str, grid: Grid) -> Grid:
+    """Relief has crests and a spectrum too, and would give depths that mean nothing."""
+    if grid.facts.sign or grid.unit.lower() in METRES:
+        raise MistieError(f"{name} holds heights or depths, not a field.")
+    return grid
 
 
 def shared_unit(units: Mapping[str, str]) -> str:

@@ -200,6 +200,15 @@ def test_two_way_times_become_depths(db, tmp_path, columns, cells, velocity, dep
     assert any(key.startswith("twt") for key in pick.extra)
 
 
+@pytest.mark.parametrize(
+    ("velocity", "told"), [("8000", True), ("interval:1=6500,3=8500", True), ("2400", False)]
+)
+def test_speeds_that_may_be_in_feet_are_told(tmp_path, velocity, told):
+    path = written(tmp_path / "a.csv", "lon,lat,twt_s\n115,-30,2\n")
+    found = preview(FileInput(path), ReadOptions(datum="msl", velocity=velocity), "horizons")
+    assert any("ft/s" in note for note in found.notes) == told
+
+
 def test_another_velocity_converts_the_same_file_again(db, tmp_path):
     path = written(tmp_path / "land.csv", "lon,lat,horizon,twt_s,elevation_m\n115,-30,base,2,150\n")
     for speed in (2000, 3000):

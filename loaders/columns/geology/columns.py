@@ -22,7 +22,7 @@ from ..geology_names import OWN, spelt_as
 from ..headings import NEAR_WGS84, SCALES, SPELLINGS, Heading, read_heading, split_words, unit_key
 from ..markers import unmarked
 from ..offers import first_few
-from .velocities import FASTEST, FORMS, SLOWEST, given_velocity
+from .velocities import FAST_TOP, FASTEST, FORMS, SLOWEST, given_velocity
 
 # Of the usual terms, all that cores and horizons have.
 _SHARED = ("lon", "lat", "x", "y", "survey", "line", "name")
@@ -327,6 +327,11 @@ class Geology:
         depth = depth_at(seconds)
         column.refuse(known & np.isnan(depth), "is later than the last time of --velocity.")
         column.refuse(depth > FASTEST * seconds / 2, "is where --velocity is faster than any rock.")
+        if velocity and velocity.top_speed > FAST_TOP:
+            self._note(
+                f"Warning: --velocity starts at over {FAST_TOP:,} m/s, which suits only hard rock. "
+                "It is read in m/s, so multiply speeds in ft/s by 0.3048."
+            )
         how = f"--velocity {self.options.velocity}" if velocity else "their average velocities"
         self._note(f"The times of {column.name} were converted to depths with {how}.")
         if "sigma" not in self.own or self.units[self.own["sigma"][0]] in SCALES["m"]:

@@ -12,6 +12,8 @@ FORMS = "2400, v0=1800,k=0.6 or stacking:1=2000,3=2900"
 TABLES = ("average", "interval", "stacking")
 # In m/s, from dry soil to the mantle. Speeds in km/s fall outside, as do many in ft/s.
 SLOWEST, FASTEST = 300, 9000
+# Sediments seldom start as fast as this in m/s, and nearly always do in ft/s.
+FAST_TOP = 4500
 WATER_SPEEDS = (1400, 1600)
 STEEPEST = 5
 
@@ -28,6 +30,10 @@ class Velocity:
     seconds: tuple[float, ...] = ()
     metres: tuple[float, ...] = ()
     water: float | None = None
+
+    @property
+    def top_speed(self) -> float:
+        return 2 * self.metres[0] / self.seconds[0] if self.seconds else self.v0
 
     def depth(self, seconds: Floats, water_m: Floats) -> Floats:
         """Metres below the level of time zero. NaN beyond the end of a table."""

@@ -21,6 +21,7 @@ def parse(texts: Iterator[str], remarks: Remarks, names: list[str] | None = None
     delimiter = max(",;\t ", key=lambda mark: (mark in header and mark != " ", header.count(mark)))
     style: Row = {"delimiter": delimiter, "skipinitialspace": True}
     names = ["_".join(name.lower().split()) for name in next(csv.reader([header], **style))]
+    bare = [key for key in LENGTHS if key in names or (key == "height" and "elevation" in names)]
     names = [SYNONYMS.get(name, name) for name in names]
     in_feet = [name for name in LENGTHS if f"{name}_ft" in names]
     names = [{f"{own}_ft": own for own in in_feet}.get(name, name) for name in names]
@@ -30,6 +31,12 @@ def parse(texts: Iterator[str], remarks: Remarks, names: list[str] | None = None
         name for name in names if name.strip("-") and (name not in known or names.count(name) > 1)
     ]:
         raise ValueError(f"column {odd[0]!r} is unknown or repeated. Known: {', '.join(known)}")
+    if in_feet and bare:
+        cause = f"{in_feet[0]} is in feet, but {bare[-1]} has no unit"
+        advice = f"Head it {bare[-1]}_ft or {bare[-1]}_m"
+        if bare != ["height"]:
+            raise ValueError(f"{cause}. {advice}")
+        remarks.notes.append(f"Warning: {cause}, and was read as metres. {advice}.")
     rows = []
     for fields in csv.reader(texts, **style):
         if any(fields):

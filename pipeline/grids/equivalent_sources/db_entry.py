@@ -16,6 +16,7 @@ from ....core.sampling import from_frame, to_frame
 from ....db import copy
 from ...engine.method import track_source
 from ...engine.products import Inputs, Product
+from ...engine.units import shared_unit
 from ..gridding import framing
 from .inversion import Fit, invert
 from .observations import Observations
@@ -32,6 +33,7 @@ def equivalent_sources(inputs: Inputs, settings: EquivalentSources) -> Product:
     except CRSError:
         raise MistieError(f"{settings.crs!r} is no known coordinate system.") from None
     parts = _read(inputs, settings)
+    unit = shared_unit({part.survey: part.unit for part in parts})
     lon, lat = np.hstack([[part.lon, part.lat] for part in parts])
     middle = (np.mean(longitude_span(lon)) + 180) % 360 - 180
     plane = Proj(proj="aeqd", lon_0=middle, lat_0=(lat.min() + lat.max()) / 2, ellps="WGS84")
@@ -64,7 +66,6 @@ def equivalent_sources(inputs: Inputs, settings: EquivalentSources) -> Product:
     values = np.full(len(lon), np.nan)
     values[near] = fit.predict(xyz[:, near])
     facts = Facts(spacing_km=spacing_m / 1e3).between(*np.percentile(xyz[2, near], [5, 95]))
-    unit = next((part.unit for part in parts if part.unit), "")
     grid = Grid(values.reshape(frame.ny, frame.nx), frame, unit, facts)
     return Product(grid, tables={"misfit": _misfits(fit, parts, plane)})
 
@@ -85,11 +86,6 @@ def _read(inputs: Inputs, settings: EquivalentSources) -> list[Points]:
             raise MistieError(f"`from` holds no survey {name!r}. {suggestion(name, names)}")
     if twice := [name for name in names if names.count(name) > 1]:
         raise MistieError(f"`from` reads the survey {twice[0]!r} twice.")
-    if (
-        len(units := sorted({part.unit.lower(): part.unit for part in parts if part.unit}.values()))
-        > 1
-    ):
-        raise MistieError(f"`from` mixes {' and '.join(units)}.")
     return parts
 
 

@@ -9,16 +9,14 @@ from ....core.progress import say
 from ....core.samples import Points
 from ....core.sampling import from_frame, sample
 from ...engine.products import Inputs
-from ...engine.units import may_be_metres
+from ...engine.units import as_field, may_be_metres
 from ..filters.spacing import cell_km
 from .settings import SurveySettings
 
 
 def grid_points(inputs: Inputs, name: str, own: SurveySettings) -> Points:
     """Values that are taken at stations keep those stations' uncertainties."""
-    grid = inputs.grid(name)
-    if grid.facts.sign:
-        raise MistieError(f"{name} holds heights or depths, not a field. It may be a `drape`.")
+    grid = as_field(name, inputs.grid(name))
     if own.at is None:
         lon, lat, value = _nodes(name, grid, own.sample_m)
         sigma = np.full(len(value), np.nan)

@@ -4,6 +4,7 @@ from pydantic import Field, FiniteFloat
 
 from ...engine.method import Method
 from ...engine.products import Built, Inputs
+from ...engine.units import as_field
 
 
 class Euler(Method):
@@ -17,4 +18,4 @@ class Euler(Method):
     def build(self, inputs: Inputs) -> Built:
         from .db_entry import locate_sources
 
-        return locate_sources(inputs.grid(self.source), self)
+        return locate_sources(as_field(self.source, inputs.grid(self.source)), self)

@@ -24,7 +24,14 @@ def step_along(
     km = np.linspace(0, line.length_km, POINTS)
     lon, lat = line.at(km)
     values = sample(grid, lon, lat)
+    if np.isnan(values).all():
+        raise MistieError(f"{name} has no values on that line. Each point is longitude,latitude.")
     found, doubts = measure_step(km, values, change_mgal), []
+    if not grid.unit:
+        doubts.append(
+            f"{name} has no unit, and was taken for mGal. In µm/s² the step would be a tenth as "
+            "high. Load it with --units."
+        )
     if (missing := np.isnan(values).mean()) > 0.05:
         doubts.append(f"{missing:.0%} of the line has no values in {name}.")
     if change_mgal is None and found.seen < LEAST_SEEN:

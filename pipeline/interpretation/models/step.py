@@ -10,6 +10,8 @@ from ....core.constants import G
 from ....core.errors import MistieError, UsageError
 
 THIN = 0.3
+# Far below any plate, and beyond what a flat Earth can stand for.
+DEEPEST_KM = 1000
 FEWEST_VALUES = 10
 # As `spread`. A wider ramp would be at under a third of its limiting depth.
 WIDEST_RAMP = 0.72
@@ -55,10 +57,12 @@ def estimate_step(
             raise UsageError(f"The {name} should be a number other than 0, not {value:g}.")
     if abs(density) < 5:
         raise UsageError(f"The density is in kg/m³. For {density:g} g/cm³, give {density * 1e3:g}.")
-    return StepEstimate(
-        abs(change_mgal * 1e-8 / (2 * math.pi * G * density)),
-        abs(change_mgal / (math.pi * gradient_mgal_per_km)),
-    )
+    if (depth := abs(change_mgal / (math.pi * gradient_mgal_per_km))) > DEEPEST_KM:
+        raise UsageError(
+            f"That gives a depth of {depth:,.0f} km. The change is in mGal, and the gradient in "
+            "mGal/km."
+        )
+    return StepEstimate(abs(change_mgal * 1e-8 / (2 * math.pi * G * density)), depth)
 
 
 @dataclass(frozen=True)
@@ -91,7 +95,7 @@ def measure_step(km: Floats, mgal: Floats, change_mgal: float | None = None) -> 
     if not (length and span):
         raise MistieError("The profile is level, so it has no step.")
     if change_mgal is not None:
-        estimate_step(change_mgal, 1)
+        estimate_step(change_mgal, change_mgal)
         change_mgal = math.copysign(change_mgal, np.cov(km, mgal)[0, 1])
 
     def fitted(shape: Floats) -> tuple[float, Floats]:

@@ -15,6 +15,7 @@ from ....core.grid import LEVEL_ENOUGH_M, Frame, Grid
 from ....core.progress import say
 from ....db import copy
 from ...engine.products import Inputs, Product
+from ...engine.units import as_field
 from .depths import Batch, Depths, depths_at, places, within_sampling
 from .settings import FEWEST_WAVELENGTHS, SpectralDepth
 
@@ -29,7 +30,7 @@ def spectral_depth(inputs: Inputs, settings: SpectralDepth) -> Product:
 
 def map_depths(inputs: Inputs, settings: SpectralDepth, overrules: Iterable[Any] = ()) -> Product:
     """Reads only grids from `inputs`."""
-    grid = inputs.grid(settings.source)
+    grid = as_field(settings.source, inputs.grid(settings.source))
     gravity = inputs.grid(settings.gravity) if settings.gravity else None
     frame = window_centres(grid.frame, settings)
     rows, columns = np.indices((frame.ny, frame.nx), float).reshape(2, -1)

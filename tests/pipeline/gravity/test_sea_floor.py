@@ -55,6 +55,7 @@ def test_a_missing_tide_or_depth_is_told_and_a_wharf_is_not_its_floor():
         ("depth", "-30", "outside 0 to"),
         ("tide", "0.1", "unknown or repeated"),
         ("depth,depth_ft", "3,10", "unknown or repeated"),
+        ("depth,tide_ft", "60,3", "depth_ft or depth_m"),
         ("height_above_water", "1", "needs a sea_tide"),
     ],
 )
@@ -93,3 +94,10 @@ def test_readings_on_the_floor_become_anomalies_with_the_parts_of_their_errors(d
     assert plain.sigma_height == pytest.approx(0.1967, abs=0.001)
     assert hill.sigma_terrain is None
     assert hill.sigma == pytest.approx(np.linalg.norm([0.1, 0.55, 0.4]), abs=0.015)
+
+
+@pytest.mark.parametrize(("heading", "notes"), [("height", 1), ("elevation", 1), ("height_m", 0)])
+def test_a_height_with_no_unit_beside_feet_is_told(heading, notes):
+    texts = [f"station,time,reading,{heading},depth_ft", "A,1958-10-20 00:00,1,3,"]
+    [row] = table.parse(iter(texts), remarks := Remarks())
+    assert (row["height"], len(remarks.notes)) == (3, notes)

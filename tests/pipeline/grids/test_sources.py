@@ -193,3 +193,15 @@ def test_a_grid_is_fitted_on_its_own_surface_and_needs_one():
     ):
         with pytest.raises(MistieError, match=cause):
             fit(grid, **keys)
+
+
+def test_a_grid_with_no_unit_is_told_beside_one_in_mgal(db, tmp_path, capsys):
+    axes = {"y": np.arange(8590e3, 8610e3, 2e3), "x": np.arange(490e3, 510e3, 2e3)}
+    bare = xr.DataArray(point_mass(*np.meshgrid(axes["x"], axes["y"]), 0), axes)
+    bare.to_netcdf(tmp_path / "bare.nc")
+    bare.assign_attrs(units="mGal").to_netcdf(tmp_path / "known.nc")
+    load([tmp_path / "bare.nc", tmp_path / "known.nc"], db, crs="EPSG:32753")
+    entry = {"method": "equivalent_sources", "from": ["bare", "known"], "height_m": 500}
+    entry["surveys"] = {name: {"height_m": 0, "sigma": 0.1} for name in entry["from"]}
+    run({"grids": {"both": entry}}, db)
+    assert "'bare' has no unit" in "".join(capsys.readouterr())

@@ -95,3 +95,10 @@ def test_solutions_are_stored_drawn_exported_and_removed(db, tmp_path):
     assert sorted(gpd.read_file(tmp_path / "euler.gpkg").depth_m) == sorted(depths)
     mistie.run({"grids": {"up": {"method": "tilt", "from": "tmi"}}}, db)
     assert not db.rows("select * from mistie.euler_solution")
+
+
+def test_relief_gives_no_depths():
+    relief = anomaly("dipole", 2000).assign_attrs(units="m")
+    for method, keys in ((mistie.euler, {"structural_index": 1}), (mistie.spectral_depth, {})):
+        with pytest.raises(MistieError, match="not a field"):
+            method(relief, **keys)

@@ -59,3 +59,18 @@ def test_an_oblique_line_is_told(db, tmp_path):
     oblique, [doubt] = step_along(db, "g", np.array([[-0.8, -0.8], [0.8, 0.8]]))
     assert oblique.quarter_width_km == pytest.approx(14.1, rel=0.02)
     assert "at 45°" in doubt
+
+
+def test_a_gradient_for_each_metre_is_refused():
+    with pytest.raises(MistieError, match="mGal/km"):
+        estimate_step(130, 0.0013)
+
+
+def test_a_grid_with_no_unit_and_a_line_that_misses_it_are_told(db, tmp_path):
+    nodes = np.linspace(-1, 1, 41)
+    values = np.tile(ramp(111.32 * nodes, 500, 10, 0), (41, 1))
+    xr.DataArray(values, {"lat": nodes, "lon": nodes}, name="u").to_netcdf(tmp_path / "u.nc")
+    load(tmp_path / "u.nc", db)
+    assert "taken for mGal" in step_along(db, "u", np.array([[-0.8, 0], [0.8, 0]]))[1][0]
+    with pytest.raises(MistieError, match="no values on that line"):
+        step_along(db, "u", np.array([[10.0, 0], [11, 0]]))
