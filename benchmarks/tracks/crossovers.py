@@ -1,4 +1,4 @@
-"""Crossovers of real cruises beside GMT's x2sys_cross, and of the margin beside Shapely."""
+"""Crossovers of real cruises beside GMT's x2sys_cross."""
 
 import os
 import shutil
@@ -7,17 +7,13 @@ import sys
 import time
 
 import numpy as np
-import shapely
-from harness import REFERENCE, Cost, margin, report
-from mistie import pipeline
+from harness import REFERENCE, report
 from mistie.db import connect
 from scipy.spatial import KDTree
 from tracks.levelling import warm_up
 
 BINARY_FORMAT = "#BINARY\n" + "".join(f"{name} d N 0 1 0 %.8f\n" for name in ("lon", "lat", "z"))
 PLACES = "select ST_X(geom) as x, ST_Y(geom) as y from mistie.crossover where survey_a <> survey_b"
-PIECES = "select track_id, stretch, ST_AsBinary(ST_Force2D(geom)) as shape from mistie_store.piece"
-STORED = "select distinct ST_X(geom) as x, ST_Y(geom) as y from mistie_store.crossover"
 
 
 def run(bench):
@@ -26,7 +22,6 @@ def run(bench):
         indian_ocean(bench)
     else:
         print("The Indian Ocean is skipped: GMT is not installed.", file=sys.stderr)
-    stage(bench)
 
 
 def indian_ocean(bench):
@@ -65,39 +60,6 @@ def x2sys_cross(files, folder):
     table = gmt("x2sys_cross", "=names", "-TOCEAN", "-Qe", "-Il", "-D")
     seconds = time.perf_counter() - started
     return np.loadtxt(table.splitlines(), comments=["#", ">"], usecols=(0, 1)), seconds
-
-
-def stage(bench):
-    url, recipe = bench.database(), bench.folder / "empty.toml"
-    recipe.touch()
-    bench.mistie(url, "load", margin() / "cruises")
-    bench.settle()
-    cost = Cost(pipeline.run(recipe, url, until="crossovers").seconds["crossovers"])
-    with connect(url) as db:
-        pieces, ours = db.query(PIECES), np.array(db.rows(STORED))
-    shapes = shapely.from_wkb(pieces["shape"].to_numpy())
-    stretch = pieces.track_id.to_numpy(int) * 2**32 + pieces.stretch.to_numpy()
-    for name, pairs in (("as usually written", _plain_pairs), ("tuned", _tuned_pairs)):
-        started = time.perf_counter()
-        one, other = pairs(shapes, stretch)
-        theirs = shapely.get_coordinates(shapely.intersection(shapes[one], shapes[other]))
-        seconds = time.perf_counter() - started
-        # Shapely also gives the joints between pieces, and crossings where a channel has a gap.
-        assert _share_near(ours, theirs, 1e-7) > 0.999
-        report("The crossover stage", cost, f"An STRtree join, {name}", seconds, 2)
-
-
-def _plain_pairs(shapes, stretch):
-    one, other = shapely.STRtree(shapes).query(shapes, predicate="intersects")
-    return one[stretch[one] < stretch[other]], other[stretch[one] < stretch[other]]
-
-
-def _tuned_pairs(shapes, stretch):
-    """Tests each pair once, and no piece against itself or its neighbours in a stretch."""
-    one, other = shapely.STRtree(shapes).query(shapes)
-    one, other = one[stretch[one] < stretch[other]], other[stretch[one] < stretch[other]]
-    meet = shapely.intersects(shapes[one], shapes[other])
-    return one[meet], other[meet]
 
 
 def _share_near(points, others, degrees):

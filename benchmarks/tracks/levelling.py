@@ -32,9 +32,10 @@ def run(bench):
     warm_up(bench)
     url = bench.database()
     bench.settle()
-    cost = bench.mistie(url, "load", folder / "cruises")
-    cost += bench.mistie(url, "run", "--until", "level")
-    report("Files to levelled values", cost, "Bare COPY", bare_seconds, 10)
+    loading = bench.mistie(url, "load", folder / "cruises")
+    cost = loading + bench.mistie(url, "run", "--until", "level")
+    report("Files to levelled values", cost, "Bare COPY", bare_seconds, 6)
+    print(f"  Loading took {loading.seconds:.3g} s of that.")
     with psycopg.connect(url) as connection:
         assert connection.execute("select sum(samples) from mistie.survey").fetchone()[0] == rows
     for channel in ("free_air", "magnetic"):

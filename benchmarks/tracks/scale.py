@@ -8,6 +8,7 @@ import json
 import psycopg
 from harness import Cost, margin, report
 from tracks.levelling import score, warm_up
+from tracks.nightly import arriving
 
 RUN = """
 import json, pathlib
@@ -24,18 +25,18 @@ MOST_GB = 8
 def run(bench):
     warm_up(bench)
     tenfold = margin("tenfold", "--cruises", 1500, "--line-km", 3_300_000)
-    usual, _ = measure(bench, margin())
-    large, peak_gb = measure(bench, tenfold)
+    usual, _ = measure(bench, margin(), 0.1)
+    large, peak_gb = measure(bench, tenfold, 0.05)
     for name, seconds in large.items():
         report(f"A million {name}", Cost(seconds), "On the default margin", usual[name], 2)
     print(f"Peak {peak_gb:.2f} GB, target {MOST_GB}: {'met' if peak_gb < MOST_GB else 'MISSED'}.")
 
 
-def measure(bench, folder):
+def measure(bench, folder, most):
     """Each stage's seconds for a million of what it works on, and the peak memory."""
-    url = bench.database()
+    url, (*files, last) = bench.database(), arriving(folder)
     bench.settle()
-    loading = bench.mistie(url, "load", folder / "cruises")
+    loading = bench.mistie(url, "load", *files)
     running = bench.python(url, "-c", RUN)
     seconds = {"load": loading.seconds} | json.loads((bench.folder / "seconds.json").read_text())
     with psycopg.connect(url) as connection:
@@ -50,6 +51,9 @@ def measure(bench, folder):
     for channel in ("free_air", "magnetic"):
         error = score(url, folder, channel, every=50)["true_error"]
         print(f"  True error of {channel}: {error}", flush=True)
+    bench.settle()
+    more = bench.mistie(url, "load", last) + bench.mistie(url, "run", "--until", "level")
+    report("One more cruise, to levelled values", more, "The full run", cost.seconds, most)
     rates = {
         "records, loaded": seconds["load"] / records,
         "records, prepared": seconds["tracks"] / records,

@@ -91,7 +91,13 @@ def test_the_bouguer_anomaly_along_a_track_follows_edits_of_its_depth(db, tmp_pa
     rows = db.rows("select bouguer - free_air as added from mistie.reduced order by seq")
     slab = 2 * np.pi * 6.6743e-11 * (1800 - 1030) * 1828.8 * 1e5
     assert [row.added for row in rows] == pytest.approx([slab] * 40 + [None] * 10, abs=0.01)
-    # In a large archive the planner loops over the rows, and each must then find its own sample.
+
+
+def test_a_reduced_reading_finds_its_position_without_reading_its_whole_survey(db):
+    ship = pd.DataFrame({"lon": np.arange(3000) / 500, "lat": 0, "free_air": 5, "depth": 1000})
+    load(ship, db, kind="tracks", name="ship")
+    run({"reduce": {"tracks": True, "bouguer": "slab"}}, db, until="reduce")
+    # In a large archive the planner loops over the rows.
     db.execute("set enable_hashjoin = off; set enable_mergejoin = off; set enable_seqscan = off")
     plan = db.rows("explain analyze select geom from mistie.reduced where survey = 'ship'")
     assert not re.search(r"Rows Removed by .*Filter: \d\d", "\n".join(row[0] for row in plan))
