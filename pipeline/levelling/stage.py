@@ -36,6 +36,9 @@ class LevelPlan:
     fingerprint: str
     settings: Level
     topography: list[str]
+    # A hash of what decides its numbers. `fingerprint` adds the tracks that its rows name, which
+    # are stored anew when any of their channels changes.
+    inputs: str
 
 
 class LevelStage(Stage):
@@ -67,8 +70,10 @@ class LevelStage(Stage):
             land = self._topography(plan) if level.diagnose and not level.coast else []
             grids = [*level.grids(), *land]
             read = [*holders.values(), *(plan.loaded_grids[name] for name in grids)]
-            self.plans[channel] = LevelPlan(digest(channel, read, level.model_dump()), level, land)
-            plan.sources[source := f"levelled.{channel}"] = self.plans[channel].fingerprint
+            inputs = digest(channel, read, level.model_dump())
+            named = [self.tracks.plans[survey].fingerprint for survey in holders]
+            self.plans[channel] = LevelPlan(digest(inputs, named), level, land, inputs)
+            plan.sources[source := f"levelled.{channel}"] = inputs
             grid = f"{channel}_levelled" if channel in plan.loaded_grids else channel
             plan.default_grids[grid] = source
 

@@ -24,7 +24,7 @@ from .geometry.lines import NO_LINE, sample_lines
 from .geometry.pieces import cut_pieces
 from .geometry.route import sample_km
 from .geometry.sensors import Sensors
-from .prepare import Prepared, prepare
+from .prepare import Prepared, prepare, varying
 from .profile import summarise
 from .restating import as_edited, restate
 from .settings import TrackPlan
@@ -37,9 +37,9 @@ LINE_TOLERANCE_DEGREES = 2e-5
 BINS_PER_CORRIDOR = 24
 
 INSERT = """
-insert into mistie_store.track
-    (delivery_id, run_id, fingerprint, platform, timed, settings, channels, spans, profile, bins)
-values (%s, %s, %s, %s, %s, %s, %s, %s, %s, %s) returning id
+insert into mistie_store.track (delivery_id, run_id, fingerprint, fingerprints,
+    platform, timed, settings, channels, spans, profile, bins)
+values (%s, %s, %s, %s, %s, %s, %s, %s, %s, %s, %s) returning id
 """
 LINE_IDS = "select number, id from mistie_store.line where track_id = %s"
 SHORTFALLS = "update mistie_store.track set shortfalls = %s::jsonb where id = %s"
@@ -75,7 +75,8 @@ def _store_track(db: Database, run: int, check: Check, plan: TrackPlan) -> int:
             sensors.immersions(),
         )
         kept = {"siting": plan.siting.model_dump()}
-        track = replace(track, settings=track.settings | records.facts() | kept)
+        in_force = track.settings | records.facts() | kept
+        track = replace(track, settings=in_force, varying=varying(loaded))
         flown = track.platform == "aircraft" and "gravity" in channels
         if settings.free_air_formula == "observed" and flown and height is None:
             raise MistieError('free_air_formula = "observed" needs the height of an aircraft.')
@@ -85,7 +86,8 @@ def _store_track(db: Database, run: int, check: Check, plan: TrackPlan) -> int:
         profile = summarise(track.spans, samples.lon, samples.lat, _usable(track, READING))
         bins = cut_bins(track.route, track.segment_line, track.pattern, height, _usable(track, 0))
         packed = track.spans.to_bytes(), profile.to_bytes(), bins.to_bytes()
-        track_id: int = db.value(INSERT, [delivery, run, fingerprint, *described, *packed])
+        keys = delivery, run, fingerprint, Jsonb(plan.fingerprints)
+        track_id: int = db.value(INSERT, [*keys, *described, *packed])
         if sensors.shortfalls:
             db.execute(SHORTFALLS, [as_json(sensors.shortfalls), track_id])
         key = {"track_id": copy.constant(copy.numbers([track_id], "i4"))}

@@ -39,6 +39,8 @@ class Prepared:
     settings: dict[str, Any]
     # By unit and in order of travel, the water above any sensor that is under it.
     immersions: dict[str, Floats] = field(default_factory=dict)
+    # The channels that were loaded with more than one value. No edit changes which.
+    varying: frozenset[str] = frozenset()
 
 
 def prepare(
@@ -106,7 +108,13 @@ def prepare(
         channels,
         in_force,
         sunk,
+        varying(samples),
     )
+
+
+def varying(samples: Samples) -> frozenset[str]:
+    channels = samples.channels.items()
+    return frozenset(name for name, v in channels if np.fmax.reduce(v) > np.fmin.reduce(v))
 
 
 def line_finder(samples: Samples, settings: TrackSettings) -> Callable[[int], Bools]:

@@ -1,6 +1,6 @@
 """The recipe's `[tracks]`. A setting left as None is chosen from each survey's sample spacing."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal
 
@@ -8,12 +8,14 @@ from pydantic import Discriminator, Field, Tag
 
 from ...core.earth.placing import Placing
 from ...core.settings import Settings
+from ...core.vocabulary.heights import placing_names
 from ..edits.settings import Edit, Planned
 from ..raw_logs.cruises.settings import Steps
 from ..records.siting import AFLOAT, Siting
 
 # Gravity on the Potsdam datum is too high by about 14 mGal, depending on the base station.
 POTSDAM_MGAL = (13.0, 15.1)
+GRAVITY = ("gravity", "free_air")
 
 
 class Despike(Settings):
@@ -116,6 +118,23 @@ class TrackPlan:
     # The channels in whose readings faults are sought.
     checked: list[str]
     siting: Siting = field(default_factory=Siting)
+    # By channel, a hash of only what decides its values, its crossovers and its findings.
+    fingerprints: dict[str, str] = field(default_factory=dict)
+
+
+def bearing_on(
+    channel: str, channels: Sequence[str], settings: TrackSettings, edits: Iterable[Edit]
+) -> list[Any]:
+    """The part of a track's settings and edits that can change one of its `channels`.
+
+    Heights and soundings bear on all: they tell a ship from an aircraft, and a spike or a step from
+    geology. Gravity and its anomaly are checked against each other.
+    """
+    paired = GRAVITY if channel in GRAVITY else ()
+    apart = set(channels) - {channel, *paired, *placing_names(channels)}
+    own = settings.model_dump(exclude=None if paired else {"free_air_formula", "gravity_datum"})
+    own["smooth"] = {n: settings.smoothing_window(n) for n in channels if n not in apart}
+    return [own, [edit.effect for edit in edits if edit.channel not in apart]]
 
 
 def shifts_datum(edits: Iterable[Edit]) -> bool:

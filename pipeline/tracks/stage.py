@@ -26,7 +26,7 @@ from ..raw_logs.cruises.db_plan import CruisePlan, plan_cruises
 from ..raw_logs.cruises.settings import Steps
 from ..records.siting import Siting, track_siting
 from .db_notes import track_notes
-from .settings import TrackPlan, TrackSettings, TracksTable, names_potsdam, shifts_datum
+from .settings import TrackPlan, TrackSettings, TracksTable, bearing_on, names_potsdam, shifts_datum
 
 if TYPE_CHECKING:
     from .db_store import Check
@@ -147,8 +147,12 @@ class TrackStage(Stage):
         delete_old(db, sql.query("tracks/unswept"), sql.query("tracks/sweep"))
 
     def holding(self, channel: str) -> dict[str, str]:
-        """The fingerprint of each track that has `channel`, by survey."""
-        return {name: p.fingerprint for name, p in self.plans.items() if channel in p.channels}
+        """The fingerprint of `channel` in each track that has it, by survey.
+
+        It outlasts the track, which is stored anew when any other channel changes.
+        """
+        plans = self.plans.items()
+        return {name: p.fingerprints[channel] for name, p in plans if channel in p.channels}
 
     def check_channel(self, table: tuple[str, ...], channel: str) -> None:
         """A channel that no file could give is a mistake."""
@@ -162,16 +166,21 @@ class TrackStage(Stage):
         siting = self._siting(delivery.name, delivery.readings, delivery.header)
         settings = self._with_datum(delivery, edits).levelled_as(siting)
         dismissals = dismissals_of(self.edits, delivery.id)
-        effects = [edit.effect for edit in (*(planned.edit for planned in edits), *dismissals)]
+        made = [*(planned.edit for planned in edits), *dismissals]
         checked = [channel for channel in channels if channel not in self._unchecked]
         placed = siting.fingerprint(self.recipe, plan.loaded_grids)
-        key = digest(delivery.id, channels, settings.model_dump(), effects, checked, placed)
+        shared = digest(delivery.id, channels, placed)
+        key = digest(shared, settings.model_dump(), [edit.effect for edit in made], checked)
+        by_channel = {
+            name: digest(shared, name, name in checked, bearing_on(name, channels, settings, made))
+            for name in channels
+        }
         # Under other settings or edits, it would be neither what was published nor what is wanted.
         kept = delivery.name in self.roster.kept
         if kept and key != self.roster.published[delivery.name].fingerprint:
             raise MistieError(f"What was published of {delivery.name} cannot be kept.")
         self.plans[delivery.name] = TrackPlan(
-            key, delivery.id, channels, settings, edits, dismissals, checked, siting
+            key, delivery.id, channels, settings, edits, dismissals, checked, siting, by_channel
         )
 
     def _siting(self, name: str, readings: Collection[str], header: Mapping[str, Any]) -> Siting:

@@ -80,5 +80,5 @@ def find_stuck(trace: Trace) -> list[Stretch]:
 
 def _unused_column(trace: Trace) -> bool:
     """Zeros beside another field that does vary: the survey never carried this instrument."""
-    fields = (v for name, v in trace.samples.channels.items() if UNITS.get(name) in GRAVE)
-    return bool(trace.value[0] == 0) and any(np.fmax.reduce(v) > np.fmin.reduce(v) for v in fields)
+    others = trace.track.varying
+    return bool(trace.value[0] == 0) and any(UNITS.get(name) in GRAVE for name in others)
