@@ -11,8 +11,13 @@ VERSION = version("mistie")
 
 
 def digest(*inputs: Any) -> str:
-    text = json.dumps([VERSION, inputs], sort_keys=True, default=str)
+    text = json.dumps(inputs, sort_keys=True, default=str)
     return sha256(text.encode()).hexdigest()[:32]
+
+
+def revision(kind: str | type) -> str:
+    """What stands for the code that makes a kind of result, or that a grid method's class runs."""
+    return VERSION
 
 
 def claim(db: Database, table: str, fingerprint: str, key: str = "id") -> int | None:

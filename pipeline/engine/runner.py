@@ -26,7 +26,12 @@ IS_NEW = "select not exists (select from mistie.compilation where name = mistie_
 
 
 def run_stages(
-    stages: Sequence[Stage], choice: Choice, database: Database, until: str, executor: Executor
+    stages: Sequence[Stage],
+    choice: Choice,
+    database: Database,
+    until: str,
+    executor: Executor,
+    full: bool = False,
 ) -> RunSummary:
     """Every stage is planned, so that a mistake shows at once. Those up to `until` are built.
 
@@ -47,7 +52,7 @@ def run_stages(
         warn_of_displacing(database, choice, summary)
         summary.run = choice.record(database, VERSION)
         database.execute(PLANNED, [*loaded, summary.run])
-        run = Run(database, summary.run, executor, summary)
+        run = Run(database, summary.run, executor, summary, full)
         for stage in reached:
             started = time.monotonic()
             stage.describe(database, run.id)

@@ -63,6 +63,8 @@ class Run:
     id: int
     executor: Executor
     summary: RunSummary
+    # Whether to redo from nothing whatever was made from an earlier result.
+    full: bool = False
 
 
 class Stage(ABC):
