@@ -12,7 +12,7 @@ from pyproj.exceptions import ProjError
 from ._arrays import LOCAL, Given, given_grid, in_unit, laid_out
 from ._frames import Table
 from .core.errors import MistieError, UsageError, expect
-from .core.grid import Frame, Grid
+from .core.grid import Frame, Grid, Windowed
 from .core.samples import Points, Readings
 from .core.settings import plain
 from .core.settings.recipe import Recipe
@@ -87,6 +87,9 @@ class Entry:
     def grid(self, name: str) -> Grid:
         return self.grids[name]
 
+    def earlier_parts(self, suffix: str = "") -> list[Any]:
+        return []
+
     def announce(self, frame: Frame, origin: str) -> None:
         """The caller gets the grid itself, which shows its size."""
 
@@ -132,8 +135,8 @@ class Entry:
     def array(self, **keys: object) -> xr.DataArray:
         return self.laid_out(self.build(**keys).grid)
 
-    def laid_out(self, grid: Grid, name: Hashable = None) -> xr.DataArray:
-        return laid_out(grid, list(self._givens.values()), name or self.name)
+    def laid_out(self, grid: Windowed, name: Hashable = None) -> xr.DataArray:
+        return laid_out(grid.whole(), list(self._givens.values()), name or self.name)
 
     def dataset(self, product: Product, name: str) -> xr.Dataset:
         grids = {name: product.grid, **product.companions}

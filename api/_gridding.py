@@ -109,8 +109,8 @@ def minimum_curvature(
         fill_beyond_km=fill_beyond_km,
         distance=distance,
     )
-    beside = {key: grid.to_xarray().variable for key, grid in product.companions.items()}
-    return product.grid.to_xarray(column).assign_coords(beside)
+    beside = {key: grid.whole().to_xarray().variable for key, grid in product.companions.items()}
+    return product.grid.whole().to_xarray(column).assign_coords(beside)
 
 
 def equivalent_sources(
@@ -208,7 +208,7 @@ def equivalent_sources(
         blank_km=blank_km,
     )
     misfit = floats(product.tables["misfit"]["misfit"])
-    made = product.grid.to_xarray(column or entry.name)
+    made = product.grid.whole().to_xarray(column or entry.name)
     return made.assign_attrs(rms_misfit=float((misfit**2).mean() ** 0.5))
 
 

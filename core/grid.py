@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 from pyproj import CRS
@@ -79,6 +79,45 @@ class Frame:
             np.where(columns == within, within, columns % ring) if (ring := self.ring) else within
         )
 
+    def window(self, rows: slice, columns: slice) -> "Frame":
+        """Of these nodes. Rows count from the south."""
+        up, along = range(self.ny)[rows], range(self.nx)[columns]
+        x0, y0 = self.x0 + along.start * self.dx, self.y0 + up.start * self.dy
+        return replace(self, x0=x0, y0=y0, nx=len(along), ny=len(up))
+
+    def from_180_west(self) -> "tuple[Frame, Ints | None]":
+        """The frame of `Grid.from_180_west`, and if its columns differ, which of these each is."""
+        if ring := self.ring:
+            first = math.ceil((-180 - self.x0) / self.dx - 0.01)
+            if first == 0 and self.nx <= ring + 1:
+                return self, None
+            x0 = self.x0 + first * self.dx
+            # A repeated meridian stays repeated only if it can be 180°.
+            nx = min(self.nx, ring + (abs(x0 + 180) < self.dx / 100))
+            return replace(self, x0=x0, nx=nx), (first + np.arange(nx)) % ring
+        if -180 - self.dx <= self.x0 < 180 or not self.geographic:
+            return self, None
+        return replace(self, x0=(self.x0 + 180) % 360 - 180), None
+
+
+class Windowed(Protocol):
+    """A grid that can be read a window at a time: a `Grid`, or one that is not in memory."""
+
+    @property
+    def frame(self) -> Frame: ...
+
+    @property
+    def unit(self) -> str: ...
+
+    @property
+    def facts(self) -> Facts: ...
+
+    def window(self, rows: slice, columns: slice = ...) -> "Grid":
+        """Rows count from the south."""
+
+    def whole(self) -> "Grid":
+        """Raises MistieError, having read nothing, if it would not fit in memory."""
+
 
 @dataclass(frozen=True)
 class Grid:
@@ -96,6 +135,13 @@ class Grid:
     def with_values(self, values: Floats) -> "Grid":
         return replace(self, values=values)
 
+    def window(self, rows: slice, columns: slice = slice(None)) -> "Grid":
+        frame = self.frame.window(rows, columns)
+        return replace(self, values=self.values[rows, columns], frame=frame)
+
+    def whole(self) -> "Grid":
+        return self
+
     def facts_on(self, frame: Frame) -> Facts:
         """Once it is resampled to `frame`. Smaller cells hold no more detail than its own did."""
         own = self.frame.cell_km
@@ -104,19 +150,10 @@ class Grid:
     def from_180_west(self) -> "Grid":
         """The same values at the same places, starting between 180°W and 180°E. A grid that
         circles the globe starts at 180°W."""
-        frame = self.frame
-        if ring := frame.ring:
-            first = math.ceil((-180 - frame.x0) / frame.dx - 0.01)
-            if first == 0 and frame.nx <= ring + 1:
-                return self
-            x0 = frame.x0 + first * frame.dx
-            # A repeated meridian stays repeated only if it can be 180°.
-            nx = min(frame.nx, ring + (abs(x0 + 180) < frame.dx / 100))
-            values = self.values[:, (first + np.arange(nx)) % ring]
-            return replace(self, values=values, frame=replace(frame, x0=x0, nx=nx))
-        if -180 - frame.dx <= frame.x0 < 180 or not frame.geographic:
-            return self
-        return replace(self, frame=replace(frame, x0=(frame.x0 + 180) % 360 - 180))
+        frame, columns = self.frame.from_180_west()
+        if columns is not None:
+            return replace(self, values=self.values[:, columns], frame=frame)
+        return self if frame is self.frame else replace(self, frame=frame)
 
     def counted(self, positive: str | None) -> "Grid":
         """Positive "up" or "down", if it is known to count the other way."""

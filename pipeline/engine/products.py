@@ -1,6 +1,6 @@
 """What a grid method is given, and what it gives back."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Protocol, TypeAlias
 
@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from ...core.grid import Frame, Grid
     from ...core.samples import Points, Readings
     from ...db.copy import Field
+    from ...db.rasters.parts import Part, TiledGrid
 
 
 @dataclass(frozen=True)
@@ -20,12 +21,12 @@ class Product:
     Each such table has a column `grid_id` that references mistie_store.grid on delete cascade.
     """
 
-    grid: "Grid"
-    companions: "dict[str, Grid]" = field(default_factory=dict)
+    grid: "Grid | TiledGrid"
+    companions: "Mapping[str, Grid | TiledGrid]" = field(default_factory=dict)
     tables: "dict[str, dict[str, Field]]" = field(default_factory=dict)
 
 
-Built: TypeAlias = "Grid | Product"
+Built: TypeAlias = "Grid | TiledGrid | Product"
 
 
 class Inputs(Protocol):
@@ -42,6 +43,9 @@ class Inputs(Protocol):
     def executor(self) -> Executor: ...
 
     def grid(self, name: str) -> "Grid": ...
+
+    def earlier_parts(self, suffix: str = "") -> "list[Part]":
+        """The `parts` and then the `kept` of the entry's grid, or its companion, as shown now."""
 
     def announce(self, frame: "Frame", origin: str) -> None:
         """Says what nodes the entry has chosen and what it makes them from, before it starts."""

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Floats, Ints
-from ...core.grid import Frame, Grid
+from ...core.grid import Frame, Grid, Windowed
 from ...core.progress import say
 from ...core.samples import Points, Readings
 from ...core.vocabulary.channels import UNITS
 from ...db.connection import Database, read_grid
+from ...db.rasters.parts import Part, shown_parts
 from ..crossovers.db_neighbours import read_bins
 from ..engine.executor import Executor
 from ..engine.method import TRACK_SOURCES, Method, track_source
@@ -51,7 +52,7 @@ class RunInputs:
     tracks: TrackStage
     adjustments: Mapping[str, int]
     reductions: Mapping[str, int]
-    made: Mapping[str, Grid]
+    made: Mapping[str, Windowed]
     reduce: Reduce
     # All that the entry reads, and whether the recipe has it or it is a default.
     sources: Sequence[str]
@@ -61,9 +62,13 @@ class RunInputs:
     _loaded: dict[str, Grid] = field(default_factory=dict)
 
     def grid(self, name: str) -> Grid:
-        if name not in self.made and name not in self._loaded:
-            self._loaded[name] = read_grid(self.db, name)
-        return self.made.get(name) or self._loaded[name]
+        if name not in self._loaded:
+            made = self.made.get(name)
+            self._loaded[name] = made.whole() if made else read_grid(self.db, name)
+        return self._loaded[name]
+
+    def earlier_parts(self, suffix: str = "") -> list[Part]:
+        return shown_parts(self.db.connection, f"{self.name}_{suffix}" if suffix else self.name)
 
     def announce(self, frame: Frame, origin: str) -> None:
         say(f"Grid {self.name}: {size_text(frame)}, from {origin}.")

@@ -2,19 +2,17 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ...core.arrays import Bools
 from ...core.errors import MistieError
+from ...core.facts import Facts
 from ...core.progress import say
 from ..engine.conventions import LEVELLED, Conventions, agreed
 from ..engine.method import TRACK_SOURCES, Method, track_source
 from ..gravity.settings import BouguerModel, Reduce
-
-if TYPE_CHECKING:
-    from ...core.grid import Grid
 
 JOINING = ("minimum_curvature", "equivalent_sources", "merge")
 
@@ -39,7 +37,7 @@ def of_entry(entry: Method, known: Mapping[str, Conventions]) -> Conventions:
     return own | _masses(entry) if isinstance(entry, BouguerModel) else own
 
 
-def stamped(grid: "Grid", conventions: Conventions) -> "Grid":
+def stamped(own: Facts, conventions: Conventions) -> Facts:
     """With those conventions that a grid's facts can hold."""
     formula = conventions.get("normal_gravity")
     facts = {
@@ -48,7 +46,7 @@ def stamped(grid: "Grid", conventions: Conventions) -> "Grid":
         "bouguer_density": conventions.get("density"),
     }
     stated = {key: value for key, value in facts.items() if value is not None}
-    return replace(grid, facts=replace(grid.facts, **stated))
+    return replace(own, **stated)
 
 
 def joinable(

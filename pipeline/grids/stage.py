@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from graphlib import CycleError, TopologicalSorter
 from typing import TYPE_CHECKING
 
@@ -14,7 +14,7 @@ from ...core.progress import say
 from ...core.settings.recipe import Recipe
 from ...db.connection import Database, opened, read_grid
 from ...db.grid_names import check_grid_name
-from ..engine.commit import differing
+from ..engine.commit import delete_old, differing
 from ..engine.conventions import GRID_FACTS, Conventions, of_facts
 from ..engine.fingerprint import digest
 from ..engine.method import Method, track_source
@@ -27,7 +27,7 @@ from .gridding.settings import MinimumCurvature
 from .joining import of_entry, of_source, stamped
 
 if TYPE_CHECKING:
-    from ...core.grid import Grid
+    from ...core.grid import Grid, Windowed
     from ...db.copy import Field
 
 DERIVED = "select name, fingerprint from mistie_store.shown_grid where run_id is not null"
@@ -90,7 +90,7 @@ class GridStage(Stage):
         self.plans: dict[str, GridPlan] = {}
         # What the gravity of each source was reduced with.
         self._conventions: dict[str, Conventions] = {}
-        self._made: dict[str, Grid] = {}
+        self._made: dict[str, Windowed] = {}
         # The rows of those that another compilation had made.
         self._shared: dict[str, int] = {}
         # Why each default grid that has no data is not made.
@@ -156,7 +156,7 @@ class GridStage(Stage):
                 continue
             grid = product.grid
             if not inputs.unstated and any(map(track_source, entry.reads())):
-                grid = stamped(grid, self._conventions[name])
+                grid = replace(grid, facts=stamped(grid.facts, self._conventions[name]))
             made = {name: grid} | {f"{name}_{k}": v for k, v in product.companions.items()}
             self._made |= {key: grid.from_180_west() for key, grid in made.items()}
             self._rows[name] = product.tables
@@ -172,6 +172,7 @@ class GridStage(Stage):
     def commit(self, run: Run) -> None:
         from ...db import copy
         from ...db.rasters import retire_raster, write_raster
+        from ...db.rasters.parts import TiledGrid, keep_parts
 
         db = run.db
         for name in sorted(dict(db.rows(DERIVED)).keys() - self.plans.keys()):
@@ -180,7 +181,7 @@ class GridStage(Stage):
         for name, grid in self._made.items():
             entry = self.plans[name]
             settings = Jsonb(entry.settings.as_json(by_alias=True))
-            write_raster(db.connection, name, grid)
+            write_raster(db.connection, name, grid.whole())
             # The rows that were made with the old grid go with it.
             db.execute(FORGET, [name])
             if name in self._shared:
@@ -188,11 +189,15 @@ class GridStage(Stage):
                 continue
             described = [name, grid.unit, entry.settings.method, settings, entry.fingerprint]
             described.append(Jsonb(grid.facts.stated()))
-            grid_id = copy.numbers([db.value(RECORD, [*described, run.id])], "i4")
+            number = db.value(RECORD, [*described, run.id])
+            if isinstance(grid, TiledGrid):
+                keep_parts(number, grid)
+            grid_id = copy.numbers([number], "i4")
             for table, fields in self._rows.get(name, {}).items():
                 copy.write(db, table, {"grid_id": copy.constant(grid_id), **fields})
 
     def sweep(self, db: Database) -> None:
+        delete_old(db, sql.query("rasters/unswept_parts"), sql.query("rasters/sweep_parts"))
         for (name,) in db.rows(RETIRED):
             from ...db.rasters import drop_retired
 
@@ -202,7 +207,7 @@ class GridStage(Stage):
         """As the commit will leave it, for a later stage."""
         if name in self._empty:
             raise MistieError(f"there is no grid {name}, since {self._empty[name]}")
-        return self._made.get(name) or read_grid(db, name)
+        return self._made[name].whole() if name in self._made else read_grid(db, name)
 
     def _borrow(self, db: Database, entry: str) -> bool:
         """Takes an entry's grids from another compilation or edition, if one has the same."""

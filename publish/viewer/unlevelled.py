@@ -57,4 +57,4 @@ def without_levelling(db: Database, grid: Any) -> Grid:
     with _ONE_AT_A_TIME, Executor() as executor:
         name = f"{grid.name} before levelling"
         inputs = RunInputs(name, db, executor, *shown, {}, reduce.settings, entry.reads(), True)
-        return entry.product(inputs).grid.from_180_west()
+        return entry.product(inputs).grid.whole().from_180_west()
