@@ -8,7 +8,7 @@ from ...db.connection import Database
 from ..edits.db_store import edits_of
 from ..edits.settings import NETWORKS, STATION_CHANNELS, Edit, Planned
 from ..engine.commit import delete_old, differing, finished, show_only, stored
-from ..engine.fingerprint import digest
+from ..engine.fingerprint import digest, revision
 from ..engine.roster.faults import Fault, SurveyError
 from ..engine.shortfalls import shortfall_notes
 from ..engine.stage import Plan, Run, Stage, records_of
@@ -82,7 +82,9 @@ class ReduceStage(Stage):
         for delivery, name, kind, readings in deliveries:
             own = asked.of(name)
             if kind == "stations" and REDUCIBLE & set(readings):
-                key = digest(delivery, own.model_dump(), self._grids(own, plan))
+                key = digest(
+                    revision("stations"), delivery, own.model_dump(), self._grids(own, plan)
+                )
                 edits = edits_of(self.tracks.edits, delivery, STATION_CHANNELS)
                 key = _edited(key, edits)
                 self.plans[f"stations.{name}"] = LoadedStations(key, own, delivery, edits)
@@ -95,8 +97,8 @@ class ReduceStage(Stage):
         if networks:
             own = asked.of("").model_copy(update={"platform": "land"})
             edits = self._network_edits()
-            key = _edited(digest(networks, own.model_dump(), self._grids(own, plan)), edits)
-            self.plans["stations.(networks)"] = AdjustedStations(key, own, edits)
+            key = digest(revision("stations"), networks, own.model_dump(), self._grids(own, plan))
+            self.plans["stations.(networks)"] = AdjustedStations(_edited(key, edits), own, edits)
         self._plan_checks(db, plan)
         defaults = {}
         for kind in ("stations", "reduced"):
@@ -197,7 +199,7 @@ class ReduceStage(Stage):
             absent = [loaded[survey] for survey in present if not self.roster.takes(survey)]
             if ids:
                 sea = self.settings.water_density, self.settings.sediment_density
-                key = digest("network", name, ids, network.model_dump(), sea)
+                key = digest(revision("station network"), name, ids, network.model_dump(), sea)
                 self.plans[f"networks.{name}"] = NetworkAdjustment(key, network, ids, absent, sea)
 
     def _network_edits(self) -> list[Planned]:
@@ -224,7 +226,8 @@ class ReduceStage(Stage):
             if edit.action == "dismiss" and planned.deliveries and name not in self.tracks.plans:
                 dismissals.setdefault(name, []).append(edit)
         effects = [edit.effect for own in dismissals.values() for edit in own]
-        key = digest(CHECKS, parts, [plan.loaded_grids[name] for name in grids], effects)
+        read = [plan.loaded_grids[name] for name in grids]
+        key = digest(revision("station findings"), parts, read, effects)
         self.plans[CHECKS] = StationChecks(key, asked, grids, dismissals)
 
     def _grids(self, own: Reduction, plan: Plan) -> list[object]:
@@ -245,13 +248,12 @@ class ReduceStage(Stage):
         moves = [planned for planned in edits if planned.edit.channel]
         effects = [planned.edit.effect for planned in moves]
         # The track's settings decide its platform, and which samples are on a numbered line.
-        key = digest(
-            delivery, own.model_dump(), self._grids(own, plan), effects, track.model_dump()
-        )
+        settings = own.model_dump(), track.model_dump()
+        key = digest(revision("relief"), delivery, settings, self._grids(own, plan), effects)
         soundings = Soundings(delivery, track, moves)
         if own.topography:
             self.plans[f"relief.{name}"] = TrackRelief(key, own, soundings)
-        key = digest(key, self.level.plans["free_air"].fingerprint)
+        key = digest(revision("reduced track"), key, self.level.plans["free_air"].fingerprint)
         self.plans[f"reduced.{name}"] = ReducedTrack(key, own, soundings, name)
 
     def _check_track_keys(self, name: str, own: Reduction) -> None:

@@ -16,7 +16,7 @@ from ...db.connection import Database, opened, read_grid
 from ...db.grid_names import check_grid_name
 from ..engine.commit import delete_old, differing
 from ..engine.conventions import GRID_FACTS, Conventions, of_facts
-from ..engine.fingerprint import digest
+from ..engine.fingerprint import digest, revision
 from ..engine.method import Method, track_source
 from ..engine.stage import Plan, Run, Stage
 from ..engine.wording import listed
@@ -116,7 +116,7 @@ class GridStage(Stage):
             query = entry.state(name)
             state = db.rows(sql.query(query[0]), query[1]) if query else None
             inputs = [sources[source] for source in entry.reads()]
-            sources[name] = digest(inputs, entry.model_dump(), state)
+            sources[name] = digest(revision(type(entry)), inputs, entry.model_dump(), state)
             if sources[name] in empty:
                 self._empty[name] = empty[sources[name]]
                 continue

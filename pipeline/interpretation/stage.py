@@ -10,7 +10,7 @@ from ...core.settings.recipe import Recipe
 from ...core.settings.toml_files import as_toml
 from ...db.connection import Database
 from ..engine.commit import differing
-from ..engine.fingerprint import digest
+from ..engine.fingerprint import digest, revision
 from ..engine.stage import Plan, Run, Stage
 from ..grids.stage import GridStage
 
@@ -72,7 +72,7 @@ class ModelStage(Stage):
             inputs = [plan.sources[source] for source in entry.reads()]
             inputs += [tracks[survey].fingerprint for survey in entry.surveys]
             # The order of the alternatives is that of their pictures.
-            key = digest(inputs, entry.model_dump(), list(entry.alternatives))
+            key = digest(revision("model"), inputs, entry.model_dump(), list(entry.alternatives))
             self.plans[name] = ModelPlan(key, entry)
 
     def stale(self, db: Database) -> list[str]:

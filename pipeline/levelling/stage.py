@@ -12,7 +12,7 @@ from ...core.vocabulary.channels import ANOMALIES, UNITS
 from ...db.connection import Database
 from ..engine.commit import delete_old, differing, finished, show_only, stored
 from ..engine.conventions import GRID_FACTS, LEVELLED, agreed, of_facts
-from ..engine.fingerprint import digest
+from ..engine.fingerprint import digest, revision
 from ..engine.method import channels_of
 from ..engine.stage import Plan, Run, Stage, records_of
 from ..tracks.stage import TrackStage
@@ -70,7 +70,7 @@ class LevelStage(Stage):
             land = self._topography(plan) if level.diagnose and not level.coast else []
             grids = [*level.grids(), *land]
             read = [*holders.values(), *(plan.loaded_grids[name] for name in grids)]
-            inputs = digest(channel, read, level.model_dump())
+            inputs = digest(revision("adjustment"), channel, read, level.model_dump())
             named = [self.tracks.plans[survey].fingerprint for survey in holders]
             self.plans[channel] = LevelPlan(digest(inputs, named), level, land, inputs)
             plan.sources[source := f"levelled.{channel}"] = inputs

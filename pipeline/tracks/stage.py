@@ -16,7 +16,7 @@ from ..edits.db_store import dismissals_of, edits_of, plan_edits, record_edits
 from ..edits.settings import Planned, read_edits
 from ..engine.commit import delete_old, differing, finished, show_only, stored
 from ..engine.executor import Executor
-from ..engine.fingerprint import digest
+from ..engine.fingerprint import digest, revision
 from ..engine.method import TRACK_SOURCES, channels_of
 from ..engine.roster.db_roster import Roster
 from ..engine.shortfalls import shortfall_notes
@@ -169,7 +169,7 @@ class TrackStage(Stage):
         made = [*(planned.edit for planned in edits), *dismissals]
         checked = [channel for channel in channels if channel not in self._unchecked]
         placed = siting.fingerprint(self.recipe, plan.loaded_grids)
-        shared = digest(delivery.id, channels, placed)
+        shared = digest(revision("track"), revision("crossings"), delivery.id, channels, placed)
         key = digest(shared, settings.model_dump(), [edit.effect for edit in made], checked)
         by_channel = {
             name: digest(shared, name, name in checked, bearing_on(name, channels, settings, made))

@@ -8,7 +8,7 @@ from typing import Any
 from ....core.errors import suggestion
 from ....core.settings.recipe import Recipe
 from ....db.connection import Database
-from ...engine.fingerprint import digest
+from ...engine.fingerprint import digest, revision
 from ...engine.roster.db_roster import Roster
 from ...records.siting import Siting
 from ..cleaning.settings import ClockRange
@@ -108,7 +108,7 @@ def plan_cruises(
         header = loaded.header if loaded else {}
         siting = siting_of(name, readings, header)
         placed = siting.fingerprint(recipe, dict(db.rows(GRIDS)) if siting.grids() else {})
-        fingerprint = digest(name, inputs, steps.model_dump(), placed)
+        fingerprint = digest(revision("cruise"), name, inputs, steps.model_dump(), placed)
         given = loaded.id if loaded else None, found, inputs, readings, done.get(fingerprint, 0)
         plans[name] = CruisePlan(name, fingerprint, steps, *given, header, siting, stream_of)
 
