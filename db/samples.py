@@ -19,6 +19,7 @@ from ..core.samples import Samples
 from ..core.vocabulary.channels import CHANNELS
 from ..core.vocabulary.kinds import FLAGS, KINDS, Kind
 from . import copy
+from .column_blocks import LINE, read_blocks, write_block
 from .columns import WHERE, chunks, read_columns
 from .connection import Database
 
@@ -31,6 +32,12 @@ MOST_OUTLINE_VERTICES = 500_000
 # surveys matches nearly every box.
 ONE_WRITER = Lock()
 
+FROM_ROWS = {
+    "lon": "ST_X(geom)",
+    "lat": "ST_Y(geom)",
+    "time": "date_part('epoch', time)",
+    LINE: "null::float8",
+}
 LINES = f"""
 select line, array_agg(seq) from mistie_store.sample {WHERE} and line is not null
 group by line order by min(seq)
@@ -45,15 +52,44 @@ def read_samples(db: Database, delivery_id: int, channels: Sequence[str] = ()) -
         for name in channels
         if name in delivery.readings
     }
-    expressions = ["ST_X(geom)", "ST_Y(geom)", "date_part('epoch', time)", *found.values()]
-    table = read_columns(db, "mistie_store.sample", delivery_id, delivery.samples, expressions)
-    line, names = np.full(delivery.samples, -1), dict[str, int]()
+    names = ["lon", "lat", "time", *found.values(), *[LINE] * delivery.has_lines]
+    table, labels = _read(db, delivery_id, delivery.samples, names, 1)
+    line = np.full(delivery.samples, -1)
     if delivery.has_lines:
-        for chunk in chunks(delivery_id, delivery.samples, len(expressions)):
-            for name, seqs in db.rows(LINES, chunk):
-                line[np.array(seqs) - 1] = names.setdefault(name, len(names))
-    lon, lat, seconds, *values = table
-    return Samples(lon, lat, seconds, line, list(names), dict(zip(found, values, strict=True)))
+        line = np.nan_to_num(table[-1], nan=-1).astype(int)
+    lon, lat, seconds, *values = table[: 3 + len(found)]
+    return Samples(lon, lat, seconds, line, labels, dict(zip(found, values, strict=True)))
+
+
+def read_positions(db: Database, delivery_id: int) -> tuple[Floats, Floats]:
+    """The longitude and latitude of each sample, in order of seq. Missing is NaN."""
+    count = db.value("select samples from mistie_store.delivery where id = %s", [delivery_id])
+    lon, lat = read_sample_columns(db, delivery_id, count, ["lon", "lat"])
+    return lon, lat
+
+
+def read_sample_columns(
+    db: Database, delivery_id: int, count: int, names: Sequence[str], first_seq: int = 1
+) -> Floats:
+    """A row for each column, as `column_blocks` names them, of `count` samples from `first_seq`."""
+    return _read(db, delivery_id, count, names, first_seq)[0]
+
+
+def _read(
+    db: Database, delivery_id: int, count: int, names: Sequence[str], first_seq: int
+) -> tuple[Floats, list[str]]:
+    """The columns and the names of the lines, from the rows if the delivery has no blocks."""
+    if copied := read_blocks(db, delivery_id, count, names, first_seq):
+        return copied
+    expressions = [FROM_ROWS.get(name, name) for name in names]
+    table = read_columns(db, "mistie_store.sample", delivery_id, count, expressions, first_seq)
+    labels: dict[str, int] = {}
+    if LINE in names:
+        line = table[names.index(LINE)]
+        for chunk in chunks(delivery_id, count, len(names), first_seq):
+            for label, seqs in db.rows(LINES, chunk):
+                line[np.array(seqs) - first_seq] = labels.setdefault(label, len(labels))
+    return table, list(labels)
 
 
 def read_track_samples(db: Database, track_id: int, channels: Sequence[str] = ()) -> Samples:
@@ -113,6 +149,8 @@ class RecordWriter:
             **self._extra_fields(dict(others)),
         }
         copy.write(self.db, self.kind.table, fields, ONE_WRITER)
+        if self.kind.table in ("sample", "processed_sample") and len(lon):
+            self._write_block(lon, lat, own, others)
         self.records += len(lon)
         self.has_lines |= "line" in own
         if (time := own.get("time", others.get("time"))) is not None:
@@ -142,6 +180,24 @@ class RecordWriter:
             "geom": shapely.to_wkb(lines),
         }
         self.db.execute(sql.query("loading/finish_delivery"), summary)
+
+    def _write_block(
+        self, lon: Floats, lat: Floats, own: Mapping[str, pa.Array], others: Mapping[str, pa.Array]
+    ) -> None:
+        columns, labels = {"lon": lon, "lat": np.where(np.isnan(lon), np.nan, lat)}, []
+        for name, column in own.items():
+            if name == "time":
+                microseconds = column.cast(pa.int64()).cast(pa.float64(), safe=False)
+                columns[name] = _floats(microseconds) / 1e6
+            elif name == LINE:
+                coded = column.cast(pa.large_string()).dictionary_encode()
+                columns[name], labels = _floats(coded.indices), coded.dictionary.to_pylist()
+            else:
+                columns[name] = _floats(column)
+        for place, name in enumerate(self.extras["f8"], 1):
+            if name in others and others[name].type == pa.float64():
+                columns[f"numbers[{place}]"] = _floats(others[name])
+        write_block(self.db, self.id, self.records + 1, columns, labels)
 
     def _field(self, name: str, column: pa.Array) -> copy.Field:
         if pa.types.is_timestamp(column.type):
@@ -188,4 +244,8 @@ class RecordWriter:
 
 
 def _numbers(column: pa.Array) -> copy.Field:
-    return copy.numbers(np.asarray(column.to_numpy(zero_copy_only=False), float), "f8")
+    return copy.numbers(_floats(column), "f8")
+
+
+def _floats(column: pa.Array) -> Floats:
+    return np.asarray(column.to_numpy(zero_copy_only=False), float)

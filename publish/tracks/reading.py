@@ -13,9 +13,8 @@ from ...core.arrays import Floats, Ints
 from ...core.errors import UsageError
 from ...core.vocabulary.channels import UNITS
 from ...db import copy
-from ...db.columns import read_columns
 from ...db.connection import Database
-from ...db.samples import read_samples
+from ...db.samples import read_sample_columns, read_samples
 from ...pipeline.tracks import flags
 from ...pipeline.tracks.db_values import read_corrections, read_stretch
 from . import marks, others
@@ -143,8 +142,8 @@ def _choose(
     blocks_tell = cleaning and not lagged and (survey.despiked or not cleaning.get("window"))
     long = len(value) > READ_IN_FULL * most
     if not (blocks_tell and long and np.count_nonzero(spike) <= most // 4):
-        column, table = survey.column(channel), "mistie_store.sample"
-        [loaded] = read_columns(db, table, survey.delivery, len(value), [column], first)
+        column = survey.column(channel)
+        [loaded] = read_sample_columns(db, survey.delivery, len(value), [column], first)
         read |= ~np.isnan(loaded)
         curves = [loaded, *curves, loaded - value] if cleaning else [loaded]
         spike, gap = np.zeros(len(value), bool), gap if cleaning else gaps_between(read)

@@ -43,10 +43,12 @@ def test_samples_are_stored_as_the_file_gives_them(db, tmp_path):
     assert rows[0].time.isoformat() == "2001-01-01T00:01:00+00:00"
 
 
-def test_samples_read_back_in_order_across_chunks(db, tmp_path, monkeypatch):
+@pytest.mark.parametrize("kept", ["column_block", "sample"])
+def test_samples_read_back_in_order_from_blocks_or_rows(db, tmp_path, monkeypatch, kept):
     rows = [f"{n},1,L{n // 3},{n * 2},{n * 3 if n else ''}\n" for n in range(7)]
     (tmp_path / "a.csv").write_text("lon,lat,line,magnetic,tilt\n" + "".join(rows))
     load(tmp_path, db)
+    db.execute(f"delete from mistie_store.{'column_block' if kept == 'sample' else 'sample'}")
     monkeypatch.setattr(columns, "VALUES_PER_READ", 10)
     delivery = db.value("select id from mistie_store.delivery")
     read = samples.read_samples(db, delivery, ["tilt", "magnetic", "depth"])

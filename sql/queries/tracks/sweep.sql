@@ -19,6 +19,10 @@ with gone as (
     delete from mistie_store.cruise
     where delivery_id not in (select delivery_id from mistie_store.track)
     returning delivery_id
+),
+blocks as (
+    delete from mistie_store.column_block
+    where delivery_id = any(array(select delivery_id from gone))
 )
 delete from mistie_store.sample where delivery_id = any(array(select delivery_id from gone));
 
