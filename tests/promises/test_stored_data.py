@@ -1,6 +1,6 @@
 """Data stored by a release opens, whole, in every later one.
 
-scripts/freeze_format.py made each format_N.sql.xz with the first release of that format, and wrote
+scripts/freeze_format made each format_N.sql.xz with the first release of that format, and wrote
 what that release read from it in format_N.json. If a test here fails, mend the migration or the
 view: the frozen files never change. A later release may add views and columns.
 """
@@ -23,7 +23,7 @@ from pyproj import Geod
 
 HERE = Path(__file__).parent
 FORMATS = sorted(path.stem for path in HERE.glob("format_*.json"))
-FREEZER = runpy.run_path(str(HERE.parents[1] / "scripts/freeze_format.py"))
+FREEZER = runpy.run_path(str(HERE.parents[1] / "scripts/freeze_format/describing.py"))
 # What no run may change.
 LOADED = ("sample", "stream", "reading", "well", "core_reading", "horizon_pick", "refusal")
 DECISIONS = (
