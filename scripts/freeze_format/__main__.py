@@ -34,6 +34,12 @@ from mistie.db import connect
 from mistie.db.server.binaries import find_binaries
 
 RECIPE = """
+[surveys]
+exclude = ["doubtful"]
+
+[level.free_air]
+check = "satellite"
+
 [tracks.surveys.raw]
 streams = ["log"]
 fixes = ["fixes"]
@@ -58,6 +64,7 @@ bases = { B0 = 979300.0 }
 topography = "topography"
 tracks = true
 density_scan = true
+isostatic_models.airy = { crust_km = 30 }
 
 [grids]
 free_air = { method = "minimum_curvature", from = "levelled.free_air", cell = 0.03 }
@@ -65,6 +72,8 @@ marine = { method = "minimum_curvature", from = "levelled.magnetic", cell = 0.03
 merged = { method = "merge", from = ["airborne", "marine"], cell = 0.03, crs = "EPSG:4326" }
 edges = { method = "worms", from = "free_air", heights_km = [3, 6], min_lineament_km = 6 }
 polygons = { method = "source_polygons", from = "free_air", height_km = 3 }
+outlines = { method = "contours", from = "free_air", interval = 20 }
+euler = { method = "euler", from = "airborne", structural_index = 1 }
 spectral = { method = "spectral_depth", from = "airborne", window_km = 40, overlap = 0.6 }
 
 [grids.joint]
@@ -94,6 +103,12 @@ name = "intrusion"
 vertices = [[15, 3], [23, 3], [23, 7], [15, 7]]
 free = { susceptibility = [0, 1], density = [0, 500] }
 """
+LEASE = """
+{"type": "FeatureCollection", "features": [{"type": "Feature", "properties": {"name": "WA-1"},
+"geometry": {"type": "Polygon",
+"coordinates": [[[114, -30], [114.1, -30], [114, -29.9], [114, -30]]]}
+}]}
+"""
 USERS_OWN = """
 update mistie.spectral_pick set depth_m = 3200, reason = 'on the ridge' where number = 2;
 insert into public.layer_styles (f_table_schema, f_table_name, f_geometry_column, stylename,
@@ -111,7 +126,8 @@ select (ST_SummaryStatsAgg(rast, 1, true)).* from grid.free_air;
 
 VIEWS = """
 select relnamespace::regnamespace || '.' || relname from pg_class
-where relkind = 'v' and relnamespace::regnamespace::text in ('mistie', 'analyst') order by 1
+where relkind = 'v' and relnamespace::regnamespace::text in ('mistie', 'analyst', 'paper')
+order by 1
 """
 
 
@@ -124,12 +140,15 @@ def fill(folder, mistie, url):
     write_streams(folder / "logs", rng)
     write_readings(folder / "loop.csv", rng)
     (folder / "mistie.toml").write_text(RECIPE)
+    (folder / "lease.geojson").write_text(LEASE)
     (folder / "ridge.toml").write_text(MODEL)
 
+    mistie("load", "lease.geojson")
     mistie("load", "logs", "--as", "stream")
     mistie("load", "loop.csv", "--as", "readings")
     mistie("nightly", "inbox", "--settle", "0", "--workers", "1", status=1)
     mistie("run", "--workers", "1")  # The refusal would hide a failure of the run.
+    mistie("freeze", "paper")
 
     write_ship(folder / "ship3.csv", rng, 1990, [-13, 4, 23], northward=True)
     mistie("load", "ship3.csv")
@@ -187,7 +206,8 @@ def freeze(stem, folder):
         described = describe(url, text)
     finally:
         mistie("db", "stop")
-    if empty := [view for view, found in described["views"].items() if not found["rows"]]:
+    views = described["views"]
+    if empty := [v for v, found in views.items() if not (found["rows"] or v.startswith("paper."))]:
         sys.exit(f"Nothing would check {', '.join(empty)}. Add inputs that give them rows.")
     stem.with_suffix(".sql.xz").write_bytes(lzma.compress(text.encode(), preset=9))
     # A column to a line.

@@ -61,6 +61,7 @@ def write_surveys(folder, rng):
     write_ship(folder / "ship2.csv", rng, 1985, [-22, -6, 13], northward=True)
     write_ship(folder / "ship3.csv", rng, 1990, [-13, 23], northward=True)
     write_ship(folder / "tenfold.csv", rng, 1995, [-12, 7], northward=False, scale=10)
+    write_ship(folder / "doubtful.csv", rng, 1997, [-26], northward=False)
     write_ship(folder / "withdrawn.csv", rng, 1999, [26], northward=False)
     east, north, line = lines([-16, 11], northward=False)
     write(
@@ -149,6 +150,9 @@ def write_grids(folder, rng):
     heights = ground(*np.meshgrid(km, km)).round().astype("float32")
     grid = xr.DataArray(heights, place(km, km), ("lat", "lon"), "topography", {"units": "m"})
     grid.to_netcdf(folder / "topography.nc")
+
+    seen = grid.copy(data=field(*np.meshgrid(km, km)).round(1).astype("float32"))
+    seen.rename("satellite").assign_attrs(units="mGal").to_netcdf(folder / "satellite.nc")
 
     # Random sources 3 km down, with a hole in one corner.
     k = 2 * np.pi * np.hypot(*np.meshgrid(*[np.fft.fftfreq(40, 2)] * 2))

@@ -97,9 +97,10 @@ def test_no_format_is_missing():
 
 
 def test_every_view_gives_the_same_rows(frozen):
-    assert changes_in(*frozen, "mistie.") == []
+    assert changes_in(*frozen, ("mistie.", "paper.")) == []
 
 
+@pytest.mark.parametrize("frozen", ["format_1"], indirect=True)
 def test_an_old_result_has_every_sample_and_no_invented_line_or_distance(frozen):
     db = frozen[0]
     records = "(select id from mistie.sample union all select id from mistie.processed) as record"
@@ -199,8 +200,11 @@ def test_work_goes_on_with_the_same_recipe_data_and_edits(name, new_database, tm
         assert {grid for (grid,) in db.rows("select name from mistie.grid")} >= {*promise["grids"]}
         for (grid,) in db.rows("select name from mistie.grid where method = 'loaded'"):
             assert FREEZER["describe_grid"](db, grid) == promise["grids"][grid]
-        for view in promise["views"]:
-            assert db.value(f"select count(*) from {view}"), view
+        for view, then in promise["views"].items():
+            if view.startswith("paper."):
+                assert changes(db, view, then) == []
+            else:
+                assert db.value(f"select count(*) from {view}"), view
 
         db.execute(
             "create temporary view earlier as select * from mistie.sample where survey <> 'later'"
