@@ -45,25 +45,6 @@ def free_air_anomaly(
     return np.asarray(np.asarray(gravity, float) - normal + air)
 
 
-def sea_floor_free_air_anomaly(
-    gravity: ArrayLike,
-    latitude: ArrayLike,
-    depth: ArrayLike,
-    tide: ArrayLike = 0.0,
-    formula: str = "WGS84",
-    atmosphere: bool = False,
-    water_density: float = WATER_DENSITY,
-) -> Floats:
-    """The anomaly at mean sea level, from a meter `depth` below it (Dooley 1963, section 4).
-
-    `tide` is the height of the water above mean sea level, so a sounding is `depth + tide`. Water
-    below mean sea level counts twice: it pulls the meter up, and would pull a ship's meter down.
-    """
-    below = np.asarray(depth, float)
-    water = slab_attraction(2 * below + np.asarray(tide, float), water_density)
-    return np.asarray(free_air_anomaly(gravity, latitude, -below, formula, atmosphere) + water)
-
-
 def free_air_at(
     sites: Sites,
     gravity: ArrayLike,

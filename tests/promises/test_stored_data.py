@@ -201,7 +201,8 @@ def test_work_goes_on_with_the_same_recipe_data_and_edits(name, new_database, tm
         for (grid,) in db.rows("select name from mistie.grid where method = 'loaded'"):
             assert FREEZER["describe_grid"](db, grid) == promise["grids"][grid]
         for view, then in promise["views"].items():
-            if view.startswith("paper."):
+            # An edition never changes, but for its list of all the compilations.
+            if view.startswith("paper.") and view != "paper.compilation":
                 assert changes(db, view, then) == []
             else:
                 assert db.value(f"select count(*) from {view}"), view

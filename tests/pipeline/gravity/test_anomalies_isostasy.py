@@ -46,8 +46,6 @@ def test_the_marine_cap_matches_numerical_integration():
 
 
 def test_the_barrier_reef_gradients_and_stations():
-    deep, shallow = a.sea_floor_free_air_anomaly(978500, -17, [FOOT, 0])
-    assert deep - shallow == pytest.approx(-0.0678, abs=0.0002)
     assert -a.bouguer_correction(-FOOT, -FOOT, cap=False) == pytest.approx(0.0209, abs=0.0002)
     slabs = a.bouguer_correction(np.array([2469, 2693]) * FOOT, cap=False)
     assert [44.6, 63.3] - slabs == pytest.approx([-39.0, -27.9], abs=1)
@@ -102,11 +100,6 @@ def test_a_wide_ocean_is_balanced(model):
 def test_the_airy_root_floats_its_load():
     moho = airy_moho(Grid(HILL, FRAME), IsostasySettings()).values
     assert (moho - 30_000) * 600 == pytest.approx(HILL * 2670, abs=0.001)
-
-
-def test_the_tide_s_pull_is_taken_out():
-    high, mean = a.sea_floor_free_air_anomaly([978500 - 0.0432, 978500], -17, 30, tide=[1, 0])
-    assert high == pytest.approx(mean, abs=0.0001)
 
 
 @pytest.mark.parametrize(
