@@ -80,7 +80,7 @@ _HOMES = {
     "export": "publish",
     "freeze": "pipeline.compilations",
     "line_spectrum": "_lines",
-    "load": "loaders",
+    "load": "_loading",
     "plot": "publish",
     "precision": "_lines",
     "report": "publish",
@@ -107,9 +107,10 @@ if _typing.TYPE_CHECKING:
     from ._gridding import airy_moho, bouguer, equivalent_sources, minimum_curvature
     from ._interpretation import basement, contours, euler, source_polygons, spectral_depth, worms
     from ._lines import line_spectrum, precision
+    from ._loading import load
     from .core.errors import FileError, MistieError, UsageError
     from .db import connect
-    from .loaders import LoadError, load
+    from .loaders import LoadError
     from .pipeline import run
     from .pipeline.compilations import drop, freeze
     from .publish import compare, export, plot

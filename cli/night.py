@@ -14,7 +14,7 @@ from ..loaders.opening.instructions import Instructions, instructions
 from ..loaders.reader import ReadOptions
 from ..pipeline.engine import nightly
 from ..pipeline.engine.commit import give_back_space
-from ..pipeline.engine.executor import Executor
+from ..pipeline.engine.executor import Executor, sending_to
 from ..pipeline.engine.nightly import Night, Report, Rows
 from ..pipeline.engine.runner import check_compilation
 from ..pipeline.runner import checked_recipe, run_by_night
@@ -36,9 +36,8 @@ def run_night(
     check_compilation(db)
     # The run says which recipe it follows.
     followed = checked_recipe(choose_recipe(db, recipe, quietly=True).recipe)
-    load = partial(
-        _load, db, inbox, instructions(followed, ReadOptions(**options), kind), settle_seconds
-    )
+    said = instructions(followed, ReadOptions(**options), kind)
+    load = partial(_load, db, inbox, said, settle_seconds, scheduler)
     run = partial(run_by_night, recipe, db, Executor(workers, scheduler))
     night = nightly.run_night(db, load, run, _moved, _report(db, report) if report else None)
     # The job's own snapshot kept the old results from the run's vacuum.
@@ -55,8 +54,11 @@ def check_arguments(inbox: Path, recipe: Path | None, report: Path | None) -> No
         checked_recipe(recipe)
 
 
-def _load(db: Database, inbox: Path, said: Instructions, settle_seconds: float) -> Night:
-    intake = take_in(db, inbox, said, settle_seconds)
+def _load(
+    db: Database, inbox: Path, said: Instructions, settle_seconds: float, scheduler: str | None
+) -> Night:
+    with sending_to(scheduler) as send:
+        intake = take_in(db, inbox, said, settle_seconds, send)
     night = Night(known=intake.known, skipped=intake.skipped)
     night.waiting = [{"file": as_text(p), "cause": why} for p, why in intake.waiting.items()]
     for loaded in intake.loaded:

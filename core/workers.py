@@ -20,19 +20,21 @@ def cores() -> int:
     return min(count or 1, MOST_WORKERS)
 
 
-def each(work: Callable[[T], R], items: Sequence[T], label: str) -> Iterator[R]:
+def each(work: Callable[[T], R], items: Sequence[T], label: str, threads: int = 0) -> Iterator[R]:
     """As `in_threads`, with progress shown."""
-    with closing(in_threads(work, items)) as results:
+    with closing(in_threads(work, items, threads)) as results:
         yield from progress(results, label, len(items))
 
 
-def in_threads(work: Callable[[T], R], items: Sequence[T]) -> Generator[R, None, None]:
+def in_threads(
+    work: Callable[[T], R], items: Sequence[T], threads: int = 0
+) -> Generator[R, None, None]:
     """`work(item)` for every item, started and yielded in order.
 
-    PostgreSQL, Arrow, numpy and numba all release the GIL. There is one thread more than the
-    cores, to fill the waits for the database.
+    PostgreSQL, Arrow, numpy and numba all release the GIL. By default there is one thread more than
+    the cores, to fill the waits for the database.
     """
-    executor = ThreadPoolExecutor(min(cores() + 1, MOST_WORKERS))
+    executor = ThreadPoolExecutor(min(threads or cores() + 1, MOST_WORKERS))
     try:
         yield from executor.map(work, items)
     finally:

@@ -14,7 +14,7 @@ from typing import Any
 from psycopg.types.json import Jsonb
 
 from .. import sql
-from ..core.errors import FileError, MistieError
+from ..core.errors import FileError, MachineError, MistieError
 from ..core.vocabulary.kinds import KINDS
 from ..db.connection import Database
 from .arriving import CHANGING, Sighting, list_inbox, still_arriving
@@ -23,7 +23,9 @@ from .opening.gathering import file_inputs
 from .opening.inputs import Input, as_text
 from .opening.instructions import Instructions
 from .opening.options import chosen_options
-from .store.loader import Loaded, Loader, index_loaded
+from .store.indexes import index_loaded
+from .store.loader import Loaded, Loader
+from .store.sending import ClusterReader, Send, say_read_here
 from .store.stream_files import StreamFile
 
 # These are the machine's faults and not the file's, so it is tried again the next night.
@@ -70,7 +72,9 @@ class Intake:
     skipped: int = 0
 
 
-def take_in(db: Database, inbox: Path, said: Instructions, settle_seconds: float) -> Intake:
+def take_in(
+    db: Database, inbox: Path, said: Instructions, settle_seconds: float, send: Send | None = None
+) -> Intake:
     inbox = inbox.resolve()
     listed, waiting = list_inbox(inbox)
     files = [file for file in listed if not said.of(file.path).skip]
@@ -99,7 +103,7 @@ def take_in(db: Database, inbox: Path, said: Instructions, settle_seconds: float
     if not new:
         return intake
     with unpacked([file.path for file in new if file.regular or file.folder], said) as found:
-        loader = _InboxLoader(db.url, found, said, files, digests)
+        loader = _InboxLoader(db.url, found, said, files, digests, _cluster(send))
         report = loader.load_all()
     # Files that are new here yet stored already may be those of a night that died at this point.
     index_loaded(db, set(KINDS) if report.unchanged else {one.kind for one in report.loaded})
@@ -120,6 +124,15 @@ def take_in(db: Database, inbox: Path, said: Instructions, settle_seconds: float
         if errors or file in givers:
             intake.known -= 1
     return intake
+
+
+def _cluster(send: Send | None) -> ClusterReader | None:
+    """Nobody is watching, so the files load even if the cluster is down."""
+    try:
+        return ClusterReader(send) if send else None
+    except MachineError as error:
+        say_read_here(error)
+        return None
 
 
 def _as_recorded(path: Path, said: Instructions) -> dict[str, Any]:
@@ -163,8 +176,9 @@ class _InboxLoader(Loader):
         said: Instructions,
         files: list[Sighting],
         digests: dict[Path, str],
+        cluster: ClusterReader | None,
     ) -> None:
-        super().__init__(url, found, file_inputs(found, said), said, False)
+        super().__init__(url, found, file_inputs(found, said), said, False, cluster)
         self.sightings, self.digests = {file.path: file for file in files}, digests
         self.stored_now: set[Path] = set()
         self.takes_name = False

@@ -11,7 +11,9 @@ from ..db.recipes import remembered_for_loading
 from .opening.gathering import gathered, given_data
 from .opening.instructions import instructions
 from .opening.options import read_options
-from .store.loader import Loader, LoadReport, index_loaded
+from .store.indexes import index_loaded
+from .store.loader import Loader, LoadReport
+from .store.sending import ClusterReader, Send
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,78 +42,19 @@ def load(
     name: str | None = None,
     replace: bool = False,
     recipe: RecipeLike = None,
+    send: Send | None = None,
     **options: Any,
 ) -> LoadReport:
-    """Store files, frames or grids in the database, each of them whole or not at all.
-
-    Content that is loaded already, with the same name and options, is passed over. Changed content
-    replaces the survey or grid of its name. A note then gives the counts before and after, and
-    warns if it is much shorter or lies elsewhere. Nothing is levelled until `run`.
-
-    A frame's columns mean what a file's do. Headings such as "lon", "faa" or "depth (ft)" give the
-    channel and its unit, and values are stored in mGal, nT, metres and WGS84 degrees. NaN is
-    missing, and so are markers such as -9999. Times with no zone are UTC. A DatetimeIndex gives the
-    times unless a column does, and a named index counts as a column. A GeoDataFrame's points or
-    lines give the positions, in its own coordinate system. Its polygons load as polygons.
-
-    Parameters
-    ----------
-    paths
-        A file, folder or archive; a pandas DataFrame or a GeoDataFrame; an xarray DataArray on
-        evenly spaced coordinates; a list of any of those; or a dict of names to frames or arrays.
-    db
-        A `Database`, a URL or an SQLAlchemy engine. By default, the one that the commands use.
-    kind
-        "tracks", "stations", "wells", "cores", "horizons", "polygons" or "grid", or for files only,
-        "readings" or "stream". By default the content decides, and a note says why.
-    name
-        For one survey or grid. By default, the `survey` column or the id in the file, else the name
-        of the file or array. A frame with no `survey` column needs it.
-    replace
-        Replace the survey of that name even if the two share no time, or are of different kinds.
-    recipe
-        A file or dict whose `[load."PATTERN"]` tables give options for the files that they match.
-        By default, the one that `run` would follow. Options given here prevail.
-    columns
-        What headings do not make plain: a list that names every column but the geometry in order,
-        as ["lon", "lat", "free_air"], with None to skip one; or a dict from mistie's name to yours,
-        as {"magnetic": "tmi"}; or text, as after `--columns`.
-    units
-        Those that the headings lack or get wrong, as {"depth": "ft", "free_air": "um/s2"}.
-    crs
-        Of the positions, as "EPSG:28350", 28350 or a pyproj CRS.
-    null
-        More markers of a missing value, as [-999, "nil"]. With "none", 9999 is a reading too.
-    **options
-        Any other option of `mistie load`, as `date_order="dmy"`. Messages spell them as that
-        command does: `--date-order`, and `--as` for `kind`.
-
-    Returns
-    -------
-    A `LoadReport`. Its `loaded` has the name, kind, counts and notes of each survey or grid, and
-    its `unchanged` lists what was passed over. A frame's path there is "<frame NAME>".
-
-    Raises
-    ------
-    LoadError
-        If any input is refused, once the rest are loaded. It names the line of a file, or the row
-        of a frame as `iloc` counts it, and carries the `report`.
-    UsageError
-        If an argument makes no sense.
-
-    Examples
-    --------
-    >>> load("cruises/", columns=["lon", "lat", "free_air"])
-    >>> load(frame, name="GA-310", columns={"magnetic": "tmi"}, units={"depth": "ft"})
-    """
+    """As `mistie.load`, which turns its `scheduler` into `send`."""
     said = instructions(recipe, read_options(options), kind, name)
     if not isinstance(replace, int | None):
         raise UsageError(f"replace takes True or False, not {replace!r:.60}.")
     files, held = given_data(paths, said.name)
     if files and recipe is None and (remembered := remembered_for_loading(db)):
         said = instructions(remembered, said.options, kind, name)
+    cluster = ClusterReader(send) if send else None
     with gathered(files, held, said) as (found, inputs), opened(db) as database:
-        report = Loader(database.url, found, inputs, said, replace).load_all()
+        report = Loader(database.url, found, inputs, said, replace, cluster).load_all()
         index_loaded(database, {loaded.kind for loaded in report.loaded})
     if report.refused:
         raise LoadError(report)

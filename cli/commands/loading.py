@@ -1,5 +1,6 @@
 """`mistie load`."""
 
+import sys
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace as changed
@@ -145,6 +146,9 @@ def load(
     recipe: Annotated[
         Path | None, _option("FILE", "Keeps options by file pattern. Default: as for run.")
     ] = None,
+    scheduler: Annotated[
+        str | None, _option("ADDRESS", "Have this Dask scheduler's workers read the files.")
+    ] = None,
     db: Db = None,
 ) -> None:
     """Load tracks, stations, wells, cores, horizons, polygons, raw streams and grids.
@@ -156,6 +160,7 @@ def load(
     """
     from ... import loaders
     from ...loaders.reader import ReadOptions
+    from ...pipeline.engine.executor import sending_to
 
     options = as_typed({key: context.params.get(key) for key in ReadOptions.__dataclass_fields__})
     chosen = kind.value if kind else None
@@ -165,15 +170,29 @@ def load(
 
         print_previews(paths, instructions(recipe, ReadOptions(**options), chosen, name))
         return
+    _keep_arrow_from_pandas()
+    options |= {"kind": chosen, "name": name, "replace": replace, "recipe": recipe}
     try:
-        print_loaded(
-            loaders.load(
-                paths, db, kind=chosen, name=name, replace=replace, recipe=recipe, **options
-            )
-        )
+        with sending_to(scheduler) as send:
+            print_loaded(loaders.load(paths, db, send=send, **options))
     except loaders.LoadError as error:
         print_loaded(error.report)
         raise
+
+
+def _keep_arrow_from_pandas() -> None:
+    """Arrow imports pandas, once, only to ask whether it was given a frame. Files give it none.
+
+    That takes longer than loading a cruise. Whatever really needs pandas still imports it.
+    """
+    if "pandas" not in sys.modules:
+        import pyarrow as pa
+
+        sys.modules["pandas"] = None  # type: ignore[assignment]
+        try:
+            pa.array([0])
+        finally:
+            del sys.modules["pandas"]
 
 
 def print_loaded(report: "LoadReport") -> None:

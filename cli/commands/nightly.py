@@ -17,8 +17,8 @@ from .loading import as_typed, load
 if TYPE_CHECKING:
     from ...pipeline.engine.nightly import Night
 
-# The parameters of `load` that make no sense for a whole inbox.
-NOT_SHARED = ("context", "paths", "dry_run", "name", "replace", "recipe", "db")
+# The parameters of `load` that make no sense for a whole inbox, or that it has of its own.
+NOT_SHARED = ("context", "paths", "dry_run", "name", "replace", "recipe", "db", "scheduler")
 MOST_FINDINGS_SHOWN = 10
 
 

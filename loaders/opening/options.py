@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Collection, Mapping
-from dataclasses import asdict
 from datetime import date
 from numbers import Integral, Real
 from typing import Any
@@ -32,15 +31,15 @@ def read_options(given: Mapping[str, Any]) -> ReadOptions:
     known = ReadOptions.__dataclass_fields__
     for key in given:
         if key not in known:
-            hint = suggestion(key, [*known, "kind", "name", "replace", "db"])
+            hint = suggestion(key, [*known, "kind", "name", "replace", "db", "scheduler"])
             raise UsageError(f"load has no option {key!r}. {hint}")
     return ReadOptions(**{key: _checked(key, v) for key, v in given.items() if v is not None})
 
 
 def chosen_options(options: ReadOptions) -> dict[str, Any]:
     """Those that differ from the defaults."""
-    defaults = asdict(ReadOptions())
-    return {key: value for key, value in asdict(options).items() if value != defaults[key]}
+    defaults = vars(ReadOptions())
+    return {key: value for key, value in vars(options).items() if value != defaults[key]}
 
 
 def _checked(key: str, value: Any) -> Any:

@@ -2,7 +2,7 @@
 
 import shlex
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from dataclasses import replace as changed
 from pathlib import Path
@@ -14,8 +14,7 @@ from psycopg.types.json import Jsonb
 
 from ... import sql
 from ...core.errors import FileError
-from ...core.vocabulary.kinds import KINDS
-from ...core.workers import each
+from ...core.workers import MOST_WORKERS, cores, each
 from ...db.connection import Database
 from ...db.locks import NAMING_LOCK
 from ..opening.archives import Unpacked
@@ -24,6 +23,8 @@ from ..opening.gathering import instructions_for
 from ..opening.inputs import Input
 from ..opening.instructions import Instructions
 from ..opening.options import chosen_options
+from .indexes import build_indexes, put_off_indexing
+from .sending import ClusterReader, read_records
 from .stream_files import StreamFile
 from .streams import Streams
 
@@ -37,6 +38,9 @@ UNSTORABLE = (
     psycopg.errors.InternalError_,
     psycopg.errors.ProgramLimitExceeded,
 )
+
+# Files commit in order, so small ones that are done hold their threads while a large one is read.
+THREADS_A_CORE = 3
 
 INSERT_FILE = """
 insert into mistie_store.file (path, sha256, bytes, format, options)
@@ -82,9 +86,10 @@ class LoadReport:
     skipped: list[Path] = field(default_factory=list)
 
 
-def index_loaded(db: Database, kinds: set[str]) -> None:
-    for statement in sorted({KINDS[kind].after_load for kind in kinds} - {""}):
-        db.execute(statement)
+def _size(given: Input) -> int:
+    with suppress(OSError):  # Opening it reports this.
+        return given.origin()[1]
+    return 0
 
 
 class Loader:
@@ -97,9 +102,10 @@ class Loader:
         inputs: Sequence[Input],
         said: Instructions,
         replace: bool,
+        cluster: ClusterReader | None = None,
     ) -> None:
         self.url, self.inputs, self.replace = url, inputs, replace
-        self.found = found
+        self.found, self.cluster = found, cluster
         self.said = {given: instructions_for(given, said) for given in inputs}
         self.finished = [Event() for _ in inputs]
         self.idle: list[Database] = []
@@ -112,8 +118,13 @@ class Loader:
 
     def load_all(self) -> LoadReport:
         report = LoadReport(refused=list(self.found.refused), skipped=self.found.skipped)
+        threads = MOST_WORKERS if self.cluster else THREADS_A_CORE * cores()
         try:
-            outcomes = list(each(self._attempt, range(len(self.inputs)), "Loading"))
+            with self._connection() as db:
+                put_off_indexing(db, sum(map(_size, self.inputs)))
+            outcomes = list(each(self._attempt, range(len(self.inputs)), "Loading", threads))
+            with self._connection() as db:
+                build_indexes(db)
         finally:
             for db in self.idle:
                 db.close()
@@ -213,13 +224,12 @@ class Loader:
         return (name, False) in self.claimed
 
     def _store_records(self, db: Database, number: int, digest: str) -> dict[int, Loaded]:
-        from ..opening.kinds import choose_kind
         from .records import store_records
 
         given = self.inputs[number]
         said = self.said[given]
-        path, contents = given.path, given.records(said.options, said.kind)
-        kind = said.kind or choose_kind(contents)
+        read = self.cluster.read_records if self.cluster else read_records
+        path, (contents, kind) = given.path, read(given, said.options, said.kind)
         file_id = self._record_file(db, given, digest, contents.format)
         deliveries = store_records(
             db, path, file_id, contents, kind, given.name, given.default_name

@@ -75,6 +75,8 @@ class TrackStage(Stage):
 
     def prepare(self, db: Database, executor: Executor) -> None:
         """Takes cruises through their steps, before edits select from the result."""
+        # A first load that was killed leaves them unbuilt.
+        db.execute("select mistie_store.index_samples() from mistie_store.missing_sample_indexes()")
         self._cruises = cruises = self._plan_cruises(db)
         if waiting := [cruise for cruise in cruises.values() if not cruise.id]:
             from ..raw_logs.cruises.db_process import store_cruise

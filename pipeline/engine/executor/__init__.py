@@ -5,6 +5,7 @@ itself, and may be run twice: a worker can die after it commits and before it re
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from itertools import chain
 from typing import Any, Protocol, Self, TypeVar, TypeVarTuple
@@ -111,12 +112,27 @@ class Executor:
         return self._pool.results(jobs) if self._pool else in_threads(lambda job: job(), jobs)
 
 
+@contextmanager
+def sending_to(scheduler: str | None) -> Iterator[Callable[..., Any] | None]:
+    """A function that runs another on a worker of `scheduler`, or None without one.
+
+    Its first call connects. After that, several threads may call it at once.
+    """
+    with Executor(scheduler=scheduler) as executor:
+
+        def send(function: Callable[..., Any], *arguments: Any) -> Any:
+            [result] = executor._results([partial(_call, VERSION, function, arguments)], 0)
+            return result
+
+        yield send if scheduler else None
+
+
 def check_sharing(workers: int | None, scheduler: str | None) -> None:
     if workers is not None and scheduler is not None:
         raise UsageError("Give --workers or --scheduler, not both: a cluster has its own.")
     if workers is not None and workers < 1:
         raise UsageError("--workers must be at least 1.")
-    if scheduler is not None and not scheduler.strip():
+    if scheduler is not None and not (isinstance(scheduler, str) and scheduler.strip()):
         raise UsageError("--scheduler needs an address, such as tcp://head:8786.")
 
 
