@@ -5,7 +5,7 @@ and a value as COPY wants them. Arrow joins the columns into rows.
 """
 
 import struct
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
@@ -27,6 +27,9 @@ NULL = b"\xff\xff\xff\xff"
 OIDS = {"i4": 23, "text": 25, "f4": 700, "f8": 701}
 MICROSECONDS_1970_TO_2000 = 946_684_800_000_000
 BYTES_PER_WRITE = 1 << 18
+# Keeps each result far below PostgreSQL's limit of 1 GB a row.
+VALUES_PER_READ = 10_000_000
+WHERE = "where delivery_id = %(id)s and seq between %(first)s and %(last)s"
 # Little-endian EWKB with SRID 4326.
 POINT = struct.pack("<BII", 1, 0x20000001, 4326)
 LINE_WITH_M = struct.pack("<BII", 1, 0x60000002, 4326)
@@ -133,6 +136,37 @@ def read(db: Database, query: str, parameters: Parameters = None) -> dict[str, N
             raise ValueError(f"column {column.name} has null elements")
         columns[column.name] = records["value"].astype(kind)
     return columns
+
+
+def read_columns(
+    db: Database,
+    table: str,
+    delivery_id: int,
+    count: int,
+    expressions: Sequence[str],
+    first_seq: int = 1,
+) -> Floats:
+    """A row for each SQL expression, with NaN for NULL, of `count` records from `first_seq` on."""
+    sent = ["int4send(seq)", *(f"float8send(coalesce({e}, 'NaN'))" for e in expressions)]
+    # The server joins bytes in two thirds of the time that it takes to make and send arrays.
+    aggregates = ", ".join(f"coalesce(string_agg({each}, null), '')" for each in sent)
+    query = f"select {aggregates} from {table} {WHERE}"
+    found = np.empty((len(expressions), count))
+    for chunk in chunks(delivery_id, count, len(expressions), first_seq):
+        [(seq, *columns)] = db.connection.execute(query, chunk, binary=True, prepare=False)
+        index = np.frombuffer(seq, ">i4").astype(int) - first_seq
+        for row, column in zip(found, columns, strict=True):
+            row[index] = np.frombuffer(column, ">f8")
+    return found
+
+
+def chunks(
+    delivery_id: int, count: int, width: int, first_seq: int = 1
+) -> Iterator[dict[str, int]]:
+    """The parameters of `WHERE` for each read of `width` columns."""
+    step, stop = VALUES_PER_READ // width, first_seq + count
+    for first in range(first_seq, stop, step):
+        yield {"id": delivery_id, "first": first, "last": min(first + step, stop) - 1}
 
 
 def _sized_numbers(values: ArrayLike, kind: str) -> NDArray[Any]:

@@ -20,8 +20,8 @@ from ..core.vocabulary.channels import CHANNELS
 from ..core.vocabulary.kinds import FLAGS, KINDS, Kind
 from . import copy
 from .column_blocks import LINE, read_blocks, write_block
-from .columns import WHERE, chunks, read_columns
 from .connection import Database
+from .copy import WHERE, chunks, read_columns
 
 SAMPLES_PER_WRITE = 500_000
 # About 100 m: `mistie.survey.geom` is an index map. One of too many vertices is coarsened.

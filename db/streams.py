@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..core.arrays import Floats
-from .columns import read_columns
 from .connection import Database
+from .copy import read_columns
 
 
 def read_stream(db: Database, delivery_id: int) -> tuple[Floats, dict[str, Floats]]:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from mistie.core.errors import UsageError
-from mistie.db import columns, samples
+from mistie.db import copy, samples
 from mistie.loaders import LoadError, load
 from mistie.loaders.opening import inputs
 
@@ -49,7 +49,7 @@ def test_samples_read_back_in_order_from_blocks_or_rows(db, tmp_path, monkeypatc
     (tmp_path / "a.csv").write_text("lon,lat,line,magnetic,tilt\n" + "".join(rows))
     load(tmp_path, db)
     db.execute(f"delete from mistie_store.{'column_block' if kept == 'sample' else 'sample'}")
-    monkeypatch.setattr(columns, "VALUES_PER_READ", 10)
+    monkeypatch.setattr(copy, "VALUES_PER_READ", 10)
     delivery = db.value("select id from mistie_store.delivery")
     read = samples.read_samples(db, delivery, ["tilt", "magnetic", "depth"])
     assert read.lon.tolist() == list(range(7))
