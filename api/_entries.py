@@ -1,6 +1,6 @@
 """Builds a recipe's grid entry from arguments in memory. Only this module knows the engine."""
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from numbers import Integral
 from typing import Any, NoReturn, Self
 
@@ -86,6 +86,12 @@ class Entry:
 
     def grid(self, name: str) -> Grid:
         return self.grids[name]
+
+    def windowed(self, name: str) -> Grid:
+        return self.grids[name]
+
+    def by_strips(self, frame: Frame, make: Callable[[slice], Grid]) -> Grid:
+        return make(slice(None))
 
     def earlier_parts(self, suffix: str = "") -> list[Any]:
         return []

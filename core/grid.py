@@ -1,6 +1,7 @@
 """The one grid type. It fixes axis order and registration, so no other code has to."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Protocol
 
@@ -11,6 +12,7 @@ from .arrays import Floats, Ints
 from .earth.sphere import KM_PER_DEGREE
 from .errors import MistieError, UsageError
 from .facts import Facts
+from .progress import progress
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -21,6 +23,10 @@ METRES_IN = {"": 1.0, "km": 1000.0, "ft": 0.3048, "feet": 0.3048} | dict.fromkey
 )
 # Depths below a surface that strays further than this from level give no heights.
 LEVEL_ENOUGH_M = 50
+# A strip has whole rows of the tiles of any raster or file, and otherwise about so many nodes.
+STRIP_ROWS, STRIP_NODES = 256, 2_000_000
+# What can go by strips or overviews does, for a grid with more nodes than this.
+LARGE_NODES = 16_000_000
 
 
 @dataclass(frozen=True)
@@ -79,7 +85,18 @@ class Frame:
             np.where(columns == within, within, columns % ring) if (ring := self.ring) else within
         )
 
-    def window(self, rows: slice, columns: slice) -> "Frame":
+    @property
+    def large(self) -> bool:
+        return self.nx * self.ny > LARGE_NODES
+
+    def strips(self, label: str, from_north: bool = False) -> Iterator[slice]:
+        """Its rows, a strip at a time, with progress under `label` if the frame is large."""
+        height = STRIP_ROWS * max(1, STRIP_NODES // (STRIP_ROWS * self.nx))
+        ends = [(start, min(start + height, self.ny)) for start in range(0, self.ny, height)]
+        rows = [slice(self.ny - b, self.ny - a) if from_north else slice(a, b) for a, b in ends]
+        return progress(rows, label, len(rows)) if self.large else iter(rows)
+
+    def window(self, rows: slice, columns: slice = slice(None)) -> "Frame":
         """Of these nodes. Rows count from the south."""
         up, along = range(self.ny)[rows], range(self.nx)[columns]
         x0, y0 = self.x0 + along.start * self.dx, self.y0 + up.start * self.dy

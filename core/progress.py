@@ -3,6 +3,8 @@
 import sys
 import time
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TypeVar
 
 from .passwords import redact
@@ -11,8 +13,23 @@ T = TypeVar("T")
 
 SECONDS_BETWEEN_LOG_LINES = 10
 
+_said: ContextVar[set[str]] = ContextVar("said")
+
+
+@contextmanager
+def without_repeats() -> Iterator[None]:
+    """Within it, each message is said once."""
+    token = _said.set(set())
+    try:
+        yield
+    finally:
+        _said.reset(token)
+
 
 def say(message: str) -> None:
+    if message in (said := _said.get(set())):
+        return
+    said.add(message)
     # In one write, so that two workers' lines do not run together.
     print(f"{redact(message)}\n", end="", file=sys.stderr, flush=True)
 

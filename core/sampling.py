@@ -5,10 +5,13 @@ from functools import lru_cache
 import numpy as np
 from pyproj import Transformer
 
-from .arrays import Floats
+from .arrays import Floats, Ints
 from .earth.sphere import wrap
 from .errors import MistieError
-from .grid import WGS84, Frame, Grid
+from .grid import WGS84, Frame, Grid, Windowed
+
+# Of a grid that is not in memory, no window with more nodes across than this is read.
+BLOCK = 1024
 
 
 def to_frame(frame: Frame, lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
@@ -35,11 +38,11 @@ def _transform(source: str, target: str, x: Floats, y: Floats) -> tuple[Floats, 
     return np.where(np.isfinite(x), x, np.nan), np.where(np.isfinite(y), y, np.nan)
 
 
-def sample(grid: Grid, lon: Floats, lat: Floats) -> Floats:
+def sample(grid: Windowed, lon: Floats, lat: Floats) -> Floats:
     return sample_xy(grid, *to_frame(grid.frame, lon, lat))
 
 
-def sample_xy(grid: Grid, x: Floats, y: Floats) -> Floats:
+def sample_xy(grid: Windowed, x: Floats, y: Floats) -> Floats:
     """Bilinear between nodes, and level out to the edge. NaN outside, and beside a hole.
 
     A grid that circles the globe has no edge to the east or west.
@@ -57,9 +60,21 @@ def sample_xy(grid: Grid, x: Floats, y: Floats) -> Floats:
     west, east, south, north = (
         f(v).astype(int) for v in (column, row) for f in (np.floor, np.ceil)
     )
-    across, up, z = column - west, row - south, grid.values
+    across, up = column - west, row - south
     if frame.ring:
         west, east = frame.wrapped(west), frame.wrapped(east)
-    below = z[south, west] * (1 - across) + z[south, east] * across
-    above = z[north, west] * (1 - across) + z[north, east] * across
+    below = _at(grid, south, west) * (1 - across) + _at(grid, south, east) * across
+    above = _at(grid, north, west) * (1 - across) + _at(grid, north, east) * across
     return np.where(inside, below * (1 - up) + above * up, np.nan)
+
+
+def _at(grid: Windowed, rows: Ints, columns: Ints) -> Floats:
+    if isinstance(grid, Grid):
+        return grid.values[rows, columns]
+    blocks, values = rows // BLOCK * grid.frame.nx + columns // BLOCK, np.empty(rows.shape)
+    for block in np.unique(blocks):
+        own = blocks == block
+        up, along = rows[own], columns[own]
+        window = grid.window(slice(up.min(), up.max() + 1), slice(along.min(), along.max() + 1))
+        values[own] = window.values[up - up.min(), along - along.min()]
+    return values

@@ -20,8 +20,10 @@ if TYPE_CHECKING:
     import xarray as xr
     from sqlalchemy import URL, ClauseElement, Engine, Executable, FromClause
 
+    from ..core.facts import Facts
     from ..core.grid import Grid
     from .alchemy.views import Views
+    from .rasters.windows import StoredRaster
 
 Parameters = Sequence[Any] | Mapping[str, Any] | None
 # What a `db` argument takes. None is the default database of `connect`.
@@ -239,7 +241,6 @@ def opened(
 
 
 def read_grid(db: Database, name: str) -> "Grid":
-    from ..core.facts import Facts
     from .rasters import read_raster
 
     outermost = db.connection.info.transaction_status == TransactionStatus.IDLE
@@ -247,8 +248,21 @@ def read_grid(db: Database, name: str) -> "Grid":
         if outermost:
             # The unit and the values must come from the same run.
             db.execute("set transaction isolation level repeatable read")
-        known = {row.name: row for row in db.rows("select * from mistie.grid")}
-        if name not in known:
-            raise MistieError(f"There is no grid named {name!r}. {suggestion(name, known)}")
-        grid = read_raster(db.connection, name, known[name].unit)
-        return replace(grid, facts=Facts.of(known[name]._asdict()))
+        unit, facts = _described(db, name)
+        return replace(read_raster(db.connection, name, unit), facts=facts)
+
+
+def open_grid(db: Database, name: str) -> "StoredRaster":
+    """For its windows and overviews. No value is read yet."""
+    from .rasters.windows import StoredRaster
+
+    return StoredRaster(db.connection, name, *_described(db, name))
+
+
+def _described(db: Database, name: str) -> "tuple[str, Facts]":
+    from ..core.facts import Facts
+
+    known = {row.name: row for row in db.rows("select * from mistie.grid")}
+    if name not in known:
+        raise MistieError(f"There is no grid named {name!r}. {suggestion(name, known)}")
+    return known[name].unit, Facts.of(known[name]._asdict())

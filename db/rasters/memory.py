@@ -12,13 +12,13 @@ BYTES_PER_NODE = 32
 CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
-def check_fits(frame: Frame, what: str = "The grid") -> None:
-    needed, there = frame.nx * frame.ny * BYTES_PER_NODE, memory_bytes()
+def check_fits(frame: Frame, what: str = "The grid", bytes_per_node: int = BYTES_PER_NODE) -> None:
+    needed, there = frame.nx * frame.ny * bytes_per_node, memory_bytes()
     if needed > there:
         raise MistieError(
-            f"{what} has {frame.nx:,} × {frame.ny:,} nodes, and this needs it whole: about "
-            f"{needed / 1e9:,.1f} GB, where the machine has {there / 1e9:,.1f} GB. Clip it to a "
-            "smaller region first, or grid with larger cells."
+            f"{what} has {frame.nx:,} × {frame.ny:,} nodes, too many to hold whole: that needs "
+            f"about {needed / 1e9:,.1f} GB, and the machine has {there / 1e9:,.1f} GB. Clip it to "
+            "a smaller region first, or grid with larger cells."
         )
 
 

@@ -1,8 +1,9 @@
 """Grids in parts, which workers store as they make them and a later run may use again."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
+from uuid import uuid4
 
 import numpy as np
 from psycopg import Connection
@@ -13,6 +14,9 @@ from ...core.errors import MistieError
 from ...core.facts import Facts
 from ...core.grid import Frame, Grid
 from .memory import check_fits
+from .tiles import pixel_of
+
+STRIP_PART_COLUMNS = 2048
 
 STORE = """
 insert into mistie_store.grid_part (fingerprint, ny, nx, pixel, nodes, notes)
@@ -46,7 +50,7 @@ class Part:
 
 def store_part(conn: Connection[Any], fingerprint: str, values: Floats, notes: bytes = b"") -> None:
     """In float32 unless `values` are float64. The first part stored under a fingerprint stays."""
-    pixel = "<f8" if values.dtype.str[1:] == "f8" else "<f4"
+    pixel = pixel_of(values)
     nodes = values.astype(pixel, copy=False).tobytes()
     conn.execute(STORE, [fingerprint, *values.shape, pixel, nodes, notes])
 
@@ -87,6 +91,8 @@ class TiledGrid:
     pixel: str = "<f4"
     # After `from_180_west`, the column among the parts' of each of the frame's.
     turned: Ints | None = None
+    # Whether its parts outlast the run.
+    reusable: bool = True
 
     def assemble(self, rows: range, columns: range) -> Floats:
         """These nodes, counted as the parts count them. A later part covers an earlier."""
@@ -122,8 +128,24 @@ class TiledGrid:
         return replace(self, frame=frame, turned=self.turned if turned is None else turned)
 
 
+def in_strips(
+    conn: Connection[Any], frame: Frame, make: Callable[[slice], Grid], label: str
+) -> TiledGrid:
+    """The grid whose rows `make` gives, stored a strip at a time. It lasts until the sweep."""
+    parts = []
+    for rows in frame.strips(label):
+        strip = make(rows)
+        # Narrow, so that a window reads little more than it needs.
+        for column in range(0, frame.nx, STRIP_PART_COLUMNS):
+            values = strip.values[:, column : column + STRIP_PART_COLUMNS]
+            parts.append(Part(uuid4().hex, rows.start, column, *values.shape))
+            store_part(conn, parts[-1].fingerprint, values)
+    pixel = pixel_of(strip.values)
+    return TiledGrid(conn, frame, parts, strip.unit, strip.facts, pixel=pixel, reusable=False)
+
+
 def keep_parts(grid_id: int, grid: TiledGrid) -> None:
     """From the sweep, for as long as the row `grid_id` of mistie_store.grid lasts."""
     rows = [(p.fingerprint, int(p.row), int(p.column), p.label) for p in (*grid.parts, *grid.kept)]
-    if rows:
+    if rows and grid.reusable:
         grid.conn.execute(KEEP, [grid_id, *map(list, zip(*rows, strict=True))])

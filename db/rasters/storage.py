@@ -11,21 +11,22 @@ import json
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
-from psycopg import Connection, RawCursor, errors
+from psycopg import Connection, RawCursor, Rollback, errors
 from psycopg.sql import SQL, Identifier
 
 from ... import sql
 from ...core.arrays import Floats
 from ...core.errors import MistieError, suggestion
-from ...core.grid import Frame, Grid
+from ...core.grid import Frame, Grid, Windowed
 from ..grid_names import FACTORS, RESERVED, check_grid_name
 from ..locks import patiently
+from .memory import check_fits
 from .srid import srid_of
-from .tiles import TILE, Layout, choose_nodata, decode, encode, overviews
+from .tiles import NODATA, TILE, Layout, choose_nodata, clashes, decode, encode, pixel_of, pyramid
 
 SCHEMA = """
 select coalesce(
@@ -53,6 +54,12 @@ CONSTRAINTS = {
     "enforce_out_db_rast": SQL("_raster_constraint_out_db(rast) = '{{f}}'"),
     "enforce_overview_rast": SQL("_overview_constraint(rast, {factor}, {schema}, {name}, 'rast')"),
 }
+# With $1 placeholders, a % in the table's name is only a character.
+DIGESTS = SQL("select rid, sha256(st_asbinary(rast)) from {} where rid between $1 and $2")
+PUT = SQL(
+    "insert into {} (rid, rast, layout) values ($1, st_rastfromwkb($2), $3)"
+    " on conflict (rid) do update set rast = excluded.rast, layout = excluded.layout"
+)
 OTHER_SNAPSHOTS = """
 select from pg_stat_activity
 where datname = current_database() and pid <> pg_backend_pid()
@@ -60,34 +67,71 @@ where datname = current_database() and pid <> pg_backend_pid()
 """
 
 
-def write_raster(conn: Connection[Any], name: str, grid: Grid) -> None:
-    """Store `grid` as `grid.<name>`, in float32 unless its values are float64.
+def write_raster(conn: Connection[Any], name: str, grid: Windowed) -> None:
+    """Store `grid` as `grid.<name>`, in float32 unless its values are float64, a strip at a time.
 
-    Rewriting replaces rows, so views on the table and other sessions' snapshots survive. Readers
-    wait for the commit only if the frame, pixel type or nodata value changed.
+    Rewriting replaces the rows of the tiles that differ, so views on the table and other sessions'
+    snapshots survive. Readers wait for the commit only if the frame, pixel type or nodata value
+    changed.
     """
     check_grid_name(name)
-    frame = _checked_frame(name, grid)
-    pixel = "<f8" if grid.values.dtype.str[1:] == "f8" else "<f4"
-    north_up = np.ma.filled(grid.values.astype(pixel, copy=False), np.nan)[::-1]
+    frame = _checked_frame(name, grid.frame)
+    pixel = pixel_of(grid.window(slice(1), slice(1)).values)
 
     def write() -> None:
         existing = _existing_factors(conn, name)
         before = _stored_layout(conn, name) if 1 in existing else None
         # A grid that shrinks keeps its overviews, because someone may be reading them.
-        needed = [f for f in FACTORS if max(frame.nx, frame.ny) > TILE * f // 2]
-        levels = {1: north_up, **overviews(north_up, max([1, *needed, *existing]))}
-        layout = Layout(frame, srid_of(conn, frame.crs), pixel, choose_nodata(levels.values()))
-        for factor, values in levels.items():
-            if factor not in existing:
-                _create(conn, name, factor)
-            elif layout != before:
-                _drop_constraints(conn, name, factor)
-            _replace_tiles(conn, name, factor, values, layout)
-            if factor not in existing or layout != before:
-                _add_constraints(conn, name, factor, values.shape, layout)
+        largest = max([*factors_for(frame), *existing])
+        nodata = before.nodata if before else NODATA[0]
+        layout = Layout(frame, srid_of(conn, frame.crs), pixel, nodata)
+        with conn.transaction():
+            if _write_levels(conn, name, grid, largest, layout, before):
+                return
+            raise Rollback
+        levels = pyramid(grid, largest, f"Checking {name}")
+        layout = replace(layout, nodata=choose_nodata(values for _, _, values in levels))
+        _write_levels(conn, name, grid, largest, layout, before)
 
     _change(conn, name, write)
+
+
+def factors_for(frame: Frame) -> list[int]:
+    """Those of the overviews that it needs, starting with its own 1."""
+    return [1, *(f for f in FACTORS if max(frame.nx, frame.ny) > TILE * f // 2)]
+
+
+def _write_levels(
+    conn: Connection[Any],
+    name: str,
+    grid: Windowed,
+    largest: int,
+    layout: Layout,
+    before: Layout | None,
+) -> bool:
+    """False, and unfinished, if a value would be taken for a hole."""
+    existing, frame = _existing_factors(conn, name), layout.frame
+    tables = {f: _table(conn, name, f) for f in (1, *FACTORS) if f <= largest}
+    shapes = {f: (-(-frame.ny // f), -(-frame.nx // f)) for f in tables}
+    afresh = [factor for factor in tables if factor not in existing or layout != before]
+    for factor, table in tables.items():
+        if factor not in existing:
+            _create(conn, name, factor)
+        elif factor in afresh:
+            _drop_constraints(conn, name, factor)
+        kept = 0 if factor in afresh else math.prod(-(-side // TILE) for side in shapes[factor])
+        conn.execute(SQL("delete from {} where rid not between 1 and {}").format(table, kept))
+    for factor, row, values in pyramid(grid, largest, f"Writing {name}"):
+        if np.isinf(values).any():
+            strips = (grid.window(rows).values for rows in frame.strips(f"Checking {name}"))
+            infinite = sum(np.count_nonzero(np.isinf(strip)) for strip in strips)
+            raise MistieError(f"The grid {name!r} is infinite in {infinite:,} of its cells.")
+        if clashes(values, layout.nodata):
+            return False
+        _put_tiles(conn, tables[factor], values, layout, factor, row)
+    for factor in afresh:
+        _add_constraints(conn, name, factor, shapes[factor], layout)
+    return True
 
 
 def read_raster(conn: Connection[Any], name: str, unit: str = "") -> Grid:
@@ -96,6 +140,9 @@ def read_raster(conn: Connection[Any], name: str, unit: str = "") -> Grid:
     if 1 not in _existing_factors(conn, name):
         known = [table for table in _tables(conn, name) if not RESERVED.match(table)]
         raise MistieError(f"There is no grid {name!r}. {suggestion(name, known)}")
+    if stored := _stored_layout(conn, name):
+        # The reply, the tiles and the values are all held for a moment.
+        check_fits(stored.frame, f"The grid {name!r}", 4 * np.dtype(stored.pixel).itemsize)
     # One statement, so the layout and the tiles come from one snapshot.
     query = SQL("select layout, st_asbinary(rast) from {} order by rid").format(_table(conn, name))
     with _own_table(conn, name):
@@ -188,16 +235,13 @@ def _unused_tables(conn: Connection[Any], name: str) -> list[Identifier]:
     return tables
 
 
-def _checked_frame(name: str, grid: Grid) -> Frame:
-    """The grid's frame in plain Python numbers."""
-    given = grid.frame
+def _checked_frame(name: str, given: Frame) -> Frame:
+    """In plain Python numbers."""
     x0, y0, dx, dy = map(float, (given.x0, given.y0, given.dx, given.dy))
     if not all(map(math.isfinite, (x0, y0, dx, dy))) or min(dx, dy, given.nx, given.ny) <= 0:
         raise MistieError(
             f"The grid {name!r} needs cells, a finite origin and positive steps, but has {given}."
         )
-    if infinite := np.count_nonzero(np.isinf(grid.values)):
-        raise MistieError(f"The grid {name!r} is infinite in {infinite:,} of its cells.")
     return Frame(x0, y0, dx, dy, int(given.nx), int(given.ny), given.crs)
 
 
@@ -286,18 +330,26 @@ def _create(conn: Connection[Any], name: str, factor: int) -> None:
     )
 
 
-def _replace_tiles(
-    conn: Connection[Any], name: str, factor: int, north_up: Floats, layout: Layout
+def _put_tiles(
+    conn: Connection[Any],
+    table: Identifier,
+    north_up: Floats,
+    layout: Layout,
+    factor: int,
+    first_row: int,
 ) -> None:
-    table = _table(conn, name, factor)
-    conn.execute(SQL("delete from {}").format(table))
-    # With $1 placeholders, a % in the table's name is only a character.
-    RawCursor(conn).executemany(
-        SQL("insert into {} (rid, rast, layout) values ($1, st_rastfromwkb($2), $3)").format(table),
-        (
+    """Those of a strip that are not stored just so already."""
+    first = first_row // TILE * -(-north_up.shape[1] // TILE) + 1
+    tiles = dict(enumerate(encode(north_up, layout, factor, first_row), first))
+    cursor = RawCursor(conn)
+    stored = dict(cursor.execute(DIGESTS.format(table), [first, max(tiles)]).fetchall())
+    cursor.executemany(
+        PUT.format(table),
+        [
             (rid, tile, json.dumps(asdict(layout)) if rid == factor == 1 else None)
-            for rid, tile in enumerate(encode(north_up, layout, factor), 1)
-        ),
+            for rid, tile in tiles.items()
+            if rid not in stored or stored[rid] != hashlib.sha256(tile).digest()
+        ],
     )
 
 

@@ -1,16 +1,21 @@
 """Part of a grid, at no more detail than is wanted, from its overviews and tiles."""
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from psycopg import Connection
 
 from ...core.arrays import Floats, Ints
-from ...core.grid import Frame, Grid
-from ..grid_names import FACTORS
-from .storage import read_levels, read_tiles
-from .tiles import TILE, decode, overviews
+from ...core.errors import MistieError
+from ...core.facts import Facts
+from ...core.grid import Frame, Grid, Windowed
+from .storage import factors_for, read_levels, read_raster, read_tiles
+from .tiles import TILE, decode, pyramid
+
+# A picture of a large grid is drawn from once to twice this many cells across.
+PICTURE_CELLS = 1000
 
 
 class Raster(ABC):
@@ -18,6 +23,8 @@ class Raster(ABC):
 
     frame: Frame
     factors: list[int]
+    unit: str
+    facts: Facts
 
     def overview(self, cells: float) -> Grid:
         """All of the coarsest overview whose cells are no more than `cells` of the grid's wide."""
@@ -51,7 +58,7 @@ class Raster(ABC):
         corner = west + (left + 0.5) * dx, north - (bottom - 0.5) * dy
         frame = Frame(*corner, dx, dy, right - left, bottom - top, self.frame.crs)
         numbers = (rows[:, None] * -(-nx // TILE) + columns + 1).ravel()
-        return Grid(self._values(factor, frame, (top, left), numbers), frame)
+        return Grid(self._values(factor, frame, (top, left), numbers), frame, self.unit, self.facts)
 
     @abstractmethod
     def _values(self, factor: int, frame: Frame, corner: tuple[int, int], tiles: Ints) -> Floats:
@@ -59,13 +66,42 @@ class Raster(ABC):
 
 
 class StoredRaster(Raster):
-    def __init__(self, conn: Connection[Any], name: str) -> None:
-        self._conn, self._name = conn, name
+    """Read it within one snapshot, or a run may change it part way."""
+
+    def __init__(
+        self, conn: Connection[Any], name: str, unit: str = "", facts: Facts | None = None
+    ) -> None:
+        self._conn, self._name, self.unit, self.facts = conn, name, unit, facts or Facts()
         self._layout, self.factors = read_levels(conn, name)
         self.frame = self._layout.frame
 
+    def window(self, rows: slice, columns: slice = slice(None)) -> Grid:
+        frame = self.frame
+        up, along = range(frame.ny)[rows], range(frame.nx)[columns]
+        down = np.arange((frame.ny - up.stop) // TILE, (frame.ny - up.start - 1) // TILE + 1)
+        across = np.arange(along.start // TILE, (along.stop - 1) // TILE + 1)
+        tiles = self._window(1, down, across).values
+        south = up.start - (frame.ny - down[0] * TILE - len(tiles))
+        values = tiles[south:, along.start % TILE :][: len(up), : len(along)]
+        return Grid(values, frame.window(rows, columns), self.unit, self.facts)
+
+    def whole(self) -> Grid:
+        return replace(read_raster(self._conn, self._name, self.unit), facts=self.facts)
+
+    def for_picture(self) -> Grid:
+        """The grid, or if it is large, an overview that has the detail of a picture."""
+        frame = self.frame
+        return (
+            self.overview(max(frame.nx, frame.ny) / PICTURE_CELLS) if frame.large else self.whole()
+        )
+
     def _values(self, factor: int, frame: Frame, corner: tuple[int, int], tiles: Ints) -> Floats:
         found = read_tiles(self._conn, self._name, factor, tiles.tolist())
+        if len(found) < len(tiles):
+            raise MistieError(
+                f"The grid {self._name!r} was changed outside mistie: some of its tiles are "
+                "missing. Load or make it again."
+            )
         return decode(found, self._layout, frame)
 
 
@@ -73,13 +109,29 @@ class HeldRaster(Raster):
     """A grid in memory, which gives what it would if it were stored."""
 
     def __init__(self, grid: Grid) -> None:
-        self.frame, north_up = grid.frame, grid.values[::-1]
-        self.factors = [1, *(f for f in FACTORS if max(north_up.shape) > TILE * f // 2)]
-        self._levels = {1: north_up, **overviews(north_up, self.factors[-1])}
+        self.frame, self.unit, self.facts = grid.frame, grid.unit, grid.facts
+        self.factors = factors_for(grid.frame)
+        strips = list(pyramid(grid, self.factors[-1], "Making overviews"))
+        self._levels = {
+            factor: np.vstack([values for own, _, values in strips if own == factor])
+            for factor in self.factors
+        }
 
     def _values(self, factor: int, frame: Frame, corner: tuple[int, int], tiles: Ints) -> Floats:
         top, left = corner
         return self._levels[factor][top : top + frame.ny, left : left + frame.nx][::-1]
+
+
+def coarsened(grid: Windowed) -> Grid:
+    """As `StoredRaster.for_picture`, for a grid that has no overviews yet."""
+    if not (frame := grid.frame).large:
+        return grid.whole()
+    factor = 2 ** max(0, int(np.log2(max(frame.nx, frame.ny) / PICTURE_CELLS)))
+    strips = [values for own, _, values in pyramid(grid, factor, "Drawing") if own == factor]
+    values, (west, _, _, north) = np.vstack(strips)[::-1], frame.edges
+    (ny, nx), dx, dy = values.shape, frame.dx * factor, frame.dy * factor
+    coarse = Frame(west + dx / 2, north - (ny - 0.5) * dy, dx, dy, nx, ny, frame.crs)
+    return Grid(values, coarse, grid.unit, grid.facts)
 
 
 def _tiles(places: Floats, count: int) -> Ints:

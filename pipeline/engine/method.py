@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 from pydantic import Field
 
@@ -22,6 +22,8 @@ class Method(Settings):
 
     method: str
     source: str = Field(alias="from")
+    # Whether it can work on a grid that is too large to hold.
+    goes_by_strips: ClassVar[bool] = False
 
     @abstractmethod
     def build(self, inputs: Inputs) -> Built:

@@ -1,6 +1,6 @@
 """What a grid method is given, and what it gives back."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Protocol, TypeAlias
 
@@ -8,7 +8,7 @@ from ...db.connection import Database
 from .executor import Executor
 
 if TYPE_CHECKING:
-    from ...core.grid import Frame, Grid
+    from ...core.grid import Frame, Grid, Windowed
     from ...core.samples import Points, Readings
     from ...db.copy import Field
     from ...db.rasters.parts import Part, TiledGrid
@@ -42,7 +42,14 @@ class Inputs(Protocol):
     @property
     def executor(self) -> Executor: ...
 
-    def grid(self, name: str) -> "Grid": ...
+    def grid(self, name: str) -> "Grid":
+        """Whole. Raises MistieError, having read nothing, if it would not fit in memory."""
+
+    def windowed(self, name: str) -> "Windowed":
+        """The same grid, with no value read yet."""
+
+    def by_strips(self, frame: "Frame", make: "Callable[[slice], Grid]") -> "Grid | TiledGrid":
+        """The grid whose rows `make` gives. If the frame is large, it is never held whole."""
 
     def earlier_parts(self, suffix: str = "") -> "list[Part]":
         """The `parts` and then the `kept` of the entry's grid, or its companion, as shown now."""

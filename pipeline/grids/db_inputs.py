@@ -1,6 +1,6 @@
 """What a method reads during a run, from results that may not be published yet."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -8,11 +8,12 @@ import numpy as np
 
 from ...core.arrays import Floats, Ints
 from ...core.grid import Frame, Grid, Windowed
-from ...core.progress import say
+from ...core.progress import say, without_repeats
 from ...core.samples import Points, Readings
 from ...core.vocabulary.channels import UNITS
-from ...db.connection import Database, read_grid
-from ...db.rasters.parts import Part, shown_parts
+from ...db.connection import Database, open_grid, read_grid
+from ...db.rasters.memory import check_fits
+from ...db.rasters.parts import Part, TiledGrid, in_strips, shown_parts
 from ..crossovers.db_neighbours import read_bins
 from ..engine.executor import Executor
 from ..engine.method import TRACK_SOURCES, Method, track_source
@@ -57,27 +58,45 @@ class RunInputs:
     # All that the entry reads, and whether the recipe has it or it is a default.
     sources: Sequence[str]
     asked: bool
+    # The later entries that will hold this one's grid whole.
+    held_by: Sequence[str] = ()
     # The sources that held only anomalies of unknown standard.
     unstated: set[str] = field(default_factory=set)
     _loaded: dict[str, Grid] = field(default_factory=dict)
 
     def grid(self, name: str) -> Grid:
         if name not in self._loaded:
-            made = self.made.get(name)
+            if not isinstance(made := self.made.get(name), Grid):
+                check_fits(self.windowed(name).frame, name)
             self._loaded[name] = made.whole() if made else read_grid(self.db, name)
         return self._loaded[name]
+
+    def windowed(self, name: str) -> Windowed:
+        return self.made.get(name) or open_grid(self.db, name)
+
+    def by_strips(self, frame: Frame, make: Callable[[slice], Grid]) -> Grid | TiledGrid:
+        if not frame.large:
+            return make(slice(None))
+        self._check_held(frame)
+        with without_repeats():
+            return in_strips(self.db.connection, frame, make, f"Grid {self.name}")
+
+    def _check_held(self, frame: Frame) -> None:
+        if self.held_by:
+            check_fits(frame, f"{self.held_by[0]} reads it, but it")
 
     def earlier_parts(self, suffix: str = "") -> list[Part]:
         return shown_parts(self.db.connection, f"{self.name}_{suffix}" if suffix else self.name)
 
     def announce(self, frame: Frame, origin: str) -> None:
         say(f"Grid {self.name}: {size_text(frame)}, from {origin}.")
+        self._check_held(frame)
 
     def described(self, entry: Method) -> str:
         """An entry's `from`, with the size of each grid in it."""
         grids = [name for name in entry.reads() if not track_source(name)]
         return ", ".join(
-            f"{name} ({size_text(self.grid(name).frame)})" if name in grids else name
+            f"{name} ({size_text(self.windowed(name).frame)})" if name in grids else name
             for name in ([entry.source] if isinstance(entry.source, str) else entry.source)
         )
 

@@ -1,4 +1,4 @@
-"""The stage `grids`: the recipe's `[grids.NAME]` entries, which wait in memory until the commit."""
+"""The stage `grids`: the recipe's `[grids.NAME]` entries, which wait for the commit."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -12,7 +12,7 @@ from ... import sql
 from ...core.errors import MistieError, NoDataError, suggestion
 from ...core.progress import say
 from ...core.settings.recipe import Recipe
-from ...db.connection import Database, opened, read_grid
+from ...db.connection import Database, open_grid, opened, read_grid
 from ...db.grid_names import check_grid_name
 from ..engine.commit import delete_old, differing
 from ..engine.conventions import GRID_FACTS, Conventions, of_facts
@@ -143,7 +143,7 @@ class GridStage(Stage):
             earlier = self.tracks, self.level.ids, self.reduce.ids, self._made
             entry = plans[name].settings
             joined = self.reduce.settings, entry.reads(), name in self.settings
-            inputs = RunInputs(name, run.db, run.executor, *earlier, *joined)
+            inputs = RunInputs(name, run.db, run.executor, *earlier, *joined, self._holding(name))
             # That method names its own nodes, as soon as the readings have set them.
             if not isinstance(entry, MinimumCurvature):
                 say(f"Grid {name}: {entry.method} of {inputs.described(entry)}.")
@@ -181,7 +181,7 @@ class GridStage(Stage):
         for name, grid in self._made.items():
             entry = self.plans[name]
             settings = Jsonb(entry.settings.as_json(by_alias=True))
-            write_raster(db.connection, name, grid.whole())
+            write_raster(db.connection, name, grid)
             # The rows that were made with the old grid go with it.
             db.execute(FORGET, [name])
             if name in self._shared:
@@ -209,15 +209,29 @@ class GridStage(Stage):
             raise MistieError(f"there is no grid {name}, since {self._empty[name]}")
         return self._made[name].whole() if name in self._made else read_grid(db, name)
 
+    def _holding(self, name: str) -> list[str]:
+        """The entries that read this grid whole."""
+        own = ((other, plan.settings) for other, plan in self.plans.items() if not plan.made_by)
+        return [other for other, entry in own if name in entry.reads() and not entry.goes_by_strips]
+
     def _borrow(self, db: Database, entry: str) -> bool:
         """Takes an entry's grids from another compilation or edition, if one has the same."""
         stored = {(row.name, row.fingerprint): row for row in db.rows(ELSEWHERE)}
         own = [(n, p.fingerprint) for n, p in self.plans.items() if entry in (n, p.made_by)]
         if not all(key in stored for key in own):
             return False
+        from ...db.rasters.parts import in_strips
+
         for row in map(stored.__getitem__, own):
             with opened(db, row.holder) as other:
-                self._made[row.name], self._shared[row.name] = read_grid(other, row.name), row.id
+                # Copied now, since the commit may drop the compilation that holds it.
+                theirs = open_grid(other, row.name)
+                self._made[row.name] = (
+                    in_strips(db.connection, theirs.frame, theirs.window, f"Copying {row.name}")
+                    if theirs.frame.large
+                    else theirs.whole()
+                )
+            self._shared[row.name] = row.id
         say(f"Grid {entry}: the same as in {row.holder}.")
         return True
 

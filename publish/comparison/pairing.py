@@ -41,6 +41,17 @@ def shift(a: Floats, b: Floats, pairs: Pairs | None = None) -> Shift:
     return Shift(len(change), only_a, only_b, *map(float, sizes))
 
 
+def summed(shifts: list[Shift]) -> Shift:
+    """That of all their values together."""
+    only = sum(own.only_a for own in shifts), sum(own.only_b for own in shifts)
+    if not (some := [own for own in shifts if own.compared]):
+        return Shift(0, *only)
+    count = sum(own.compared for own in some)
+    mean = sum(own.compared * own.mean for own in some) / count
+    rms = (sum(own.compared * own.rms**2 for own in some) / count) ** 0.5
+    return Shift(count, *only, mean, rms, max((own.largest for own in some), key=abs))
+
+
 def place_keys(lon: Floats, lat: Floats) -> Ints:
     east, north = (np.round(np.nan_to_num(v) * STEPS_PER_DEGREE).astype(int) for v in (lon, lat))
     turn = 360 * STEPS_PER_DEGREE

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ...core.errors import MistieError, suggestion
-from ...core.grid import Grid
+from ...core.grid import Grid, Windowed
 from ...core.progress import say
 from ...db.compilations import MAIN
-from ...db.connection import Database, read_grid
+from ...db.connection import Database, open_grid
+from ...db.rasters.windows import StoredRaster, coarsened
 from ..files.atomic import staged
 from ..files.exporting import protect_originals
 from ..files.grid_files import write_grid
@@ -47,7 +48,7 @@ class Comparison:
     grids
         A row for each grid, as for surveys but of nodes. A loaded grid may be redelivered.
     differences
-        The difference grids, by name.
+        The difference grids, by name. One of over 16 million nodes is only written to its file.
     files
         What was written.
     """
@@ -90,13 +91,14 @@ def compare_results(
         change = _grid_change(was, now)
         if was and now and (change or not now.loaded or only):
             say(f"Comparing the grid {name}.")
-            before, after = read_grid(a, name), read_grid(b, name)
+            before, after = open_grid(a, name), open_grid(b, name)
             try:
                 difference, moved, note = grid_difference(before, after)
             except MistieError as error:
                 change, note = change or "moved", f"no difference grid: {error}"
             else:
-                found.differences[name] = difference.to_xarray(name)
+                if isinstance(difference, Grid):
+                    found.differences[name] = difference.to_xarray(name)
                 if folder is not None:
                     _write_grid(b, found, folder, name, (before, after, difference))
         change = change or ("moved" if moved.moved else "same")
@@ -120,7 +122,11 @@ def _grid_change(was: Any, now: Any) -> str:
 
 
 def _write_grid(
-    db: Database, found: Comparison, folder: Path, name: str, grids: tuple[Grid, Grid, Grid]
+    db: Database,
+    found: Comparison,
+    folder: Path,
+    name: str,
+    grids: tuple[StoredRaster, StoredRaster, Windowed],
 ) -> None:
     from ..plots.maps import change_maps
     from ..plots.picture_files import save
@@ -131,5 +137,6 @@ def _write_grid(
     protect_originals(db, raster, "grid")
     write_grid(grids[2], raster, f"{name}: {b} minus {a}")
     found.files.append(raster)
+    shown = grids[0].for_picture(), grids[1].for_picture(), coarsened(grids[2])
     with staged(picture, found.files) as draft:
-        save(change_maps(*grids, [f"{name}: {a}", f"{name}: {b}", f"{b} minus {a}"]), draft)
+        save(change_maps(*shown, [f"{name}: {a}", f"{name}: {b}", f"{b} minus {a}"]), draft)

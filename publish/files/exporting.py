@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from ...core.errors import MistieError, UsageError, expect, suggestion
 from ...core.progress import say
 from ...core.vocabulary.names import as_known
-from ...db.connection import Database, DatabaseLike, read_grid
+from ...db.connection import Database, DatabaseLike, open_grid
 from .atomic import snapshot, staged
 
 if TYPE_CHECKING:
@@ -158,7 +158,7 @@ def _export_project(db: Database, name: str, path: Path, survey: str | None) -> 
 def _export_grid(db: Database, name: str, path: Path) -> Exported:
     from .grid_files import write_grid
 
-    write_grid(read_grid(db, name), path, name)
+    write_grid(open_grid(db, name), path, name)
     return Exported(f"the grid {name}", [path])
 
 

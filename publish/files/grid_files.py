@@ -2,8 +2,9 @@
 
 import html
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,17 @@ from pyproj import CRS
 
 from ...core.arrays import Floats
 from ...core.errors import MistieError, UsageError
-from ...core.grid import Grid
+from ...core.grid import STRIP_ROWS, Windowed
+from ...core.progress import say
+from ...core.workers import cores
+from ...db.rasters.tiles import pixel_of
 from .atomic import staged
 
+# GDAL would otherwise take a twentieth of the machine's memory.
+GDAL_CACHE_BYTES = 2**28
 
-def write_grid(grid: Grid, path: Path, name: str) -> None:
+
+def write_grid(grid: Windowed, path: Path, name: str) -> None:
     """Write `grid` in the format of the path's extension, with `name` for its band or variable.
 
     Files are made in a scratch folder beside `path` and then renamed, so a failure while writing
@@ -34,14 +41,45 @@ def write_grid(grid: Grid, path: Path, name: str) -> None:
             Path(f"{path}{stale}").unlink(missing_ok=True)
 
 
-def _cells(grid: Grid) -> Floats:
-    return grid.values.astype("<f8" if grid.values.dtype.itemsize == 8 else "<f4", copy=False)
+def _pixel(grid: Windowed) -> np.dtype[Any]:
+    return np.dtype(pixel_of(grid.window(slice(1), slice(1)).values))
 
 
-def _geotiff(grid: Grid, path: Path, name: str) -> None:
+def _strips(grid: Windowed, name: str, from_north: bool) -> Iterator[tuple[slice, Floats]]:
+    """The rows, counted from the south, and their cells in the order of the file."""
+    for rows in grid.frame.strips(f"Writing {name}", from_north):
+        values = grid.window(rows).values
+        yield rows, values.astype(pixel_of(values), copy=False)[:: -1 if from_north else 1]
+
+
+def _geotiff(grid: Windowed, path: Path, name: str) -> None:
+    """Cloud-optimised. GDAL makes that layout only as a copy of another file."""
+    import rasterio
+    import rasterio.shutil
+
+    with (
+        TemporaryDirectory(dir=path.parent) as scratch,
+        rasterio.Env(GDAL_CACHEMAX=GDAL_CACHE_BYTES),
+    ):
+        _plain_geotiff(grid, plain := Path(scratch) / "plain.tif", name)
+        if grid.frame.large:
+            say(f"Compressing {path.name} and adding its overviews.")
+        rasterio.shutil.copy(
+            plain,
+            path,
+            driver="COG",
+            compress="deflate",
+            predictor="yes",
+            overview_resampling="average",
+            bigtiff="if_safer",
+            num_threads=cores(),
+        )
+
+
+def _plain_geotiff(grid: Windowed, path: Path, name: str) -> None:
     import rasterio
 
-    frame, cells = grid.frame, _cells(grid)
+    frame = grid.frame
     west, _, _, north = frame.edges
     with rasterio.open(
         path,
@@ -50,25 +88,26 @@ def _geotiff(grid: Grid, path: Path, name: str) -> None:
         width=frame.nx,
         height=frame.ny,
         count=1,
-        dtype=cells.dtype.name,
+        dtype=_pixel(grid).name,
         crs=frame.crs or None,
         transform=rasterio.Affine(frame.dx, 0, west, 0, -frame.dy, north),
         nodata=np.nan,
         tiled=True,
-        compress="deflate",
-        predictor=3,
+        sparse_ok=True,
         bigtiff="if_safer",
     ) as dataset:
         dataset.set_band_description(1, name)
         dataset.set_band_unit(1, grid.unit)
         dataset.update_tags(1, **grid.facts.stated())
-        dataset.write(cells[::-1], 1)
+        for rows, cells in _strips(grid, name, from_north=True):
+            down = frame.ny - rows.stop, frame.ny - rows.start
+            dataset.write(cells, 1, window=(down, (0, frame.nx)))
 
 
-def _netcdf(grid: Grid, path: Path, name: str) -> None:
+def _netcdf(grid: Windowed, path: Path, name: str) -> None:
     import netCDF4
 
-    frame, cells = grid.frame, _cells(grid)
+    frame = grid.frame
     x, y = ("lon", "lat") if frame.geographic else ("x", "y")
     west, south, east, north = frame.edges
     # One row or column shows no step, so its range must be of edges: GMT's pixel registration.
@@ -87,20 +126,27 @@ def _netcdf(grid: Grid, path: Path, name: str) -> None:
             coordinate.setncatts(_axis_attributes(grid, axis))
             coordinate.setncattr("actual_range", edges if pixel else nodes[[0, -1]])
             coordinate[:] = nodes
-        variable = dataset.createVariable(label, cells.dtype, (y, x), zlib=True, fill_value=np.nan)
+        chunks = min(frame.ny, STRIP_ROWS), min(frame.nx, STRIP_ROWS)
+        variable = dataset.createVariable(
+            label, _pixel(grid), (y, x), zlib=True, fill_value=np.nan, chunksizes=chunks
+        )
         variable.setncatts({"long_name": name} | ({"units": grid.unit} if grid.unit else {}))
         variable.setncatts(grid.facts.stated())
-        if not np.isnan(cells).all():
-            variable.setncattr("actual_range", [np.nanmin(cells), np.nanmax(cells)])
         if frame.crs:
             system = CRS(frame.crs)
             mapping = dataset.createVariable("crs", "i4")
             mapping.setncatts(system.to_cf() | {"spatial_ref": system.to_wkt()})
             variable.setncattr("grid_mapping", "crs")
-        variable[:] = cells
+        extremes = []
+        for rows, cells in _strips(grid, name, from_north=False):
+            variable[rows] = cells
+            if not np.isnan(cells).all():
+                extremes += [np.nanmin(cells), np.nanmax(cells)]
+        if extremes:
+            variable.setncattr("actual_range", [min(extremes), max(extremes)])
 
 
-def _axis_attributes(grid: Grid, axis: str) -> dict[str, Any]:
+def _axis_attributes(grid: Windowed, axis: str) -> dict[str, Any]:
     if grid.frame.geographic:
         name, unit = ("longitude", "degrees_east") if axis == "X" else ("latitude", "degrees_north")
     else:
@@ -111,10 +157,10 @@ def _axis_attributes(grid: Grid, axis: str) -> dict[str, Any]:
     return {"axis": axis, "standard_name": name, "long_name": name, "units": unit}
 
 
-def _ermapper(grid: Grid, path: Path, name: str) -> None:
-    frame, cells = grid.frame, _cells(grid)
-    null = -99999.0 if not (cells <= -99999).any() else -(2.0**120)
-    np.where(np.isnan(cells), null, cells)[::-1].tofile(path.with_suffix(""))
+def _ermapper(grid: Windowed, path: Path, name: str) -> None:
+    frame, null = grid.frame, -99999.0
+    if _ermapper_cells(grid, path, name, null) <= null:
+        _ermapper_cells(grid, path, name, null := -(2.0**120))
     datum, projection, length = _ermapper_names(frame.crs)
     # Debian's GDAL comes without the dictionary of ER Mapper's names, but reads this.
     sidecar = f"<SRS>{html.escape(CRS(frame.crs).to_wkt())}</SRS>" if frame.crs else ""
@@ -139,7 +185,7 @@ DatasetHeader Begin
         Rotation = 0:0:0.0
     CoordinateSpace End
     RasterInfo Begin
-        CellType = IEEE{cells.dtype.itemsize}ByteReal
+        CellType = IEEE{_pixel(grid).itemsize}ByteReal
         NullCellValue = {null!r}
         CellInfo Begin
             Xdimension = {float(frame.dx)!r}
@@ -162,6 +208,16 @@ DatasetHeader End
     path.write_text(header.replace("    ", "\t"), encoding="utf-8")
 
 
+def _ermapper_cells(grid: Windowed, path: Path, name: str, null: float) -> float:
+    """Writes the file beside the header, and returns the least value, or 0."""
+    least = 0.0
+    with path.with_suffix("").open("wb") as file:
+        for _, cells in _strips(grid, name, from_north=True):
+            least = float(np.fmin.reduce(cells, axis=None, initial=least))
+            file.write(np.where(np.isnan(cells), null, cells).tobytes())
+    return least
+
+
 def _ermapper_names(crs: str) -> tuple[str, str, str]:
     """Datum, projection and length unit: ER Mapper's own names, else an EPSG code, else RAW."""
     system = CRS(crs) if crs else None
@@ -181,7 +237,7 @@ def _ermapper_names(crs: str) -> tuple[str, str, str]:
     return f"EPSG:{code}", f"EPSG:{code}", "FEET" if feet else "METERS"
 
 
-_WRITERS: dict[str, Callable[[Grid, Path, str], None]] = {
+_WRITERS: dict[str, Callable[[Windowed, Path, str], None]] = {
     ".tif": _geotiff,
     ".tiff": _geotiff,
     ".nc": _netcdf,

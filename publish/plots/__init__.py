@@ -79,6 +79,7 @@ def plot(
     after `%matplotlib inline`.
     """
     from ..tracks.by_name import Stretch
+    from ..tracks.reading import one_snapshot
     from .by_name import draw
     from .maps.options import checked_options
     from .picture_files import save
@@ -93,7 +94,7 @@ def plot(
     corners, region = as_typed("along", along), as_typed("area", area)
     options = checked_options(limits, equalise, contours, coast)
     stretch = Stretch(line, first_seq, last_seq, finding)
-    with opened(db, compilation) as database:
+    with opened(db, compilation) as database, one_snapshot(database):
         figure = draw(database, visible(name), tracks, layers, corners, region, options, stretch)
     if file is not None:
         save(figure, Path(file))

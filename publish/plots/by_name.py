@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 
 from ...core.arrays import Floats
 from ...core.errors import MistieError, UsageError, suggestion
-from ...core.grid import Grid
-from ...db.connection import Database, read_grid
+from ...core.grid import Windowed
+from ...db.connection import Database, open_grid
 from ..tracks.by_name import EVERY_SAMPLE, Stretch, draw_profile, names_profile
 from . import (
     corrections,
@@ -90,7 +90,7 @@ def draw(
 def grid_profiles(db: Database, names: str, grids: list[str], corners: Floats) -> Figure:
     """In `names`, a comma starts a new panel, + adds a grid to the last, and / a deeper surface."""
 
-    def read(panel: str) -> dict[str, Grid]:
+    def read(panel: str) -> dict[str, Windowed]:
         listed = [name.strip() for name in re.split("[+/]", panel)]
         for name in (name for name in listed if name not in grids):
             raise MistieError(f"There is no grid named {name!r}. {suggestion(name, grids)}")
@@ -98,7 +98,7 @@ def grid_profiles(db: Database, names: str, grids: list[str], corners: Floats) -
             raise UsageError(
                 f"{panel!r} should name each surface once, from the top, with only / between them."
             )
-        named = {name: read_grid(db, name) for name in listed}
+        named: dict[str, Windowed] = {name: open_grid(db, name) for name in listed}
         return Strata(named) if "/" in panel else named
 
     return profiles.stacked_profiles([read(panel) for panel in names.split(",")], corners)

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from ...core.arrays import Floats
 from ...core.earth.ellipsoid import Traverse
 from ...core.errors import MistieError, UsageError
-from ...core.grid import Grid, km_per_unit
+from ...core.grid import Windowed, km_per_unit
 from ...core.sampling import sample
 from ..palette import INK, ink_ticks, plain_legend
 from .strata import Strata, draw_strata
@@ -19,10 +19,10 @@ COLOURS = "#17548c", "#c2571a", "#2f7d4f", "#7b4397"
 DASHES = "-", "--", "-.", ":"
 
 
-def stacked_profiles(panels: Sequence[Mapping[str, Grid]], corners: Floats) -> Figure:
+def stacked_profiles(panels: Sequence[Mapping[str, Windowed]], corners: Floats) -> Figure:
     """A panel for each set of named grids. A curve breaks where its grid has no value."""
     for panel in panels:
-        if len({grid.unit for grid in panel.values()}) > 1:
+        if not isinstance(panel, Strata) and len({grid.unit for grid in panel.values()}) > 1:
             units = ", ".join(f"{name} in {g.unit or 'no unit'}" for name, g in panel.items())
             raise UsageError(f"One panel cannot hold {units}. Put a comma between them, not +.")
         for name, grid in panel.items():
@@ -34,7 +34,12 @@ def stacked_profiles(panels: Sequence[Mapping[str, Grid]], corners: Floats) -> F
     count = int(np.clip(2 * traverse.length_km / finest_km, FEWEST_POINTS, MOST_POINTS))
     km = np.union1d(np.linspace(0, traverse.length_km, count + 1), traverse.corner_km)
     lon, lat = traverse.at(km)
-    curves = [{name: sample(grid, lon, lat) for name, grid in panel.items()} for panel in panels]
+    curves = [
+        panel.heights(lon, lat)
+        if isinstance(panel, Strata)
+        else {name: sample(grid, lon, lat) for name, grid in panel.items()}
+        for panel in panels
+    ]
     if all(np.isnan(values).all() for panel in curves for values in panel.values()):
         raise MistieError("There is nothing to draw: the line meets no value. Points are lon,lat.")
 

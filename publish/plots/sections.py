@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from ...core.arrays import Floats
 from ...core.errors import MistieError
 from ...core.sampling import sample
-from ...db.connection import Database, read_grid
+from ...db.connection import Database, open_grid
 from ...pipeline.interpretation.models.section import Section
 from ..palette import INK, ink_ticks, plain_legend
 
@@ -152,7 +152,7 @@ def _surfaces(db: Database, name: str) -> list[Surface]:
     if profile.basement:
         lon, lat = section.trace(section.length_km / 500)
         try:
-            depth = sample(read_grid(db, profile.basement), lon, lat) - profile.basement_level_m
+            depth = sample(open_grid(db, profile.basement), lon, lat) - profile.basement_level_m
         except MistieError as error:
             raise MistieError(f"Cannot draw the basement of {name}. {error}") from None
         label = profile.basement + " (no values here)" * bool(np.isnan(depth).all())

@@ -7,20 +7,22 @@ from matplotlib.axes import Axes
 
 from ...core.arrays import Floats
 from ...core.errors import MistieError
-from ...core.grid import Grid
+from ...core.grid import Frame, Grid, Windowed
+from ...core.sampling import sample
 from ..palette import INK, plain_legend
 
 WATER, BASEMENT = "#bfdcf0", "#b98a86"
 SEDIMENTS = "#f3e3a1", "#dcc27a", "#c9d3a0", "#e6b98c"
 
 
-class Strata(dict[str, Grid]):
-    """Surfaces from the ground down to basement, in metres above sea level."""
+class Strata(dict[str, Windowed]):
+    """Surfaces from the ground down to basement."""
 
-    def __init__(self, grids: Mapping[str, Grid]) -> None:
-        for name, grid in grids.items():
-            heights = grid.as_heights(name)
-            self[name] = Grid(heights.values, heights.frame, "m", heights.facts)
+    def heights(self, lon: Floats, lat: Floats) -> dict[str, Floats]:
+        """In metres above sea level."""
+        line = Frame(0, 0, 1, 1, len(lon), 1, "")
+        along = {n: Grid(sample(g, lon, lat)[None], line, g.unit, g.facts) for n, g in self.items()}
+        return {name: grid.as_heights(name).values[0] for name, grid in along.items()}
 
 
 def draw_strata(axes: Axes, km: Floats, heights_m: Mapping[str, Floats]) -> None:

@@ -14,7 +14,7 @@ from ...core.grid import WGS84, Frame
 from ...core.progress import say
 from ...core.vocabulary.channels import CHANNELS, UNITS
 from ...db.compilations import MAIN
-from ...db.connection import Database, read_grid
+from ...db.connection import Database, open_grid
 from ...db.rasters import read_frame
 from ..palette import Colours, choose_colours
 from ..planes import Extent, Plane, choose_plane, plane_of_frame
@@ -241,11 +241,12 @@ class _Project:
 
     def _add_grid(self, raster: _Raster, shown: bool) -> None:
         """A group of its colours and its shading. Only one is shown, since it hides the others."""
-        grid = read_grid(self.db, raster.name)
+        stored = open_grid(self.db, raster.name)
+        grid = stored.for_picture()
         title = f"{raster.name} ({grid.unit})" if grid.unit else raster.name
         uri = data_uris.raster_uri(self.server, raster.schema, raster.name)
         crs, group = grid.frame.crs, ["Grids", raster.name]
-        if self.view.polar and grid.frame.geographic and grid.frame.x[-1] > 180:
+        if self.view.polar and grid.frame.geographic and stored.frame.x[-1] > 180:
             crs = WRAPPED
         self.document.alternative(group, shown)
         shading = self.document.layer(

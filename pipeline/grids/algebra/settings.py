@@ -72,6 +72,8 @@ class Reproject(OnGrids):
 
 
 class Clip(OnGrids):
+    goes_by_strips = True
+
     region: Region
 
     def build(self, inputs: Inputs) -> Built:
@@ -81,6 +83,8 @@ class Clip(OnGrids):
 
 
 class Mask(OnGrids):
+    goes_by_strips = True
+
     by: str | None = None
     min: FiniteFloat | None = None
     max: FiniteFloat | None = None
@@ -115,6 +119,8 @@ class Mask(OnGrids):
 
 
 class Arithmetic(OnSeveralGrids):
+    goes_by_strips = True
+
     expression: str = Field(max_length=1000)
 
     @model_validator(mode="after")

@@ -12,7 +12,8 @@ from ....core.arrays import Floats
 from ....core.earth.sphere import KM_PER_DEGREE, wrap
 from ....core.errors import MistieError, UsageError
 from ....core.grid import Frame, Grid
-from ....core.sampling import sample, sample_xy
+from ....core.sampling import sample, sample_xy, to_frame
+from ....db.rasters.windows import PICTURE_CELLS, StoredRaster
 from ...palette import GREYS, INK, Colours, choose_colours, shade, slope_to_light, steepness
 from ...planes import Extent, Plane, plane_of_box, plane_of_frame
 from .contours import draw_contours
@@ -22,6 +23,29 @@ from .sheets import Sheet, colour_bar, norm_of, sheets
 NO_VALUE = "#d5d8dd"  # where white is a value
 MOST_PIXELS = 2000  # along one side; a larger grid is thinned before it is shaded
 PROJECTED_PIXELS = 1100
+PROBES_ACROSS = 200
+
+
+def to_show(raster: StoredRaster, area: Extent | None) -> Grid:
+    """As much of a stored grid as a map of the area needs, in no more detail than it can show."""
+    frame = raster.frame
+    if area is None or not frame.large:
+        return raster.for_picture()
+    plane = _plane(frame, area)
+    x0, y0, x1, y1 = plane.extent
+    x: Floats
+    y: Floats
+    x, y = np.meshgrid(np.linspace(x0, x1, PROBES_ACROSS), np.linspace(y0, y1, PROBES_ACROSS))
+    if frame.geographic:
+        x, y = to_frame(frame, *plane.lon_lat(x, y))
+    west, south, east, north = frame.edges
+    # Without the widest gap, since the area may cross the grid's seam.
+    spans = [
+        np.sort(np.diff(np.sort(np.nan_to_num(places, nan=low).clip(low, high), None)))[:-1].sum()
+        / step
+        for places, low, high, step in ((x, west, east, frame.dx), (y, south, north, frame.dy))
+    ]
+    return raster.around(x, y, max(spans) / PICTURE_CELLS)
 
 
 def grid_map(

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from ....core.arrays import Floats
 from ....core.errors import MistieError, UsageError
 from ....db import copy
-from ....db.connection import Database, read_grid
-from .grids import grid_map
+from ....db.connection import Database, open_grid
+from .grids import grid_map, to_show
 from .options import PLAIN, MapOptions
 from .overlays import overlay
 from .points import point_map, station_map, track_map
@@ -56,7 +56,8 @@ def named_map(
     if db.value("select exists (select from mistie.grid where name = %s)", [name]):
         grey = any(layer.startswith(("worms.", "lineaments.", "euler.")) for layer in over)
         lines = _lines(outlines(db)) if with_tracks else []
-        figure = grid_map(read_grid(db, name), name, lines, grey, options, pale=bool(over))
+        grid = to_show(open_grid(db, name), options.area)
+        figure = grid_map(grid, name, lines, grey, options, pale=bool(over))
     elif found := _without_a_grid(db, name, with_tracks, options):
         options.refuse_contours(name)
         figure = found
