@@ -1,5 +1,6 @@
 """Threads, for work on what one process already holds: open files, and arrays in memory."""
 
+import gc
 import os
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -18,6 +19,14 @@ MOST_WORKERS = 16
 def cores() -> int:
     count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min(count or 1, MOST_WORKERS)
+
+
+def collect_seldom() -> None:
+    """For a process that is mistie's own. Python would search its imports for garbage many times.
+
+    Arrays are freed by their counts of references, and do not wait for a collection.
+    """
+    gc.set_threshold(50_000)
 
 
 def each(work: Callable[[T], R], items: Sequence[T], label: str, threads: int = 0) -> Iterator[R]:

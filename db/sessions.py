@@ -7,6 +7,7 @@ from urllib.parse import quote, urlencode
 import psycopg
 from psycopg.adapt import Dumper
 from psycopg.conninfo import conninfo_to_dict
+from psycopg.sql import SQL, Literal
 from psycopg.types import TypeInfo
 
 from ..core.errors import MistieError, UsageError
@@ -16,8 +17,35 @@ if TYPE_CHECKING:
 
 # JIT compilation costs more than it saves on PostGIS calls, whose declared costs are high.
 SESSION = "set timezone = 'UTC'; set jit = off; set work_mem = '64MB'; set datestyle = 'ISO'"
+# A machine that is cut off closes nothing. By default its session would keep its locks for two
+# hours. Both ends probe a silent line instead, and give up after `SILENCE_S`.
+SILENCE_S, PROBES = 30, 5
+SERVER_PROBES = (
+    "; set tcp_keepalives_idle = {keepalives_idle}; set tcp_keepalives_count = {keepalives_count}"
+    "; set tcp_keepalives_interval = {keepalives_interval}"
+)
+SERVER_TIMEOUT = "; set tcp_user_timeout = {tcp_user_timeout}"
 GEOMETRY_TYPE = "select oid, typarray from pg_type where oid = to_regtype('geometry')"
 WITH_DRIVER = re.compile(r"postgresql\+\w+://")
+
+_is_worker = False
+
+
+def work_for_cluster() -> None:
+    """From now on, this process's sessions also end if what they send is not taken in time.
+
+    No probe is sent while data are on their way. Others do without this limit, since it would
+    also end a reader who only pauses, as in `mistie sql | less`.
+    """
+    global _is_worker
+    _is_worker = True
+
+
+def is_lost(error: BaseException | None) -> bool:
+    """Whether it comes of a connection that broke, or could not be made."""
+    while error and not isinstance(error, psycopg.OperationalError):
+        error = error.__cause__ or error.__context__
+    return isinstance(error, psycopg.Error) and (error.sqlstate or "08").startswith(("08", "57P"))
 
 
 def libpq_url(given: object) -> str:
@@ -45,20 +73,21 @@ def libpq_url(given: object) -> str:
 def open_session(url: str) -> psycopg.Connection[Any]:
     """A connection in autocommit mode. No error shows the password."""
     try:
-        conninfo_to_dict(url)
+        given = conninfo_to_dict(url)
     except psycopg.Error:
         # libpq's own message quotes the URL, password and all.
         raise MistieError(
             "The database URL is malformed. It should look like "
             "postgresql://user@host:5432/name, with any special character percent-encoded."
         ) from None
+    limits = {key: given.get(key, usual) for key, usual in _limits().items()}
+    named: dict[str, Any] = {"client_encoding": "utf8", "fallback_application_name": "mistie"}
     try:
-        connection = psycopg.connect(
-            url, autocommit=True, client_encoding="utf8", fallback_application_name="mistie"
-        )
+        connection = psycopg.connect(url, autocommit=True, **named, **limits)
     except psycopg.OperationalError as error:
         raise _unreachable(url, error) from None
-    connection.execute(SESSION)
+    numbers = {key: Literal(str(value)) for key, value in limits.items()}
+    connection.execute(SQL(SESSION + SERVER_PROBES + SERVER_TIMEOUT * _is_worker).format(**numbers))
     accept_shapes(connection)
     return connection
 
@@ -78,6 +107,14 @@ class _ShapeDumper(Dumper):
 
         located = obj if shapely.get_srid(obj) else shapely.set_srid(obj, 4326)
         return str(shapely.to_wkb(located, hex=True, include_srid=True)).encode()
+
+
+def _limits() -> dict[str, int]:
+    """By libpq's names, under which a URL may give others."""
+    pause = SILENCE_S // (PROBES + 1)
+    probes = {"keepalives_idle": pause, "keepalives_interval": pause, "keepalives_count": PROBES}
+    waits = {"tcp_user_timeout": 1000 * SILENCE_S, "connect_timeout": SILENCE_S}
+    return probes | waits if _is_worker else probes
 
 
 def _from_alchemy(url: str) -> str:

@@ -1,10 +1,12 @@
 """The stage `crossovers`. They belong to their tracks, and are shown and swept with them."""
 
+from collections.abc import Sequence
 from functools import partial
 
 from ...core.progress import say
 from ...core.settings.recipe import Recipe
 from ...db.connection import Database
+from ..engine.executor import Executor
 from ..engine.stage import Run, Stage
 from ..tracks.stage import PUBLISHED, TrackStage
 from .db_store import missing_partners, store_crossovers
@@ -16,6 +18,8 @@ class CrossoverStage(Stage):
     def __init__(self, recipe: Recipe, tracks: TrackStage) -> None:
         super().__init__(recipe)
         self.tracks = tracks
+        # By track, the partners that it was given while other tracks were still being prepared.
+        self._started: dict[int, list[int]] = {}
 
     def stale(self, db: Database) -> list[str]:
         names = {row.id: row.name for row in db.rows(PUBLISHED)}
@@ -30,8 +34,23 @@ class CrossoverStage(Stage):
         uncrossed = missing_partners(db, list(ids.values()))
         return [name for name, track in ids.items() if track not in uncrossed]
 
+    def foresee(self, db: Database, executor: Executor, names: Sequence[str]) -> None:
+        self.tracks.when_idle = self._start
+
     def build(self, run: Run) -> None:
-        if work := missing_partners(run.db, self.tracks.ids):
-            say(f"Finding the crossovers of {len(work):,} of {len(self.tracks.ids):,} tracks.")
-            job = partial(store_crossovers, run.db.url)
-            run.executor.map_batches("Crossovers", job, list(work.items()))
+        missing = missing_partners(run.db, self.tracks.ids)
+        if count := len(missing.keys() | self._started.keys()):
+            say(f"Finding the crossovers of {count:,} of {len(self.tracks.ids):,} tracks.")
+            work = [
+                (track, left)
+                for track, partners in missing.items()
+                if (left := sorted({*partners}.difference(self._started.get(track, ()))))
+            ]
+            run.executor.map_batches("Crossovers", partial(store_crossovers, run.db.url), work)
+
+    def _start(self, run: Run, reused: list[int], made: list[object]) -> None:
+        """Crosses the tracks that are ready, while the last are prepared."""
+        ready = [*reused, *(track for track in made if isinstance(track, int))]
+        self._started = missing_partners(run.db, ready)
+        job = partial(store_crossovers, run.db.url)
+        run.executor.start_batches(job, list(self._started.items()))

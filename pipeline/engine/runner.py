@@ -49,6 +49,8 @@ def run_stages(
             _keep_record(database, stages, reached, choice, loaded)
             sweep(database, stages)
             return summary
+        for stage in reached:
+            stage.foresee(database, executor, summary.redone.get(stage.name, []))
         warn_of_displacing(database, choice, summary)
         summary.run = choice.record(database, VERSION)
         database.execute(PLANNED, [*loaded, summary.run])

@@ -1,7 +1,7 @@
 """What a stage declares, and what the engine gives it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar
 
@@ -9,9 +9,7 @@ from ...core.settings.recipe import Recipe
 from ...db.connection import Database
 from .executor import Executor
 
-RECORDS = (
-    "select coalesce(sum(samples), 0) from mistie_store.delivery where id = any(%s::integer[])"
-)
+RECORDS = "select id, coalesce(samples, 0) from mistie_store.delivery where id = any(%s::integer[])"
 
 
 @dataclass
@@ -105,6 +103,10 @@ class Stage(ABC):
         """The names whose planned result is already stored."""
         return ()
 
+    def foresee(self, db: Database, executor: Executor, names: Sequence[str]) -> None:
+        """Tells the executor what it will redo, before any stage builds: see `Executor.expect`."""
+        return
+
     def describe(self, db: Database, run: int) -> None:
         """Adds to the record of a new run, or of the last one if nothing is stale."""
         return
@@ -127,4 +129,9 @@ class Stage(ABC):
 
 
 def records_of(db: Database, deliveries: Iterable[int]) -> int:
-    return int(db.value(RECORDS, [list(deliveries)]))
+    return sum(records_of_each(db, list(set(deliveries))))
+
+
+def records_of_each(db: Database, deliveries: list[int]) -> list[int]:
+    found = dict(db.rows(RECORDS, [deliveries]))
+    return [found.get(delivery, 0) for delivery in deliveries]

@@ -1,6 +1,6 @@
 """The stage `level`: one adjustment for each channel."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
 
@@ -12,6 +12,7 @@ from ...core.vocabulary.channels import ANOMALIES, UNITS
 from ...db.connection import Database
 from ..engine.commit import delete_old, differing, finished, show_only, stored
 from ..engine.conventions import GRID_FACTS, LEVELLED, agreed, of_facts
+from ..engine.executor import Executor
 from ..engine.fingerprint import digest, revision
 from ..engine.method import channels_of
 from ..engine.stage import Plan, Run, Stage, records_of
@@ -86,6 +87,10 @@ class LevelStage(Stage):
     def ready(self, db: Database) -> dict[str, int]:
         return finished(db, "adjustment", self.plans)
 
+    def foresee(self, db: Database, executor: Executor, names: Sequence[str]) -> None:
+        records = records_of(db, (plan.delivery for plan in self.tracks.plans.values()))
+        executor.expect(len(names), records, f"{__package__}.db_store")
+
     def build(self, run: Run) -> None:
         done, plans = stored(run.db, "adjustment"), self.plans
         waiting = {name: plan for name, plan in plans.items() if plan.fingerprint not in done}
@@ -114,7 +119,7 @@ class LevelStage(Stage):
             if crowded or records > MOST_RECORDS_AT_ONCE:
                 ids = run.executor.map_in_turn("Levelling", store_adjustment, jobs)
             else:
-                ids = run.executor.map("Levelling", store_adjustment, jobs)
+                ids = run.executor.map("Levelling", store_adjustment, jobs, records)
             done.update(zip((plan.fingerprint for plan in waiting.values()), ids, strict=True))
         self.ids = {name: done[plan.fingerprint] for name, plan in plans.items()}
         run.summary.notes += self._notes(run.db)

@@ -1,6 +1,6 @@
 """The stage `tracks`: cruises go through their steps, then each survey is cleaned and split."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
@@ -20,7 +20,7 @@ from ..engine.fingerprint import digest, revision
 from ..engine.method import TRACK_SOURCES, channels_of
 from ..engine.roster.db_roster import Roster
 from ..engine.shortfalls import shortfall_notes
-from ..engine.stage import Plan, Run, Stage, records_of
+from ..engine.stage import Plan, Run, Stage, records_of, records_of_each
 from ..engine.wording import listed
 from ..raw_logs.cruises.db_plan import CruisePlan, plan_cruises
 from ..raw_logs.cruises.settings import Steps
@@ -68,6 +68,8 @@ class TrackStage(Stage):
         # The channels of the surveys that take part.
         self.present: set[str] = set()
         self.ids: list[int] = []
+        # Finds work for idle workers, given the tracks that are reused and the results so far.
+        self.when_idle: Callable[[Run, list[int], list[Any]], None] | None = None
         self._check, self._unchecked, self._written = check, unchecked, read_edits(recipe)
         self._cruises: dict[str, CruisePlan] | None = None
         # The surveys whose headers set their datum.
@@ -112,6 +114,10 @@ class TrackStage(Stage):
     def ready(self, db: Database) -> dict[str, int]:
         return finished(db, "track", self.plans)
 
+    def foresee(self, db: Database, executor: Executor, names: Sequence[str]) -> None:
+        records = records_of(db, (self.plans[name].delivery for name in names))
+        executor.expect(len(names), records, f"{__package__}.db_store")
+
     def describe(self, db: Database, run: int) -> None:
         record_edits(db, run, self.edits[: len(self._written)])
         self.roster.record(db, run)
@@ -124,8 +130,10 @@ class TrackStage(Stage):
 
             say(f"Preparing {len(waiting):,} of {len(plans):,} tracks.")
             job = self.roster.batch_job(partial(store_tracks, run.db.url, run.id, self._check()))
-            records = records_of(run.db, (plan.delivery for plan in waiting))
-            ids = run.executor.map_batches("Tracks", job, waiting, records)
+            records = records_of_each(run.db, [plan.delivery for plan in waiting])
+            kept = [done[plan.fingerprint] for plan in plans.values() if plan.fingerprint in done]
+            idle = self.when_idle and partial(self.when_idle, run, kept)
+            ids = run.executor.map_batches("Tracks", job, waiting, records, idle)
             self.roster.check(run.summary.tracks, ids)
             done.update(zip((plan.fingerprint for plan in waiting), ids, strict=True))
         self.ids = [done[plan.fingerprint] for plan in plans.values()]

@@ -4,10 +4,10 @@ A job is a function of a database URL and a few ids and settings. It reads and w
 itself, and may be run twice: a worker can die after it commits and before it reports.
 """
 
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
-from itertools import chain
 from typing import Any, Protocol, Self, TypeVar, TypeVarTuple
 
 from ....core.errors import MachineError, UsageError
@@ -16,6 +16,8 @@ from ....core.workers import cores, in_threads
 from ..fingerprint import VERSION
 
 Job = Callable[[], Any]
+Ticket = Any
+Records = int | Sequence[int]
 Arguments = TypeVarTuple("Arguments")
 T = TypeVar("T")
 R = TypeVar("R")
@@ -27,7 +29,14 @@ LARGEST_BATCH, FEWEST_BATCHES = 8, 32
 
 
 class Pool(Protocol):
-    def results(self, jobs: Sequence[Job]) -> Iterator[Any]: ...
+    def size(self) -> int:
+        """How many jobs it works on at once."""
+
+    def start(self, job: Job) -> Ticket:
+        """After those that wait."""
+
+    def results(self, tickets: list[Ticket]) -> Iterator[tuple[int, Any]]:
+        """Each job's index and result, as it ends. It empties the list, to let results go."""
 
     def close(self) -> None: ...
 
@@ -42,44 +51,78 @@ class Executor:
         check_sharing(workers, scheduler)
         self.workers, self.scheduler = workers, scheduler
         self._pool: Pool | None = None
+        # Too few processes for a pool. They take all but the first of a few large jobs.
+        self._beside: Pool | None = None
+        # Batches from `start_batches`, with their lengths.
+        self._early: list[tuple[Ticket, int]] = []
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._close_pool()
+        self._close_pools()
 
-    def _close_pool(self) -> None:
-        if self._pool:
-            self._pool.close()
-            self._pool = None
+    def expect(self, jobs: int, records: int, module: str) -> None:
+        """Starts the processes that such work will want, to import `module` in the meantime."""
+        if not jobs or self.scheduler:
+            return
+        self._open(jobs, records, module)
+        others = min(jobs, cores()) - 1
+        if others and records >= FEWEST_RECORDS_FOR_PROCESSES and not (self._pool or self._beside):
+            from .processes import Processes
+
+            self._beside = Processes(others, module)
 
     def map(
         self,
         label: str,
         function: Callable[[*Arguments], R],
         arguments: Sequence[tuple[*Arguments]],
-        records: int = 0,
+        records: Records = 0,
     ) -> list[R]:
         """`function`, called with each tuple of `arguments`. A worker imports it by its name.
 
-        `records` is about how many the jobs read between them.
+        `records` is about how many the jobs read between them, or else each. Then the longest
+        start first, so that no core is left with one at the end.
         """
-        jobs = [partial(_call, VERSION, function, given) for given in arguments]
-        return list(progress(self._results(jobs, records), label, len(jobs)))
+        order = self._order(len(arguments), records)
+        jobs = [partial(_call, VERSION, function, arguments[number]) for number in order]
+        ended = progress(self._results(jobs, _total(records)), label, len(jobs))
+        results = {order[index]: result for index, result in ended}
+        return [results[number] for number in range(len(jobs))]
 
     def map_batches(
         self,
         label: str,
         function: Callable[[Sequence[T]], Sequence[R]],
         items: Sequence[T],
-        records: int = 0,
+        records: Records = 0,
+        when_idle: Callable[[list[R]], None] | None = None,
     ) -> list[R]:
-        """As `map`, for a `function` that takes a few `items` and gives a result for each."""
-        size = min(len(items) // FEWEST_BATCHES + 1, LARGEST_BATCH)
-        batches = (items[start : start + size] for start in range(0, len(items), size))
-        jobs = [partial(_call, VERSION, function, (batch,)) for batch in batches]
-        return list(progress(chain.from_iterable(self._results(jobs, records)), label, len(items)))
+        """As `map`, for a `function` that takes a few `items` and gives a result for each.
+
+        `when_idle` is given the results so far, once, when a worker is first left with no job.
+        """
+        order = self._order(len(items), records)
+        batches = _batches(order, records)
+        jobs = [partial(_call, VERSION, function, ([items[n] for n in own],)) for own in batches]
+        results: dict[int, R] = {}
+        early, self._early = self._early, []
+        lengths = [*map(len, batches), *(length for _, length in early)]
+
+        def ended(tell: Callable[[list[R]], None] | None) -> Iterator[int]:
+            size = self._pool.size() if self._pool and tell else 0
+            found = self._results(jobs, _total(records), [ticket for ticket, _ in early])
+            for count, (index, own) in enumerate(found, 1):
+                if index < len(batches):
+                    results.update(zip(batches[index], own, strict=True))
+                if tell and 0 < len(lengths) - count < size:
+                    tell(list(results.values()))
+                    tell = None
+                yield from range(lengths[index])
+
+        deque(progress(ended(when_idle), label, sum(lengths)), 0)
+        return [results[number] for number in range(len(items))]
 
     def map_in_turn(
         self,
@@ -90,7 +133,7 @@ class Executor:
         """As `map`, for jobs so large that one machine should hold only one at a time."""
         if self.scheduler:
             return self.map(label, function, arguments)
-        self._close_pool()
+        self._close_pools()
         results = []
         for given in arguments:
             # Only a process that ends gives all its memory back.
@@ -98,18 +141,66 @@ class Executor:
                 results += alone.map(label, function, [given])
         return results
 
-    def _results(self, jobs: Sequence[Job], records: int) -> Iterator[Any]:
-        large = records >= FEWEST_RECORDS_FOR_PROCESSES and len(jobs) > cores()
-        if jobs and not self._pool:
-            if self.scheduler:
-                from .dask_workers import Cluster
+    def start_batches(self, function: Callable[[Sequence[T]], object], items: Sequence[T]) -> None:
+        """From `when_idle`: gives the workers more, which the next `map_batches` also waits for."""
+        assert self._pool
+        for own in _batches(range(len(items)), 0):
+            job = partial(_call, VERSION, function, ([items[n] for n in own],))
+            self._early.append((self._pool.start(job), len(own)))
 
-                self._pool = Cluster(self.scheduler)
-            elif self.workers or large:
-                from .processes import Processes
+    def _open(self, jobs: int, records: int, module: str | None = None) -> None:
+        if self._pool or not jobs:
+            return
+        if self.scheduler:
+            from .dask_workers import Cluster
 
-                self._pool = Processes(self.workers or cores())
-        return self._pool.results(jobs) if self._pool else in_threads(lambda job: job(), jobs)
+            self._pool = Cluster(self.scheduler)
+        elif self.workers or (records >= FEWEST_RECORDS_FOR_PROCESSES and jobs > cores()):
+            from .processes import Processes
+
+            self._close_pools()
+            self._pool = Processes(self.workers or cores(), module)
+
+    def _close_pools(self) -> None:
+        for pool in filter(None, (self._pool, self._beside)):
+            pool.close()
+        self._pool, self._beside, self._early = None, None, []
+
+    def _order(self, count: int, records: Records) -> Sequence[int]:
+        self._open(count, _total(records))
+        if self._pool and isinstance(records, Sequence):
+            return sorted(range(count), key=records.__getitem__, reverse=True)
+        return range(count)
+
+    def _results(
+        self, jobs: Sequence[Job], records: int, early: Sequence[Ticket] = ()
+    ) -> Iterator[tuple[int, Any]]:
+        if self._pool:
+            yield from self._pool.results([*map(self._pool.start, jobs), *early])
+        elif self._beside and jobs and records >= FEWEST_RECORDS_FOR_PROCESSES:
+            others = self._beside.results([*map(self._beside.start, jobs[1:])])
+            yield 0, jobs[0]()
+            yield from ((index + 1, result) for index, result in others)
+        else:
+            yield from enumerate(in_threads(lambda job: job(), jobs))
+
+
+def _total(records: Records) -> int:
+    return sum(records) if isinstance(records, Sequence) else records
+
+
+def _batches(order: Sequence[int], records: Records) -> list[list[int]]:
+    """Runs of items, of which none is added to once it has its share of the work."""
+    sizes = records if isinstance(records, Sequence) and any(records) else [1] * len(order)
+    share, load = sum(sizes) / FEWEST_BATCHES, 0
+    batches: list[list[int]] = []
+    for number in order:
+        if not batches or load > share or len(batches[-1]) == LARGEST_BATCH:
+            batches.append([])
+            load = 0
+        batches[-1].append(number)
+        load += sizes[number]
+    return batches
 
 
 @contextmanager
@@ -121,7 +212,8 @@ def sending_to(scheduler: str | None) -> Iterator[Callable[..., Any] | None]:
     with Executor(scheduler=scheduler) as executor:
 
         def send(function: Callable[..., Any], *arguments: Any) -> Any:
-            [result] = executor._results([partial(_call, VERSION, function, arguments)], 0)
+            executor._open(1, 0)
+            [(_, result)] = executor._results([partial(_call, VERSION, function, arguments)], 0)
             return result
 
         yield send if scheduler else None

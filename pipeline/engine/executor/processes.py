@@ -8,13 +8,18 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from concurrent.futures import Future, as_completed
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
+from functools import partial
+from importlib import import_module
 from typing import Any
 
 from loky import ProcessPoolExecutor
 
 from ....core.errors import MachineError
+from ....core.workers import collect_seldom
 from . import Job
 
 SECONDS_BETWEEN_CHECKS = 0.5
@@ -25,30 +30,53 @@ KEEP_PAGES = {"MALLOC_TRIM_THRESHOLD_": str(2**27), "MALLOC_MMAP_THRESHOLD_": st
 
 
 class Processes:
-    def __init__(self, count: int) -> None:
+    def __init__(self, count: int, module: str | None = None) -> None:
+        """They start at once, and import `module`."""
+        self._count = count
         self._pool = ProcessPoolExecutor(
             count, initializer=_attend, initargs=(os.getpid(),), env=ONE_THREAD | KEEP_PAGES
         )
-        self._busy = False
+        for _ in range(count if module else 0):
+            self.start(partial(_import, str(module)))
 
-    def results(self, jobs: Sequence[Job]) -> Iterator[Any]:
-        self._busy = True
-        try:
-            for future in [self._pool.submit(job) for job in jobs]:
-                yield future.result()
-        except BrokenProcessPool:
-            raise MachineError(
-                "A worker process was killed, perhaps for want of memory. Nothing was published, "
-                "and finished work is kept. Run again, with fewer --workers if memory is short."
-            ) from None
-        self._busy = False
+    def size(self) -> int:
+        return self._count
+
+    def start(self, job: Job) -> Future[Any]:
+        with _explained():
+            future: Future[Any] = self._pool.submit(job)
+        return future
+
+    def results(self, tickets: list[Future[Any]]) -> Iterator[tuple[int, Any]]:
+        waiting = {future: index for index, future in enumerate(tickets)}
+        tickets.clear()
+        with _explained():
+            for future in as_completed(waiting):
+                yield waiting.pop(future), future.result()
 
     def close(self) -> None:
-        self._pool.shutdown(kill_workers=self._busy)
+        # Whatever was waited for is committed, and Python is slow to end by itself.
+        self._pool.shutdown(kill_workers=True)
+
+
+@contextmanager
+def _explained() -> Iterator[None]:
+    try:
+        yield
+    except BrokenProcessPool:
+        raise MachineError(
+            "A worker process was killed, perhaps for want of memory. Nothing was published, "
+            "and finished work is kept. Run again, with fewer --workers if memory is short."
+        ) from None
+
+
+def _import(module: str) -> None:
+    import_module(module)
 
 
 def _attend(parent: int) -> None:
     """Leaves Ctrl-C to the parent, and ends with it, however it ends."""
+    collect_seldom()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:

@@ -1,6 +1,7 @@
 """Threads, local processes and a real Dask cluster on loopback all publish the same."""
 
 import json
+import os
 import socket
 import subprocess
 import sys
@@ -18,12 +19,14 @@ import pytest
 import surveys
 import xarray as xr
 from mistie.core.errors import FileError, MistieError, UsageError
-from mistie.db import connect
+from mistie.db import Database, connect
 from mistie.loaders import load
 from mistie.pipeline import run
+from mistie.pipeline.catalogue import stages
 from mistie.pipeline.engine import executor
 from mistie.pipeline.engine.executor import Executor
-from mistie.pipeline.engine.fingerprint import digest
+from mistie.pipeline.engine.fingerprint import claim, digest
+from mistie.pipeline.engine.runner import make_plan
 from mistie.pipeline.gravity import db_tiles as tiles
 from mistie.pipeline.levelling import stage as levelling
 from mistie.pipeline.runner import checked_recipe
@@ -38,6 +41,10 @@ REDUCED = (
     "select seq, terrain, complete_bouguer, reason from mistie.station order by 1",
 )
 BLOCKED = "select count(*) from pg_locks where not granted and relation = %s::regclass"
+END_BLOCKED = """
+select pg_terminate_backend(pid) from pg_locks join pg_database on oid = database
+where not granted and datname = current_database()
+"""
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
 
@@ -131,6 +138,22 @@ def test_local_processes_publish_the_same_from_a_script_with_no_main_guard(
     assert published(url) == expected
 
 
+def test_a_job_that_loses_the_database_is_tried_again(url, folder, expected, cluster, capsys):
+    with ThreadPoolExecutor(1) as caller, psycopg.connect(url, autocommit=True) as admin:
+        with jobs_held(url, 1) as until_stuck:
+            running = caller.submit(run, folder / "mistie.toml", url, scheduler=cluster[0])
+            until_stuck()
+            admin.execute(END_BLOCKED)
+        assert running.result().tracks == ["C0", "C1", "C2", "C3"]
+    assert "lost the database" in capsys.readouterr().err
+    assert published(url) == expected
+
+
+def test_a_cluster_that_cannot_reach_the_database_gives_up(cluster, tmp_path):
+    with Executor(scheduler=cluster[0]) as shared, pytest.raises(MistieError, match="lost the"):
+        shared.map("Opening", Database, [(f"host={tmp_path}",)])
+
+
 def test_a_cluster_publishes_the_same_although_a_worker_is_killed(url, folder, expected, cluster):
     address, workers = cluster
     with ThreadPoolExecutor(1) as caller:
@@ -187,6 +210,42 @@ def test_killing_a_local_process_leaves_none_behind_and_loses_nothing(
         assert not db.rows("select from mistie.run")
         run(folder / "mistie.toml", db)
     assert published(url) == expected
+
+
+def test_long_jobs_start_first_and_results_keep_their_order():
+    with Executor(workers=1) as shared:
+        started = shared.map("Timing", time.monotonic, [()] * 3, [5, 90, 20])
+    assert started[1] < started[2] < started[0]
+
+
+def test_crossovers_start_while_the_last_track_is_still_being_prepared(url, folder, expected):
+    """The last track's job waits for a lock, as if another worker had claimed it."""
+    with connect(url) as db, ThreadPoolExecutor(1) as caller:
+        make_plan(db, planned := stages(checked_recipe(folder / "mistie.toml")))
+        with db.transaction():
+            claim(db, "track", planned[0].plans["C1"].fingerprint)
+            running = caller.submit(run, folder / "mistie.toml", url, workers=2)
+            eventually(lambda: db.value("select count(*) from mistie_store.crossover"))
+            assert db.value("select count(*) from mistie_store.track") == 3
+        running.result()
+    assert published(url) == expected
+
+
+def test_two_large_jobs_get_a_process_each_of_which_this_is_one(monkeypatch):
+    monkeypatch.setattr(executor, "cores", lambda: 2)
+    with Executor() as shared:
+        shared.expect(2, 5_000_000, "json")
+        here, beside = shared.map("Asking", os.getpid, [(), ()], 5_000_000)
+        assert here == os.getpid() != beside
+        assert shared.map("Asking", os.getpid, [(), ()], 50) == [here, here]
+
+
+def test_a_plain_run_imports_no_library_that_it_does_not_use(new_database, tmp_path):
+    load(surveys.write(tmp_path, surveys.fleet(2)), url := new_database())
+    script = f"import sys, mistie\nmistie.run({{}}, {url!r}, until='level')\nprint(*sys.modules)"
+    imported = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
+    assert "scipy.sparse" in imported
+    assert not imported & {"pandas", "scipy.stats", "scipy.optimize", "matplotlib", "xarray"}
 
 
 def test_a_scheduler_that_is_not_there_is_named(monkeypatch):
