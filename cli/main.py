@@ -1,5 +1,7 @@
 """The `mistie` command. Each command imports its work only when it is run."""
 
+import atexit
+import gc
 import io
 import sys
 
@@ -7,6 +9,7 @@ import typer
 
 from ..core.errors import MistieError, UsageError, debugging
 from ..core.progress import say
+from ..core.workers import collect_seldom
 from .commands import (
     comparing,
     demo,
@@ -90,6 +93,9 @@ def mistie(
 
 def main() -> None:
     leave_ascii_locale()
+    collect_seldom()
+    # Or Python would take every library apart, object by object, before it ends.
+    atexit.register(gc.freeze)
     # A name that the terminal's encoding lacks must not stop a command that has done its work.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")

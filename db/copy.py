@@ -2,10 +2,13 @@
 
 A `Field` is one column, already encoded: an Arrow binary array whose elements each hold a length
 and a value as COPY wants them. Arrow joins the columns into rows.
+
+Arrow arrays are made from buffers, and read as buffers, where a run needs them. Arrow's own
+conversions import pandas, which takes longer than storing a track does.
 """
 
 import struct
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
@@ -51,8 +54,10 @@ def times(values: pa.Array) -> Field:
 
 def texts(values: Any) -> Field:
     """From Arrow strings or a sequence of str, bytes and None."""
-    if not isinstance(values, pa.Array):
-        values = pa.array(values, pa.large_binary())
+    if isinstance(values, pa.ChunkedArray):
+        values = values.combine_chunks()
+    elif not isinstance(values, pa.Array):
+        values = _from_python(values)
     return _sized(values.cast(pa.large_binary()))
 
 
@@ -187,11 +192,21 @@ def _slices(records: NDArray[Any], bounds: Ints | None = None, present: Bools | 
 
 def _sized(*parts: Any) -> Field:
     """The parts end to end, after their size. A row is NULL if any of its parts is."""
-    sizes = sum(
-        len(part) if isinstance(part, bytes) else pc.binary_length(part).fill_null(0).to_numpy()
-        for part in parts
-    )
+    sizes = sum(len(part) if isinstance(part, bytes) else _lengths(part) for part in parts)
     return pc.binary_join_element_wise(_slices(np.asarray(sizes, ">i4")), *_binary(*parts, b""))
+
+
+def _lengths(part: Any) -> Ints:
+    if not len(part):
+        return np.zeros(0, np.int64)
+    return np.diff(np.frombuffer(part.buffers()[1], np.int64, len(part) + 1, 8 * part.offset))
+
+
+def _from_python(values: Iterable[str | bytes | None]) -> Any:
+    given = [value.encode() if isinstance(value, str) else value for value in values]
+    data = np.frombuffer(b"".join(filter(None, given)), np.uint8)
+    bounds = np.cumsum([0, *(len(value or b"") for value in given)])
+    return _slices(data, bounds, np.array([value is not None for value in given], bool))
 
 
 def _join(*parts: Any) -> Any:
@@ -200,4 +215,4 @@ def _join(*parts: Any) -> Any:
 
 
 def _binary(*parts: Any) -> list[Any]:
-    return [pa.scalar(p, pa.large_binary()) if isinstance(p, bytes) else p for p in parts]
+    return [_from_python([p])[0] if isinstance(p, bytes) else p for p in parts]

@@ -6,7 +6,6 @@ offsets leave. A section is a whole cruise, or one line of an airborne survey.
 
 import numpy as np
 from scipy import sparse
-from scipy.interpolate import Akima1DInterpolator
 from scipy.sparse.linalg import splu
 
 from ...core.arrays import Bools, Floats, Ints, extremes
@@ -83,6 +82,8 @@ def fit_loops(
 
 def spline(km: Floats, values: Floats, at: Floats, longest_km: float) -> Floats:
     """Akima's curve, straight across long gaps and level beyond the ends."""
+    from scipy.interpolate import Akima1DInterpolator
+
     straight = np.interp(at, km, values)
     if len(km) < 3:
         return np.asarray(straight)

@@ -3,7 +3,6 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.ndimage import median_filter
-from scipy.signal import oaconvolve
 
 from ....core.arrays import Bools, Floats, Ints, ranges, runs
 from ....core.constants import KNOT
@@ -110,6 +109,9 @@ def low_pass(
     A window cut short lets waves through, so there is no value within half a width of a gap or
     an end, unless `ends` is set.
     """
+    # It takes half a second, which the tests of every track would pay for `eotvos`.
+    from scipy.signal import oaconvolve
+
     if width_s == 0:
         return values
     smooth = np.full(len(time), np.nan)
