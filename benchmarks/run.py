@@ -14,8 +14,8 @@ MODULES = {
     path.stem: ".".join(path.relative_to(HERE).with_suffix("").parts)
     for path in (*sorted(HERE.glob("*/*.py")), HERE / "startup.py")
 }
-# These take up to an hour, and run only when named.
-LONG_JOBS = ("scale", "month")
+# These take up to an hour or need root, and run only when named.
+LONG_JOBS = ("scale", "hosts", "month")
 JOBS = [job for job in MODULES if job not in LONG_JOBS]
 
 
