@@ -22,7 +22,8 @@ def compiled(function: F) -> F:
 def _load_without_compiler(cache: Any) -> None:
     """numba sets up its whole compiler before it reads its cache, which takes half a second.
 
-    Machine code needs only the runtime. Whatever is not found that way takes the usual one.
+    Machine code needs only the runtime, unless it hashes text. What is not found takes the
+    usual way.
     """
     usual = cache.load_overload
 

@@ -199,7 +199,8 @@ def _sized(*parts: Any) -> Field:
 def _lengths(part: Any) -> Ints:
     if not len(part):
         return np.zeros(0, np.int64)
-    return np.diff(np.frombuffer(part.buffers()[1], np.int64, len(part) + 1, 8 * part.offset))
+    offsets: Ints = np.frombuffer(part.buffers()[1], np.int64, len(part) + 1, 8 * part.offset)
+    return offsets[1:] - offsets[:-1]
 
 
 def _from_python(values: Iterable[str | bytes | None]) -> Any:

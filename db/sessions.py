@@ -80,10 +80,15 @@ def open_session(url: str) -> psycopg.Connection[Any]:
             "The database URL is malformed. It should look like "
             "postgresql://user@host:5432/name, with any special character percent-encoded."
         ) from None
-    limits = {key: given.get(key, usual) for key, usual in _limits().items()}
-    named: dict[str, Any] = {"client_encoding": "utf8", "fallback_application_name": "mistie"}
+    limits: dict[str, Any] = {key: given.get(key, usual) for key, usual in _limits().items()}
     try:
-        connection = psycopg.connect(url, autocommit=True, **named, **limits)
+        connection = psycopg.connect(
+            url,
+            autocommit=True,
+            client_encoding="utf8",
+            fallback_application_name="mistie",
+            **limits,
+        )
     except psycopg.OperationalError as error:
         raise _unreachable(url, error) from None
     numbers = {key: Literal(str(value)) for key, value in limits.items()}
