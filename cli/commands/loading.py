@@ -3,6 +3,7 @@
 import sys
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace as changed
 from enum import StrEnum
 from pathlib import Path
@@ -160,7 +161,6 @@ def load(
     """
     from ... import loaders
     from ...loaders.reader import ReadOptions
-    from ...pipeline.engine.executor import sending_to
 
     options = as_typed({key: context.params.get(key) for key in ReadOptions.__dataclass_fields__})
     chosen = kind.value if kind else None
@@ -173,11 +173,20 @@ def load(
     _keep_arrow_from_pandas()
     options |= {"kind": chosen, "name": name, "replace": replace, "recipe": recipe}
     try:
-        with sending_to(scheduler) as send:
+        with _sending_to(scheduler) as send:
             print_loaded(loaders.load(paths, db, send=send, **options))
     except loaders.LoadError as error:
         print_loaded(error.report)
         raise
+
+
+def _sending_to(scheduler: str | None) -> AbstractContextManager[Any]:
+    """Only a cluster is worth the time that the engine takes to import."""
+    if scheduler is None:
+        return nullcontext()
+    from ...pipeline.engine.executor import sending_to
+
+    return sending_to(scheduler)
 
 
 def _keep_arrow_from_pandas() -> None:

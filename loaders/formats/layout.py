@@ -4,7 +4,8 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import takewhile
+from itertools import islice, takewhile
+from typing import NamedTuple
 
 from ...core.errors import FileError, UsageError
 from ..columns import gadds
@@ -21,6 +22,7 @@ from ..text.rows import SPACE, split_cells
 
 SAMPLE_ROWS = 1000
 
+_COMMENT = re.compile(COMMENT)
 _NUMBER = re.compile(rf"[-+−]?(\d([\d.,]*[\d.])?|[.,]\d+)([eEdD][-+]?\d+)?$|{ANGLE}")
 
 
@@ -38,8 +40,7 @@ class Layout:
     assumed: bool = False
 
 
-@dataclass(frozen=True)
-class _Row:
+class _Row(NamedTuple):
     number: int
     text: str
     cells: list[str]
@@ -47,7 +48,7 @@ class _Row:
 
     @property
     def numbers(self) -> int:
-        return sum(bool(_NUMBER.match(cell)) for cell in self.cells)
+        return sum(map(bool, map(_NUMBER.match, self.cells)))
 
     @property
     def is_record(self) -> bool:
@@ -63,7 +64,8 @@ def find_layout(
     """
     sample = block.numbered(SAMPLE_ROWS)
     for number, text in sample:
-        check_width(block.path, max(map(text.count, "\t,;|")) + 1, options, number)
+        if len(text) >= options.max_columns:
+            check_width(block.path, max(map(text.count, "\t,;|")) + 1, options, number)
     delimiter = given_delimiter(options) or _find_delimiter(sample)
     rows = [_split(number, text, delimiter) for number, text in sample]
     for found in rows:
@@ -134,13 +136,13 @@ def given_delimiter(options: ReadOptions) -> str | None:
 
 
 def _split(number: int, text: str, delimiter: str) -> _Row:
-    comment = bool(re.match(COMMENT, text))
+    comment = bool(_COMMENT.match(text))
     bare = text.lstrip("#%!/> \t") if comment else text
     return _Row(number, text, split_cells(bare, delimiter), comment)
 
 
 def _find_delimiter(sample: list[tuple[int, str]]) -> str:
-    plain = [item for item in sample if not re.match(COMMENT, item[1])]
+    plain = [item for item in sample if not _COMMENT.match(item[1])]
     tried = plain[:: max(len(plain) // 40, 1)]
     splits = {
         mark: [_split(*item, mark) for item in tried] for mark in ("\t", ";", "|", ",", SPACE)
@@ -199,7 +201,9 @@ def _find_core_header(rows: list[_Row], depth: str | None) -> tuple[_Row | None,
 def _skip_titles(rows: list[_Row], notes: list[str]) -> tuple[_Row | None, list[_Row]]:
     """Pass over the text above the first record. Its last row is a header if it is as wide."""
     rows = [row for row in rows if not row.comment]
-    widths = Counter(len(row.cells) for row in rows if row.is_record)
+    records = (len(row.cells) for row in rows if row.is_record)
+    # Where all are as wide, one record tells as much as a thousand.
+    widths = Counter(islice(records, 1) if len({len(row.cells) for row in rows}) == 1 else records)
     if not widths:
         return None, rows
     width = widths.most_common(1)[0][0]

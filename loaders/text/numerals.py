@@ -49,7 +49,9 @@ def find_spelling(options: ReadOptions, telling: list[Column]) -> Spelling:
     for word in words:
         with suppress(ValueError):
             numbers.append(float(word))
-    marked = (pc.match_substring(c.cells.cast(pa.string()), decimal) for c in telling)
+    # Writing numbers as text is slow, and the first few nearly always tell.
+    parts = [column.cells[:most] for most in (100, None) for column in telling]
+    marked = (pc.match_substring(part.cast(pa.string()), decimal) for part in parts)
     shown = any(flags(found).any() for found in marked)
     nulls = (*NULL_WORDS, *words), tuple(numbers)
     return Spelling(decimal, bool(options.decimal), *nulls, shown, spaced=not options.widths)

@@ -53,6 +53,8 @@ def split_rows(
 def split_cells(text: str, delimiter: str) -> list[str]:
     """The trimmed cells of one line, which may be a row of headings."""
     if delimiter == SPACE:
+        if '"' not in text and "(" not in text and "[" not in text:
+            return text.split()
         # A bracketed unit belongs to the heading before it.
         found = re.findall(r'"([^"]*)"|(\S+(?:\s+[(\[][^)\]]*[)\]])?)', text)
         cells = [quoted or plain for quoted, plain in found]
