@@ -28,6 +28,8 @@ NO_GRID = object()
 class Entry:
     """An entry of the method `name`, and its `Inputs`. A grid goes by its argument's name."""
 
+    stores = False
+
     def __init__(self, name: str, grid: object = NO_GRID, unit: str = "") -> None:
         self.name = name
         self.grids: dict[str, Grid] = {}

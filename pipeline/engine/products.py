@@ -42,6 +42,10 @@ class Inputs(Protocol):
     @property
     def executor(self) -> Executor: ...
 
+    @property
+    def stores(self) -> bool:
+        """Whether it may store parts of a grid in `db`."""
+
     def grid(self, name: str) -> "Grid":
         """Whole. Raises MistieError, having read nothing, if it would not fit in memory."""
 

@@ -53,7 +53,7 @@ def reduce_track(
     db, earlier, delivery = job.db, job.earlier, soundings.delivery
     track = db.value(TRACK, [earlier.tracks, delivery])
     adjustment = earlier.adjustments["free_air"]
-    seq, levelled = read_track(db.url, track, delivery, "free_air", adjustment)
+    seq, levelled = read_track(db, track, delivery, "free_air", adjustment)
     if not len(seq):
         return
     sites = _sites(job, soundings, settings).at(seq - 1)

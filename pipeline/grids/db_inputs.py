@@ -11,6 +11,7 @@ from ...core.grid import Frame, Grid, Windowed
 from ...core.progress import say, without_repeats
 from ...core.samples import Points, Readings
 from ...core.vocabulary.channels import UNITS
+from ...core.workers import each
 from ...db.connection import Database, open_grid, read_grid
 from ...db.rasters.memory import check_fits
 from ...db.rasters.parts import Part, TiledGrid, in_strips, shown_parts
@@ -40,6 +41,8 @@ from mistie_store.track join mistie_store.delivery on delivery.id = track.delive
 where track.id = any(%s::integer[]) and name = %s
 """
 NAME = "select name from mistie_store.delivery where id = %s"
+# A connection costs as much as a survey does, so surveys share them.
+BATCHES = 12
 UNIT = "select unit from mistie_store.adjustment where id = %s"
 
 
@@ -60,6 +63,9 @@ class RunInputs:
     asked: bool
     # The later entries that will hold this one's grid whole.
     held_by: Sequence[str] = ()
+    # Whether a run is under way, which may store parts, and whether it takes none from the last.
+    stores: bool = False
+    full: bool = False
     # The sources that held only anomalies of unknown standard.
     unstated: set[str] = field(default_factory=set)
     _loaded: dict[str, Grid] = field(default_factory=dict)
@@ -86,6 +92,8 @@ class RunInputs:
             check_fits(frame, f"{self.held_by[0]} reads it, but it")
 
     def earlier_parts(self, suffix: str = "") -> list[Part]:
+        if self.full or not self.stores:
+            return []
         return shown_parts(self.db.connection, f"{self.name}_{suffix}" if suffix else self.name)
 
     def announce(self, frame: Frame, origin: str) -> None:
@@ -116,21 +124,33 @@ class RunInputs:
             ], "mGal"
         if kind == "reduced":
             return [
-                self._described(name.partition(".")[2], *track_readings(self.db, key, channel))
+                self._described(
+                    self.db, name.partition(".")[2], *track_readings(self.db, key, channel)
+                )
                 for name, key in self._reduced(kind).items()
             ], "mGal"
         rows, applied, unit = self._along_tracks(kind, channel)
-        jobs = [(self.db.url, row.id, row.delivery_id, channel, applied) for row in rows]
-        records = sum(row.samples for row in rows)
-        found = self.executor.map("Reading", read_track, jobs, records)
-        return [self._described(row.name, *own) for row, own in zip(rows, found, strict=True)], unit
+
+        def read(batch: Sequence[Any]) -> list[Readings]:
+            with Database(self.db.url) as db:
+                return [
+                    self._described(
+                        db, row.name, *read_track(db, row.id, row.delivery_id, channel, applied)
+                    )
+                    for row in batch
+                ]
+
+        # In threads, since a worker would only hand the same arrays on.
+        size = len(rows) // BATCHES + 1
+        batches = [rows[start : start + size] for start in range(0, len(rows), size)]
+        return [own for batch in each(read, batches, "Reading") for own in batch], unit
 
     def points(self, source: str) -> Iterator[Points]:
         db, (kind, _, channel) = self.db, source.partition(".")
         if kind in TRACK_SOURCES:
             rows, applied, unit = self._along_tracks(kind, channel)
             for row in rows:
-                seq, found = read_track(db.url, row.id, row.delivery_id, channel, applied)
+                seq, found = read_track(db, row.id, row.delivery_id, channel, applied)
                 yield self._track(row.delivery_id, channel, unit, seq, found.value, found.flags)
             return
         if kind == "stations":
@@ -166,12 +186,12 @@ class RunInputs:
         rows = self.db.rows(TRACKS, [self.tracks.ids, channel])
         return rows, adjustment if kind == "levelled" else None, unit
 
-    def _described(self, survey: str, seq: Ints, readings: Readings) -> Readings:
+    def _described(self, db: Database, survey: str, seq: Ints, readings: Readings) -> Readings:
         """With its name, its line spacing, and the height of the nearest bin along its track."""
         if not len(seq):
             return readings
-        [track] = self.db.rows(ABOUT, [self.tracks.ids, survey])
-        bins, height = read_bins(self.db, track.id), np.full(len(seq), np.nan, np.float32)
+        [track] = db.rows(ABOUT, [self.tracks.ids, survey])
+        bins, height = read_bins(db, track.id), np.full(len(seq), np.nan, np.float32)
         if len(known := np.flatnonzero(~np.isnan(bins.height))):
             known = known[np.argsort(bins.seq[known])]
             halfway = (bins.seq[known[1:]] + bins.seq[known[:-1]]) / 2

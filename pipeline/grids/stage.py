@@ -143,7 +143,8 @@ class GridStage(Stage):
             earlier = self.tracks, self.level.ids, self.reduce.ids, self._made
             entry = plans[name].settings
             joined = self.reduce.settings, entry.reads(), name in self.settings
-            inputs = RunInputs(name, run.db, run.executor, *earlier, *joined, self._holding(name))
+            later = self._holding(name)
+            inputs = RunInputs(name, run.db, run.executor, *earlier, *joined, later, True, run.full)
             # That method names its own nodes, as soon as the readings have set them.
             if not isinstance(entry, MinimumCurvature):
                 say(f"Grid {name}: {entry.method} of {inputs.described(entry)}.")

@@ -12,7 +12,7 @@ from ...core.earth.sites import Sites
 from ...core.samples import Readings, Samples
 from ...db import copy
 from ...db.connection import Database
-from ...db.samples import read_samples
+from ...db.samples import read_positions
 from ..edits.settings import Planned
 from ..records.db_read import read_records
 from ..records.db_sites import Described
@@ -50,9 +50,12 @@ def read_sites(
 def read_cleaned(db: Database, track: int, channel: str) -> tuple[Ints, Floats, Ints]:
     """The seq, cleaned value and flags of each sample that is stored, with or without a reading."""
     key = {"track": track, "channel": channel}
-    blocks = copy.read(db, sql.query("tracks/read_blocks"), key)
-    marks = np.frombuffer(db.value(sql.query("tracks/read_block_flags"), key), np.uint8)
-    return ranges(blocks["first_seq"], blocks["stop_seq"])[0], blocks["value"], marks.astype(int)
+    found = db.connection.execute(sql.query("tracks/read_blocks"), key, binary=True).fetchall()
+    numbers, sizes, values, marks = (column or b"" for column in found[0])
+    first = np.frombuffer(numbers, ">i4").astype(int) * flags.SAMPLES_PER_BLOCK
+    seq = ranges(first, first + np.frombuffer(sizes, ">i4"))[0]
+    value = np.frombuffer(values, ELEMENT)["value"].astype(float)
+    return seq, value, np.frombuffer(marks, np.uint8).astype(int)
 
 
 def read_stretch(
@@ -91,15 +94,14 @@ def spoiled(db: Database, track: int, channel: str, adjustment: int | None, ends
 
 
 def read_track(
-    url: str, track: int, delivery: int, channel: str, adjustment: int | None
+    db: Database, track: int, delivery: int, channel: str, adjustment: int | None
 ) -> tuple[Ints, Readings]:
     """The seq of each reading, and the readings: levelled, unless `adjustment` is None."""
-    with Database(url) as db:
-        samples = read_samples(db, delivery)
-        seq, value, marks = _read_corrected(db, track, channel, adjustment)
-    kept = (marks & flags.READING > 0) & ~np.isnan(samples.lon[seq - 1])
+    lon, lat = read_positions(db, delivery)
+    seq, value, marks = _read_corrected(db, track, channel, adjustment)
+    kept = (marks & flags.READING > 0) & ~np.isnan(lon[seq - 1])
     rows = seq[kept] - 1
-    return seq[kept], Readings(samples.lon[rows], samples.lat[rows], value[kept], marks[kept])
+    return seq[kept], Readings(lon[rows], lat[rows], value[kept], marks[kept])
 
 
 def read_levelled(db: Database, track: int, channel: str, adjustment: int, records: int) -> Floats:
@@ -117,5 +119,7 @@ def _read_corrected(
     seq, value, marks = read_cleaned(db, track, channel)
     if adjustment is not None:
         value += read_corrections(db, adjustment, track).at(seq)
-    lost = spoiled(db, track, channel, adjustment, np.c_[seq, seq])
-    return seq, value, np.where(lost, marks | flags.EXCLUDED, marks)
+    key = {"track": track, "channel": channel, "adjustment": adjustment}
+    for first, last in db.rows(sql.query("tracks/read_spoiled"), key):
+        marks[slice(*np.searchsorted(seq, [first, last + 1]))] |= flags.EXCLUDED
+    return seq, value, marks

@@ -25,16 +25,35 @@ def block_sums(x: Floats, y: Floats, values: Floats, frame: Frame) -> Blocks:
     x, y, values = (np.asarray(array, dtype=float) for array in (x, y, values))
     if not x.shape == y.shape == values.shape:
         raise ValueError(f"x, y and values differ in shape: {x.shape}, {y.shape}, {values.shape}")
-    west, south, east, _ = frame.edges
-    if frame.geographic:
-        x = wrap(x, min((west + east) / 2, west + 180))
+    x = _on_side_of(frame, x)
+    west, south, _, _ = frame.edges
     column, row = (x - west) / frame.dx, (y - south) / frame.dy
     slack = 1e-6  # of a cell: a point on the outer edge stays in, however the edge was rounded
     inside = np.isfinite(values) & (column >= -slack) & (column <= frame.nx + slack)
     inside &= (row >= -slack) & (row <= frame.ny + slack)
-    cells = np.minimum(row[inside].astype(np.int64), frame.ny - 1) * frame.nx
-    cells += np.minimum(column[inside].astype(np.int64), frame.nx - 1)
-    return _totals(cells, [np.ones(len(cells)), x[inside], y[inside], values[inside]])
+    if not inside.all():
+        x, y, values, column, row = (array[inside] for array in (x, y, values, column, row))
+    cells = np.minimum(row.astype(np.int64), frame.ny - 1) * frame.nx
+    cells += np.minimum(column.astype(np.int64), frame.nx - 1)
+    # Along a track, many points in a row share a cell.
+    starts = np.flatnonzero(np.diff(cells, prepend=-1))
+    if not len(starts):
+        return Blocks(cells, np.empty((4, 0)))
+    runs = [np.add.reduceat(array, starts) for array in (x, y, values)]
+    return _totals(cells[starts], [np.diff(starts, append=len(cells)).astype(float), *runs])
+
+
+def in_cells(x: Floats, y: Floats, frame: Frame) -> tuple[Ints, Ints]:
+    """The column and row of the cell that holds each point, or else of the nearest."""
+    west, south, _, _ = frame.edges
+    column = np.clip((_on_side_of(frame, x) - west) / frame.dx, 0, frame.nx - 1)
+    row = np.clip((y - south) / frame.dy, 0, frame.ny - 1)
+    return column.astype(np.int32), row.astype(np.int32)
+
+
+def _on_side_of(frame: Frame, x: Floats) -> Floats:
+    west, _, east, _ = frame.edges
+    return wrap(x, min((west + east) / 2, west + 180)) if frame.geographic else x
 
 
 def combine(batches: list[Blocks]) -> tuple[Floats, Floats, Floats]:

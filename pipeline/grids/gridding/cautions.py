@@ -65,6 +65,10 @@ def unlike_heights(surveys: Sequence[Placed], detail_km: float, reach_km: float)
     Heights are compared place by place, so surveys that follow the same hills agree.
     """
     rise = float(np.clip(1000 * detail_km, *RISE_M))
+    heights = [own for survey in surveys if (own := survey.readings.height) is not None]
+    ends = [f.reduce(own) for own in heights for f in (np.fmin, np.fmax)]
+    if not np.fmax.reduce(ends, initial=-np.inf) - np.fmin.reduce(ends, initial=np.inf) > rise:
+        return None
     levels = [level for survey in surveys for level in _levels(survey, rise)]
     low = np.array([[*level.xyz.min(0), level.height.min()] for level in levels]).reshape(-1, 4)
     high = np.array([[*level.xyz.max(0), level.height.max()] for level in levels]).reshape(-1, 4)

@@ -14,6 +14,7 @@ from ....core.earth.paths import gaps
 from ....core.earth.sphere import distance_km, to_xyz, wrap
 from ....core.grid import km_per_unit
 from ....core.samples import Readings
+from ....core.workers import in_threads
 from . import framing
 
 # Further than this from a reading, a value is invention, however sparse the tracks.
@@ -96,7 +97,7 @@ def of_stations(surveys: Sequence[Placed], crs: str) -> Coverage:
 
 def of_tracks(surveys: Sequence[Placed], crs: str) -> Coverage:
     region = extent(surveys, crs)
-    lengths = np.array([_length_km(survey.readings) for survey in surveys]) + 1e-9
+    lengths = np.array(list(in_threads(_length_km, [s.readings for s in surveys]))) + 1e-9
     stride = sum(len(survey.x) for survey in surveys) // MOST_POINTS + 1
     points = [_on_plane_km(s.x[::stride], s.y[::stride], region, crs) for s in surveys]
     planned = _planned_spacing(surveys, points, lengths)

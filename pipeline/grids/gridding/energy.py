@@ -3,7 +3,7 @@
 Lengths are in rows: one unit is the north-south size of a cell.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
@@ -12,12 +12,16 @@ from scipy import sparse
 
 from ....core.arrays import Floats, Ints
 from ....core.grid import Frame
+from . import stencil as kernels
 
 Sparse = Any  # a scipy.sparse.csr_array; scipy has no types
 
 # The weight of a datum on a node and half a cell from one, beside a stiffness of 20 for a spike
 # at one node. Between nodes the surface is only interpolated, and a tighter fit would overshoot.
 WEIGHT_ON_NODE, WEIGHT_BETWEEN_NODES = 2000.0, 100.0
+
+# A datum midway between two nodes goes to the second, however a tile rounds its position.
+HALFWAY = 0.5 + 3.1e-7
 
 # Picks the level surface where the data leave a tilt free, as one straight line does.
 LEAST_TENSION = 1e-9
@@ -51,6 +55,23 @@ class Energy:
         weighted = sparse.diags_array(self.weights * values) @ self.in_x
         return np.ascontiguousarray((self.in_y.T @ weighted).toarray())
 
+    def stiffness(self, u: Floats) -> Floats:
+        """The force with which the surface `u` resists being bent and stretched, without data."""
+        turned, force = np.ascontiguousarray(u.T), np.zeros(u.shape)
+        for y, x in self.terms:
+            force += y @ (x @ turned).T
+        return force
+
+    def at_data(self, u: Floats) -> Floats:
+        return kernels.interpolate(kernels.by_rows(self.in_y), kernels.by_rows(self.in_x), u)
+
+    def among(self, rows: slice | Ints, columns: slice | Ints, data: bool = True) -> "Energy":
+        """Of these nodes, with all others held at zero."""
+        terms = [(y[rows][:, rows], x[columns][:, columns]) for y, x in self.terms]
+        used = slice(None if data else 0)
+        in_y, in_x = self.in_y[used][:, rows], self.in_x[used][:, columns]
+        return replace(self, terms=terms, in_y=in_y, in_x=in_x, weights=self.weights[used])
+
 
 def surface_energy(x: Floats, y: Floats, frame: Frame, tension: float, periodic: bool) -> Energy:
     """(1 - T)(u_xx² + 2u_xy² + u_yy²) + T(u_x² + u_y²) over the frame, plus the misfit at x, y.
@@ -82,14 +103,17 @@ def surface_energy(x: Floats, y: Floats, frame: Frame, tension: float, periodic:
         (tension / width, [(j, d_i)]),
         (tension * between, [(d_j, i)]),
     ]
-    terms = [
-        ((y_a.T @ diagonal(weight) @ y_b).tocsr(), (x_a.T @ x_b).tocsr())
-        for weight, parts in derivatives
-        for (y_a, x_a), (y_b, x_b) in product(parts, repeat=2)
-    ]
+    # Those that act alike along the rows are one term.
+    gathered: dict[tuple[int, int], tuple[Sparse, Sparse]] = {}
+    for weight, parts in derivatives:
+        for (y_a, x_a), (y_b, x_b) in product(parts, repeat=2):
+            y_term, key = y_a.T @ diagonal(weight) @ y_b, (id(x_a), id(x_b))
+            y_term = y_term + gathered[key][0] if key in gathered else y_term
+            gathered[key] = y_term.tocsr(), (x_a.T @ x_b).tocsr()
+    terms = [term for term in gathered.values() if term[0].count_nonzero()] or [gathered[key]]
     aspect = float(width.max())
     column, row = (x - frame.x0) / frame.dx, (y - frame.y0) / frame.dy
-    in_y, in_x = _interpolation(row, frame.ny, False), _interpolation(column, frame.nx, periodic)
+    in_y, in_x = interpolation(row, frame.ny, False), interpolation(column, frame.nx, periodic)
     half_cells = 2 * np.hypot(column - np.rint(column), row - np.rint(row))
     weights = max(1, aspect) / (1 / WEIGHT_ON_NODE + half_cells**2 / WEIGHT_BETWEEN_NODES)
     return Energy(terms, in_y, in_x, weights, aspect, periodic)
@@ -112,10 +136,10 @@ def _difference(n: int, order: int, periodic: bool) -> Sparse:
     return banded(first, shares, n)
 
 
-def _interpolation(position: Floats, n: int, periodic: bool) -> Sparse:
-    """The parabola through the three nodes nearest each position (or as many as there are)."""
-    count = min(n, 3)
-    first = np.rint(position).astype(np.int64) - 1
+def interpolation(position: Floats, n: int, periodic: bool, nodes: int = 3) -> Sparse:
+    """The polynomial through the `nodes` nearest each position (or as many as there are)."""
+    count = min(n, nodes)
+    first = np.floor(position + HALFWAY - (nodes - 3) / 2).astype(np.int64) - 1
     if not periodic:
         first = np.clip(first, 0, n - count)
     shares = np.ones((len(position), count))

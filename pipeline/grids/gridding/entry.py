@@ -1,5 +1,6 @@
 """Grids the readings along tracks and at stations, and fills their gaps from another grid."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,30 +8,33 @@ from pyproj import CRS, Transformer
 from pyproj.exceptions import CRSError
 from scipy.spatial import cKDTree
 
-from ....core.arrays import Bools, Floats
+from ....core.arrays import Floats
 from ....core.earth.sphere import to_xyz, wrap
 from ....core.errors import MistieError, NoDataError
 from ....core.facts import Facts, joined
 from ....core.grid import WGS84, Frame, Grid, km_per_unit
 from ....core.progress import say
 from ....core.vocabulary.channels import POSITIVE
+from ....core.workers import in_threads
+from ...engine.fingerprint import revision
 from ...engine.products import Inputs, Product
 from ...engine.units import shared_unit
 from ...tracks import flags
 from . import cautions, coverage, framing
-from .blocks import Blocks, block_sums, combine
+from .blocks import Blocks, block_sums, combine, in_cells
 from .coverage import Coverage, Placed
 from .joining import joined_facts
-from .minimum_curvature import minimum_curvature, within_reach
-from .nodes import cell_means, distance_to_data_km
-from .runaways import without_runaways
+from .nodes import means_at, strips, thinned
 from .settings import MinimumCurvature
+from .tiles.filling import Fill
+from .tiles.db_tiling import Problem, Tiling
 
 LARGEST_CELL_DEGREES = 30
 # However coarse the grid, a track shows as a band that reaches this many cells each way.
 LEAST_REACH_CELLS = 2
 # Nor is a coarse grid drawn tighter than this, which would make it a tent over the readings.
 MOST_TENSION = 0.25
+STEPS_PER_DOUBLING = 4
 # A grid's height is known if this share of its readings have one.
 LEAST_WITH_HEIGHTS = 0.9
 
@@ -55,12 +59,13 @@ def grid_tracks(inputs: Inputs, settings: MinimumCurvature) -> Product:
     if settings.fill is not None:
         fill = inputs.grid(settings.fill)
         units[settings.fill] = fill.unit
-    unit, frame = shared_unit(units), _frame(sources, settings)
+    unit, frame = shared_unit(units), _frame(sources, settings, inputs.stores)
+    tiling = Tiling(inputs, frame, revision(type(settings)))
     cell_km = frame.dy * km_per_unit(frame.crs)
     blocks: list[Blocks] = []
     reaches: list[float] = []
     for source in sources:
-        own = [block_sums(*survey.batch, frame) for survey in source.surveys]
+        own = list(in_threads(lambda one: block_sums(*one.batch, tiling.frame), source.surveys))
         if not any(len(part.cells) for part in own):
             raise MistieError(f"{source.name} has no readings inside the region.")
         blocks += own
@@ -70,34 +75,32 @@ def grid_tracks(inputs: Inputs, settings: MinimumCurvature) -> Product:
         ]
     _announce(inputs, sources, frame, settings)
 
-    means, shown = combine(blocks), _shown(blocks, reaches, frame)
-    beside = {}
-    if settings.companions() or fill is not None:
-        batches = [survey.batch for source in sources for survey in source.surveys]
-        distance = distance_to_data_km(batches, frame)
-        beside = {key: Grid(distance, frame, "km") for key in settings.companions()}
-    if fill is not None:
-        backdrop = cell_means(fill, frame)
-        shown |= np.isfinite(backdrop)
-        far = distance > settings.fill_beyond_km
-        cells = np.unique(np.concatenate([part.cells for part in blocks]))
-        far.flat[cells] = False
-        _compare(str(settings.fill), backdrop, means[2] - backdrop.flat[cells], unit)
-        row, column = np.nonzero(far & np.isfinite(backdrop))
-        added = frame.x[column], frame.y[row], backdrop[row, column]
-        means = np.r_[means[0], added[0]], np.r_[means[1], added[1]], np.r_[means[2], added[2]]
+    surveys = [survey for source in sources for survey in source.surveys]
+    means, read, filling, beside = combine(blocks), None, None, {}
+    reach = _reach(blocks, reaches, means)
     if (tension := settings.tension) is None:
-        stiff_cells = min(source.coverage.stiff_km for source in sources) / cell_km
-        tension = min(1 / (1 + stiff_cells**2), MOST_TENSION)
-    values = minimum_curvature(*means, frame, tension)
-    values[~shown] = np.nan
-    if settings.tension is None:
-        read = [
-            f(s.readings.value) for one in sources for s in one.surveys for f in (np.min, np.max)
-        ]
-        values = without_runaways(values, frame, means, float(min(read)), float(max(read)))
-    made = {source.name: Grid(values, frame, unit, _facts(source)) for source in sources}
-    return Product(Grid(values, frame, unit, _with_fill(made, fill, settings)), beside)
+        tension = _tension(min(source.coverage.stiff_km for source in sources), cell_km)
+        ends = [f(survey.readings.value) for survey in surveys for f in (np.min, np.max)]
+        read = float(min(ends)), float(max(ends))
+    if settings.companions() or fill is not None:
+        places = thinned([survey.batch for survey in surveys], tiling.frame)
+    if fill is not None:
+        _compare(str(settings.fill), fill, means, tiling.frame, unit)
+        filling = Fill(fill, *places, settings.fill_beyond_km)
+    known = {source.name: _facts(source) for source in sources}
+    facts = _with_fill(known, float(np.median(means[2])), fill, frame, settings)
+    # The readings take more memory than all that follows.
+    del sources, source, surveys, blocks, own
+    grid = tiling.surface(Problem(unit, means, tension, reach, read, filling))
+    for key in settings.companions():
+        beside[key] = replace(tiling.distance(*places), unit="km")
+    return Product(replace(grid, unit=unit, facts=facts), beside)
+
+
+def _tension(stiff_km: float, cell_km: float) -> float:
+    """In steps, so that a little more track seldom changes it, and with it every tile."""
+    rounded_km = 2 ** (round(STEPS_PER_DOUBLING * math.log2(stiff_km)) / STEPS_PER_DOUBLING)
+    return float(min(1 / (1 + (rounded_km / cell_km) ** 2), MOST_TENSION))
 
 
 def _facts(source: SourceReadings) -> Facts:
@@ -115,15 +118,27 @@ def _facts(source: SourceReadings) -> Facts:
     return facts.between(*np.nanpercentile(heights, [5, 95]).round())
 
 
-def _with_fill(sources: dict[str, Grid], fill: Grid | None, settings: MinimumCurvature) -> Facts:
-    """What is known of the grid of all `sources`, whose gaps are now no wider than the fill's."""
-    grid = next(iter(sources.values()))
-    facts = joined(source.facts for source in sources.values())
+def _with_fill(
+    sources: dict[str, Facts],
+    middle: float,
+    fill: Grid | None,
+    frame: Frame,
+    settings: MinimumCurvature,
+) -> Facts:
+    """What is known of the grid of all `sources`, whose gaps are now no wider than the fill's.
+
+    `middle` is a typical value, whose sign may show which way the grid counts.
+    """
+    facts = joined(sources.values())
     if fill is None:
         return facts
     gaps_km = min(facts.spacing_km or 0, 2 * settings.fill_beyond_km)
-    own = replace(grid, facts=replace(facts, spacing_km=gaps_km or None))
-    return joined_facts({" and ".join(sources): own, str(settings.fill): fill}, grid.frame)
+    own = Grid(
+        np.full((1, 1), middle),
+        replace(frame, nx=1, ny=1),
+        facts=replace(facts, spacing_km=gaps_km or None),
+    )
+    return joined_facts({" and ".join(sources): own, str(settings.fill): fill}, frame)
 
 
 def _read(inputs: Inputs, name: str, settings: MinimumCurvature) -> SourceReadings:
@@ -178,7 +193,7 @@ def _inside(surveys: list[Placed], settings: MinimumCurvature) -> list[Placed]:
     return inside
 
 
-def _frame(sources: list[SourceReadings], settings: MinimumCurvature) -> Frame:
+def _frame(sources: list[SourceReadings], settings: MinimumCurvature, stored: bool) -> Frame:
     crs, geographic = settings.crs, CRS(settings.crs).is_geographic
     if settings.region:
         region = framing.checked_region(settings.region, geographic)
@@ -192,7 +207,9 @@ def _frame(sources: list[SourceReadings], settings: MinimumCurvature) -> Frame:
         # Values would reach across a gap as narrow as this.
         gap = 2 * max(source.coverage.reach_km for source in sources) / km_per_unit(crs)
         region = framing.round_the_globe(region, cell, gap)
-    return framing.frame_over(region, cell, crs)
+    return framing.frame_over(
+        region, cell, crs, framing.MOST_NODES_STORED if stored else framing.MOST_NODES
+    )
 
 
 def _announce(
@@ -211,20 +228,27 @@ def _announce(
         say(f"Warning: grid {inputs.name}: {warning}")
 
 
-def _shown(blocks: list[Blocks], reaches: list[float], frame: Frame) -> Bools:
-    """The nodes that each survey's cells reach."""
+def _reach(
+    blocks: list[Blocks], reaches: list[float], means: tuple[Floats, Floats, Floats]
+) -> tuple[Floats, Floats, Floats]:
+    """The x, y and reach in km of each survey's cells."""
     groups = {
         km: [b for b, own in zip(blocks, reaches, strict=True) if own == km] for km in reaches
     }
+    if len(groups) == 1:
+        return means[0], means[1], np.broadcast_to(reaches[0], len(means[0]))
     places = [combine(group)[:2] for group in groups.values()]
-    reach_km = np.repeat(list(groups), [len(x) for x, _ in places])
     x, y = np.hstack(places)
-    return within_reach(x, y, reach_km, frame)
+    return x, y, np.repeat(list(groups), [len(x) for x, _ in places])
 
 
-def _compare(name: str, backdrop: Floats, differences: Floats, unit: str) -> None:
+def _compare(
+    name: str, fill: Grid, means: tuple[Floats, Floats, Floats], frame: Frame, unit: str
+) -> None:
     """Says how well the fill agrees with the data, since any offset draws a halo round them."""
-    if np.isnan(backdrop).all():
-        raise MistieError(f"{name!r} has no values inside the region, so it can fill nothing.")
+    column, row = in_cells(means[0], means[1], frame)
+    differences = means[2] - means_at(fill, frame, frame.x[column], frame.y[row])
     if len(found := differences[np.isfinite(differences)]):
         say(f"The data less {name}: mean {found.mean():+.1f}, SD {found.std():.1f} {unit}.")
+    elif not any(np.isfinite(means_at(fill, frame, x, y)).any() for _, x, y in strips(frame)):
+        raise MistieError(f"{name!r} has no values inside the region, so it can fill nothing.")

@@ -15,11 +15,14 @@ Region = tuple[float, float, float, float]  # west, east, south, north
 
 CELLS_PER_SPACING = 5
 FEWEST_CELLS_ACROSS, UNEVEN_CELLS_ACROSS, MOST_CELLS_ACROSS = 40, 500, 4000
-MOST_NODES_UNASKED, MOST_NODES = 4e6, 4e7
+# Of a default grid, of one that is held in memory, and of one that is stored a tile at a time.
+MOST_NODES_UNASKED, MOST_NODES, MOST_NODES_STORED = 4e6, 4e7, 4e9
 
 
 def region_of(x: Floats, y: Floats, crs: str) -> Region:
-    west, east = longitude_span(x) if CRS(crs).is_geographic else (x.min(), x.max())
+    west, east = x.min(), x.max()
+    if (east - west > 180 or max(-west, east) >= 180) and CRS(crs).is_geographic:
+        west, east = longitude_span(x)
     return float(west), float(east), float(y.min()), float(y.max())
 
 
@@ -78,7 +81,7 @@ def length_text(km: float) -> str:
     return f"{rounded:g} km" if rounded >= 1 else f"{1000 * rounded:g} m"
 
 
-def frame_over(region: Region, cell: float, crs: str) -> Frame:
+def frame_over(region: Region, cell: float, crs: str, most: float = MOST_NODES) -> Frame:
     """The nodes at whole multiples of `cell` that cover the region, so that grids line up."""
     west, east, south, north = (edge / cell for edge in region)
     left, bottom = math.floor(west + 1e-6), math.floor(south + 1e-6)
@@ -91,6 +94,6 @@ def frame_over(region: Region, cell: float, crs: str) -> Frame:
             min(top, pole),
         )
     nx, ny = right - left + 1, top - bottom + 1
-    if nx * ny > MOST_NODES:
+    if nx * ny > most:
         raise MistieError(f"a cell of {cell:g} gives {nx:,} × {ny:,} nodes. Choose a larger one.")
     return Frame(round(left * cell, 12), round(bottom * cell, 12), cell, cell, nx, max(ny, 1), crs)

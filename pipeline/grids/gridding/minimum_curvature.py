@@ -1,18 +1,16 @@
 """Gridding by continuous-curvature splines in tension. See docs/reference/methods.md."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.spatial import cKDTree
 
-from ....core.arrays import Bools, Floats
-from ....core.earth.sphere import RADIUS_KM, to_xyz
+from ....core.arrays import Floats
 from ....core.errors import MistieError, UsageError
-from ....core.grid import Frame, km_per_unit
+from ....core.grid import Frame
 from .blocks import block_sums, combine
 from .energy import surface_energy
-from .multigrid import minimise
-from .nodes import strips
+from .multigrid import TOLERANCE, Solver
+from .nodes import within_reach
 
 # Beyond this latitude a plane in longitude and latitude is no longer nearly flat.
 POLAR_LATITUDE = 80.0
@@ -20,6 +18,40 @@ FEWEST_COLUMNS_ROUND = 5
 
 # Data narrower than this share of their length are a line, and say nothing of the tilt across it.
 THINNEST_SPREAD = 0.02
+
+
+@dataclass(frozen=True)
+class Plane:
+    """It passes through x, y, z, and rises by `east` and `north` for each unit of x and y."""
+
+    x: float
+    y: float
+    z: float
+    east: float
+    north: float
+
+    @classmethod
+    def through(
+        cls,
+        x: Floats,
+        y: Floats,
+        z: Floats,
+        frame: Frame,
+        weights: Floats | None = None,
+        thinnest: float | None = THINNEST_SPREAD,
+    ) -> "Plane":
+        x0, y0, z0 = (float(np.average(values, weights=weights)) for values in (x, y, z))
+        offsets = np.stack([(x - x0) / frame.dx, (y - y0) / frame.dy])
+        weighted = offsets if weights is None else offsets * weights
+        moments = np.einsum("in,jn", weighted, offsets), np.einsum("in,n", weighted, z - z0)
+        tilt = np.linalg.lstsq(*moments, rcond=thinnest**2 if thinnest else 1e-12)[0]
+        return cls(x0, y0, z0, float(tilt[0]) / frame.dx, float(tilt[1]) / frame.dy)
+
+    def at(self, x: Floats, y: Floats) -> Floats:
+        return self.z + self.east * (x - self.x) + self.north * (y - self.y)
+
+    def on(self, frame: Frame) -> Floats:
+        return self.at(frame.x, frame.y[:, None])
 
 
 def minimum_curvature(
@@ -42,8 +74,7 @@ def minimum_curvature(
         raise UsageError(f"Tension must be from 0 to 1, not {tension}.")
     if blank_km is not None and not blank_km > 0:
         raise UsageError(f"The blanking distance must be above 0 km, not {blank_km}.")
-    ring = frame.ring if frame.ring >= FEWEST_COLUMNS_ROUND else 0
-    solved = replace(frame, nx=ring or frame.nx)
+    solved, periodic = solved_frame(frame)
     x, y, values = combine([block_sums(x, y, values, solved)])
     if not len(values):
         west, south, east, north = frame.edges
@@ -51,62 +82,43 @@ def minimum_curvature(
             f"There are no data to grid within x {west:g} to {east:g}, y {south:g} to {north:g}."
         )
 
-    polar = frame.geographic and np.abs(frame.y).max() > POLAR_LATITUDE
-    surface, rest = _trend(x, y, values, solved, tilted=not (ring or polar))
+    plane = trend(x, y, values, solved, periodic)
+    surface, rest = plane.on(solved), values - plane.at(x, y)
     if np.ptp(rest) > 1e-12 * np.abs(values).max():
-        surface += minimise(surface_energy(x, y, solved, tension, bool(ring)), rest)
-    if frame.geographic:
-        poles = np.abs(np.abs(frame.y) - 90) < 1e-6 * frame.dy
-        surface[poles] = surface[poles].mean(axis=1, keepdims=True)
+        energy = surface_energy(x, y, solved, tension, periodic)
+        surface += Solver(energy).solve(energy.load(rest), TOLERANCE * np.ptp(rest))
+    level_poles(surface, solved)
     if blank_km is not None:
         surface[~within_reach(x, y, np.full(len(x), blank_km), solved)] = np.nan
     if solved.nx < frame.nx:
         surface = surface[:, np.arange(frame.nx) % solved.nx]
-    return surface.astype(np.float32 if _fits_float32(values) else np.float64, order="C")
+    return surface.astype(pixel_for(values), order="C")
 
 
-def _trend(
-    x: Floats, y: Floats, values: Floats, frame: Frame, tilted: bool
-) -> tuple[Floats, Floats]:
-    """The best-fitting plane (or level) at the nodes, and what it leaves of the data."""
-    mean = values.mean()
-    offsets = np.stack([(x - x.mean()) / frame.dx, (y - y.mean()) / frame.dy], axis=1)
-    tilt = np.zeros(2)
-    if tilted:
-        tilt = np.linalg.lstsq(offsets, values - mean, rcond=THINNEST_SPREAD)[0]
-    across = tilt[0] * (frame.x - x.mean()) / frame.dx
-    up = tilt[1] * (frame.y - y.mean()) / frame.dy
-    return mean + across + up[:, None], values - mean - offsets @ tilt
+def solved_frame(frame: Frame) -> tuple[Frame, bool]:
+    """Without any columns that come round again, and whether its last adjoins its first."""
+    periodic = frame.ring >= FEWEST_COLUMNS_ROUND
+    return replace(frame, nx=frame.ring if periodic else frame.nx), periodic
 
 
-def within_reach(x: Floats, y: Floats, reach_km: Floats, frame: Frame) -> Bools:
-    """The nodes that are no further from some point than that point's own reach."""
-    geographic, shown = frame.geographic, np.zeros((frame.ny, frame.nx), bool)
-    if np.isinf(reach_km).any():
-        return ~shown
-    if geographic:  # as a chord
-        reach = 2 * RADIUS_KM * np.sin(np.minimum(reach_km / (2 * RADIUS_KM), np.pi / 2))
-    else:
-        reach = reach_km / km_per_unit(frame.crs)
-
-    def points(x: Floats, y: Floats, lift: Floats) -> Floats:
-        return np.column_stack([to_xyz(x, y), lift] if geographic else [x, y, lift])
-
-    # Lifting a point along an axis of its own shortens its reach, so one search serves many
-    # reaches. That search is slow, so it gets only what the shortest reach leaves.
-    for bound in np.unique([reach.min(), reach.max()]):
-        used = reach > reach.min() if bound > reach.min() else slice(None)
-        lift = np.sqrt(np.maximum(bound**2 - reach[used] ** 2, 0))
-        tree = cKDTree(points(x[used], y[used], lift), balanced_tree=False)
-        for rows, east, north in strips(frame):
-            left = ~shown[rows].ravel()
-            nodes = points(east[left], north[left], np.zeros(left.sum()))
-            distance, _ = tree.query(nodes, distance_upper_bound=bound * (1 + 1e-9), workers=-1)
-            shown[rows].flat[left] = np.isfinite(distance)
-    return shown
+def trend(
+    x: Floats, y: Floats, z: Floats, frame: Frame, periodic: bool, weights: Floats | None = None
+) -> Plane:
+    """The best-fitting plane, or level where a frame can hold no plane."""
+    if periodic or (frame.geographic and np.abs(frame.y).max() > POLAR_LATITUDE):
+        return Plane(0, 0, float(np.average(z, weights=weights)), 0, 0)
+    return Plane.through(x, y, z, frame, weights)
 
 
-def _fits_float32(values: Floats) -> bool:
-    """Whether rounding stays under a hundred-thousandth of the data's range."""
+def level_poles(surface: Floats, frame: Frame) -> None:
+    """Gives a row at a pole one value."""
+    if frame.geographic:
+        poles = np.abs(np.abs(frame.y) - 90) < 1e-6 * frame.dy
+        surface[poles] = surface[poles].mean(axis=1, keepdims=True)
+
+
+def pixel_for(values: Floats) -> str:
+    """Float32 if rounding stays under a hundred-thousandth of the data's range."""
     rounding = np.abs(values).max() * np.finfo(np.float32).eps / 2
-    return bool(rounding <= 1e-5 * np.ptp(values) or np.all(values.astype(np.float32) == values))
+    fits = rounding <= 1e-5 * np.ptp(values) or np.all(values.astype(np.float32) == values)
+    return "<f4" if fits else "<f8"

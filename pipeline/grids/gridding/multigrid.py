@@ -4,7 +4,6 @@ Each coarser level is the same energy on quadratic B-splines of twice the spacin
 same 5 × 5 coupling and needs no assumption about where the data are.
 """
 
-import os
 from collections.abc import Callable
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import replace
@@ -16,6 +15,7 @@ from scipy.sparse.linalg import splu
 
 from ....core.arrays import Floats, Ints
 from ....core.errors import MistieError
+from ....core.workers import cores
 from . import stencil as kernels
 from .energy import Energy, Sparse, banded
 
@@ -28,40 +28,42 @@ MAX_ITERATIONS = 1000
 STEPS, TOLERANCE = 3, 1e-4
 
 
-def minimise(energy: Energy, values: Floats) -> Floats:
-    """The surface of least energy through `values`, which should be centred on zero."""
-    u, residual = np.zeros(energy.shape), energy.load(values)
-    limit = TOLERANCE * np.ptp(values)
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
-        level = _Level(energy, np.arange(energy.shape[1], dtype=float), energy.shape[1], pool)
-        direction, last_size = np.zeros(energy.shape), np.inf
+class Solver:
+    """The answer is the same with any number of `threads`. By default each core has one."""
+
+    def __init__(self, energy: Energy, threads: int | None = None) -> None:
+        # Its threads end when the solver is dropped.
+        pool = None if threads == 1 else ThreadPoolExecutor(threads or cores())
+        nx = energy.shape[1]
+        self.level = _Level(energy, np.arange(nx, dtype=float), nx, pool)
+
+    def solve(self, load: Floats, limit: float) -> Floats:
+        """The surface of least energy under `load`, once its last steps total under `limit`."""
+        level, u, residual = self.level, np.zeros(load.shape), load.copy()
+        direction, last_size = np.zeros(load.shape), np.inf
         moves: list[float] = []
         for _ in range(MAX_ITERATIONS):
             guess = level.solve(residual)
             size = _dot(residual, guess)
             if size == 0:
                 return u
-            direction *= size / last_size
-            direction += guess
-            force = level.multiply(direction)
+            kernels.turn(direction, guess, size / last_size)
+            force = level.multiply(direction, guess)
             step, last_size = size / _dot(direction, force), size
-            force *= step
-            residual -= force
-            move = np.multiply(direction, step, out=force)
-            u += move
-            moves.append(max(move.max(), -move.min()))
+            kernels.advance(u, residual, direction, force, step)
+            moves.append(abs(step) * max(direction.max(), -direction.min()))
             if level.coarser is None or (len(moves) >= STEPS and sum(moves[-STEPS:]) <= limit):
                 return u
-    raise MistieError(
-        f"The surface did not settle in {MAX_ITERATIONS} iterations. "
-        "Try more tension, a larger cell or a smaller region."
-    )
+        raise MistieError(
+            f"The surface did not settle in {MAX_ITERATIONS} iterations. "
+            "Try more tension, a larger cell or a smaller region."
+        )
 
 
 class _Level:
     """The energy's matrix at one spacing. `columns` says where each is, out of `period`."""
 
-    def __init__(self, energy: Energy, columns: Floats, period: int, pool: Executor) -> None:
+    def __init__(self, energy: Energy, columns: Floats, period: int, pool: Executor | None) -> None:
         self.pool, self.shape = pool, energy.shape
         ny, nx = self.shape
         self.stencil = _assemble(energy)
@@ -70,6 +72,7 @@ class _Level:
             self.direct = _factorise_whole(self.stencil)
             return
 
+        self.spare = np.empty(self.shape)
         self.place = _fold(nx) if energy.periodic else np.arange(nx, dtype=np.uint32)
         self.factors = np.zeros((ny, nx, 5 if energy.periodic else 3))
         self._by_strips(ny, kernels.factorise, self.stencil, self.place, self.factors)
@@ -81,8 +84,8 @@ class _Level:
             up_x, columns = (
                 _halve_ring(columns, period) if energy.periodic else (_halve(nx), columns)
             )
-        self.up = _rows(up_y), _rows(up_x)
-        self.down = _rows(up_y.T), _rows(up_x.T)
+        self.up = kernels.by_rows(up_y), kernels.by_rows(up_x)
+        self.down = kernels.by_rows(up_y.T), kernels.by_rows(up_x.T)
         coarse = replace(
             energy,
             terms=[(up_y.T @ y @ up_y, up_x.T @ x @ up_x) for y, x in energy.terms],
@@ -92,8 +95,7 @@ class _Level:
         )
         self.coarser = _Level(coarse, columns, period, pool)
 
-    def multiply(self, u: Floats) -> Floats:
-        product = np.empty(self.shape)
+    def multiply(self, u: Floats, product: Floats) -> Floats:
         self._by_strips(len(u), kernels.multiply, self.stencil, u, product)
         return product
 
@@ -104,7 +106,7 @@ class _Level:
         u, coarse_load = np.zeros(self.shape), np.zeros(self.coarser.shape)
         for _ in range(sweeps):
             self._relax(load, u, backward=False)
-        residual = self.multiply(u)
+        residual = self.multiply(u, self.spare)
         np.subtract(load, residual, out=residual)
         self._by_strips(len(coarse_load), kernels.add_resampled, *self.down, residual, coarse_load)
         # Data are stiffer on each coarser level, and sweeps there are cheap.
@@ -130,8 +132,9 @@ class _Level:
         self._run(kernel, [(*ends, *shared) for ends in self._strips(rows)])
 
     def _run(self, kernel: Callable[..., None], tasks: list[tuple[Any, ...]]) -> None:
-        if len(tasks) == 1:
-            kernel(*tasks[0])
+        if self.pool is None or len(tasks) == 1:
+            for task in tasks:
+                kernel(*task)
         else:
             list(self.pool.map(lambda task: kernel(*task), tasks))
 
@@ -143,7 +146,9 @@ def _assemble(energy: Energy) -> Floats:
     for slot, (up, right) in enumerate(kernels.SLOTS):
         x_bands = np.stack([_band(x, right, energy.periodic) for _, x in energy.terms])
         stencil[:, slot] = y_bands[up] @ x_bands
-    kernels.add_data(stencil, _rows(energy.in_y), _rows(energy.in_x), energy.weights)
+    kernels.add_data(
+        stencil, kernels.by_rows(energy.in_y), kernels.by_rows(energy.in_x), energy.weights
+    )
     return stencil
 
 
@@ -189,11 +194,6 @@ def _fold(n: int) -> Ints:
     """Numbers a ring from both ends at once, which turns its matrix into a plain band."""
     i = np.arange(n)
     return np.minimum(2 * i, 2 * (n - i) - 1).astype(np.uint32)
-
-
-def _rows(matrix: Sparse) -> kernels.Rows:
-    matrix = matrix.tocsr()
-    return matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data
 
 
 def _dot(a: Floats, b: Floats) -> float:

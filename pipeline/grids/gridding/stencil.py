@@ -5,6 +5,8 @@
 the world the wrapped couplings are zero.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ....core.arrays import Floats, Ints
@@ -14,6 +16,42 @@ SLOTS = [(up, right) for up in range(3) for right in range(-2, 3) if 5 * up + ri
 
 # A sparse matrix by rows: where each row starts, its columns, and its weights.
 Rows = tuple[Ints, Ints, Floats]
+
+
+def by_rows(matrix: Any) -> Rows:
+    matrix = matrix.tocsr()
+    return matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data
+
+
+@compiled
+def interpolate(in_y: Rows, in_x: Rows, u: Floats) -> Floats:
+    """The surface at each datum."""
+    (y_start, rows, y_share), (x_start, columns, x_share) = in_y, in_x
+    values = np.zeros(len(y_start) - 1)
+    for datum in range(len(values)):
+        for a in range(y_start[datum], y_start[datum + 1]):
+            for c in range(x_start[datum], x_start[datum + 1]):
+                values[datum] += y_share[a] * x_share[c] * u[rows[a], columns[c]]
+    return values
+
+
+@compiled
+def turn(direction: Floats, guess: Floats, carried: float) -> None:
+    """The next direction of conjugate gradients, in place."""
+    for row in range(len(direction)):
+        d, g = direction[row], guess[row]
+        for i in range(len(d)):
+            d[i] = carried * d[i] + g[i]
+
+
+@compiled
+def advance(u: Floats, residual: Floats, direction: Floats, force: Floats, step: float) -> None:
+    """One step of conjugate gradients, in place."""
+    for row in range(len(u)):
+        v, r, d, f = u[row], residual[row], direction[row], force[row]
+        for i in range(len(v)):
+            v[i] += step * d[i]
+            r[i] -= step * f[i]
 
 
 @compiled

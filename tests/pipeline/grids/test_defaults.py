@@ -11,8 +11,9 @@ from mistie.core.grid import Frame
 from mistie.db import connect
 from mistie.loaders import load
 from mistie.pipeline import run
-from mistie.pipeline.grids.gridding.minimum_curvature import minimum_curvature, within_reach
-from mistie.pipeline.grids.gridding.runaways import without_runaways
+from mistie.pipeline.grids.gridding.minimum_curvature import minimum_curvature
+from mistie.pipeline.grids.gridding.nodes import within_reach
+from mistie.pipeline.grids.gridding.tiles.runaways import Limits
 
 KM_PER_DEGREE = 111.195
 
@@ -140,12 +141,12 @@ def test_past_the_last_reading_only_a_regional_slope_leads_out_of_range():
 
     def gridded(z):
         values = minimum_curvature(x, y, z, frame, 0.0)
-        return values, without_runaways(values, frame, (x, y, z), z.min(), z.max())
+        return values, Limits.of((x, y, z), frame, z.min(), z.max()).held(values, frame)
 
     free, held = gridded(z := 100 * np.cos(np.pi * (x - 10) / 3) + 50 * np.cos((y - 8) * np.pi / 8))
     assert free[:, 19:].min() < z.min() - 1 and held[:, 19:].min() == pytest.approx(z.min())
     free[8, 10] = 500
-    assert without_runaways(free, frame, (x, y, z), z.min(), z.max())[8, 10] == 500
+    assert Limits.of((x, y, z), frame, z.min(), z.max()).held(free, frame)[8, 10] == 500
     np.testing.assert_allclose(gridded(3 * x + y)[1], 3 * frame.x + frame.y[:, None], atol=0.01)
 
 

@@ -8,7 +8,7 @@ from mistie.db import connect
 from mistie.loaders import load
 from mistie.pipeline import run
 from mistie.pipeline.grids.gridding.bouguer import reduce_grid
-from mistie.pipeline.grids.gridding.nodes import cell_means, distance_to_data_km
+from mistie.pipeline.grids.gridding.nodes import cell_means, distance_km, thinned
 from mistie.pipeline.grids.gridding.settings import Bouguer
 from pyproj import Geod
 
@@ -26,14 +26,14 @@ def test_distances_are_those_of_a_search_of_every_reading(west):
     x, y = np.random.default_rng(0).uniform([west, 60], [west + 1, 60.5], (30, 2)).T
     ends = np.broadcast_arrays(frame.x[:, None], frame.y[:, None, None], x, y)
     exact = Geod(a=6371008.8, f=0).inv(*ends)[2].min(axis=-1) / 1000
-    found = distance_to_data_km([((x + 180) % 360 - 180, y, y)], frame)
+    found = distance_km(*thinned([((x + 180) % 360 - 180, y, y)], frame), frame)
     assert found == pytest.approx(exact, abs=5.56 / 4)
     assert np.median(np.abs(found - exact)) < 1e-3
 
 
 def test_projected_distances_are_in_km():
     frame = Frame(0, 0, 1000, 1000, 5, 5, "EPSG:32750")
-    assert distance_to_data_km([tuple(np.zeros((3, 1)))], frame)[3, 4] == pytest.approx(5)
+    assert distance_km(*np.zeros((2, 1)), frame)[3, 4] == pytest.approx(5)
 
 
 def test_a_finer_grid_is_averaged_and_not_aliased():

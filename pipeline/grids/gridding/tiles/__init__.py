@@ -1,0 +1,1 @@
+"""Minimum curvature a tile at a time. See docs/reference/methods.md."""
