@@ -15,7 +15,7 @@ MODULES = {
     for path in (*sorted(HERE.glob("*/*.py")), HERE / "startup.py")
 }
 # These take up to an hour or need root, and run only when named.
-LONG_JOBS = ("scale", "hosts", "month")
+LONG_JOBS = ("scale", "tiled", "hosts", "month")
 JOBS = [job for job in MODULES if job not in LONG_JOBS]
 
 

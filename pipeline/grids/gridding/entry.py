@@ -26,8 +26,8 @@ from .coverage import Coverage, Placed
 from .joining import joined_facts
 from .nodes import means_at, strips, thinned
 from .settings import MinimumCurvature
-from .tiles.filling import Fill
 from .tiles.db_tiling import Problem, Tiling
+from .tiles.filling import Fill
 
 LARGEST_CELL_DEGREES = 30
 # However coarse the grid, a track shows as a band that reaches this many cells each way.

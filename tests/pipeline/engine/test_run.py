@@ -96,7 +96,7 @@ def test_a_recipe_that_does_not_fit_the_data_is_refused(loaded, follow):
     for text, message in [
         ("[level.freeair]\n", "line 1: .*Did you mean 'free_air'"),
         (grid(source="levelled.magnetic"), "there is no 'levelled.magnetic'"),
-        (grid(settings="cell = 0.00003"), "Choose a larger one"),
+        (grid(settings="cell = 0.000003"), "Choose a larger one"),
         (grid(settings="cell = 500"), "give a projected `crs`"),
         (grid(settings='crs = "EPSG:0"'), "no known coordinate system"),
     ]:
