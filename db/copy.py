@@ -10,6 +10,8 @@ conversions import pandas, which takes longer than storing a track does.
 import struct
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from functools import lru_cache
+from hashlib import sha256
 from typing import Any
 
 import numpy as np
@@ -84,7 +86,7 @@ def geometries(shapes: Any) -> Field:
     return texts(shapely.to_wkb(shapely.set_srid(shapes, 4326), include_srid=True))
 
 
-def byte_strings(values: NDArray[np.uint8], bounds: Ints) -> Field:
+def byte_strings(values: NDArray[Any], bounds: Ints) -> Field:
     return _sized(_slices(values, bounds))
 
 
@@ -111,16 +113,23 @@ def write(
     rows = _join(struct.pack(">h", len(fields)), *fields.values())
     if not len(rows):
         return
-    size = np.frombuffer(rows.buffers()[1], np.int64)[len(rows)]
-    data = memoryview(rows.buffers()[2]).cast("B")[:size]
+    data = _bytes(rows)
     statement = sql.SQL("copy {} ({}) from stdin (format binary)").format(
         sql.Identifier("mistie_store", table), sql.SQL(", ").join(map(sql.Identifier, fields))
     )
     with turn or nullcontext(), db.connection.cursor() as cursor, cursor.copy(statement) as copy:
         copy.write(HEADER)
-        for start in range(0, size, BYTES_PER_WRITE):
+        for start in range(0, len(data), BYTES_PER_WRITE):
             copy.write(data[start : start + BYTES_PER_WRITE])
         copy.write(TRAILER)
+
+
+def digest(fields: Mapping[str, Field]) -> str:
+    """A hash of the rows that `write` would send."""
+    hashed = sha256()
+    for field in fields.values():
+        hashed.update(field.as_buffer() if isinstance(field, pa.Scalar) else _bytes(field))
+    return hashed.hexdigest()
 
 
 def read(db: Database, query: str, parameters: Parameters = None) -> dict[str, NDArray[Any]]:
@@ -216,4 +225,14 @@ def _join(*parts: Any) -> Any:
 
 
 def _binary(*parts: Any) -> list[Any]:
-    return [_from_python([p])[0] if isinstance(p, bytes) else p for p in parts]
+    return [_scalar(part) if isinstance(part, bytes) else part for part in parts]
+
+
+@lru_cache(64)
+def _scalar(value: bytes) -> Any:
+    return _from_python([value])[0]
+
+
+def _bytes(field: Field) -> memoryview:
+    offsets = np.frombuffer(field.buffers()[1], np.int64)[field.offset :]
+    return memoryview(field.buffers()[2]).cast("B")[offsets[0] : offsets[len(field)]]

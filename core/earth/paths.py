@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from ..arrays import Bools, Floats, Ints, ranges, runs
+from ..arrays import Bools, Floats, Ints, median, ranges, runs
 from .sphere import distance_km, to_lon_lat, to_xyz, wrap
 
 # A straight line in degrees strays from the great circle as meridians converge. Poleward of this
@@ -88,7 +88,9 @@ def gaps(step_km: Floats, limit_km: float | None = None) -> Bools:
     gap = np.zeros(len(step_km), bool)
     if moving.any():
         steps = step_km[moving]
-        long = np.flatnonzero(steps > min(5.0, 50 * float(np.median(steps))))
+        long = np.flatnonzero(steps > min(5.0, 50 * median(steps)))
+        if not len(long):
+            return gap
         around = np.pad(steps, 5, mode="reflect")[long[:, None] + np.r_[0:5, 6:11]]
         is_gap = steps[long] > 4 * np.sort(around, axis=1)[:, 5]
         gap[np.flatnonzero(moving)[long[is_gap]]] = True

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import Bools, Floats, Ints, ranges
+from ..arrays import Bools, Floats, Ints, median, ranges
+from ..compiled import compiled
 from ..constants import SD_PER_MAD
 
 SCALE_WINDOW = 21
@@ -21,11 +22,11 @@ def find_spikes(
     """
     if len(values) < 5:
         return np.zeros(len(values), bool)
-    index, _, inner = _padded(joined, window // 2)
-    median = ndimage.median_filter(values[index], window | 1)[inner]
+    index, inner = _padded(joined, window // 2)
+    middle = ndimage.median_filter(values[index], window | 1)[inner]
     # Beside a gap the median is one-sided, and a very short run has no majority.
     first, last = _run_ends(joined)
-    departure = np.where(last - first >= 4, np.abs(values - median), 0)
+    departure = np.where(last - first >= 4, np.abs(values - middle), 0)
     if threshold is not None:
         return departure > threshold
     change = np.abs(np.diff(values, append=values[-2]))
@@ -66,16 +67,38 @@ def smooth(values: Floats, joined: Bools, window: int) -> Floats:
     """Apply the Fuller filter to each run alone. A steady slope is kept right up to a gap."""
     if window < 3 or not len(values):
         return values
-    index, shortfall, inner = _padded(joined, window // 2)
     # A mirror would reverse the slope at each end of a run, so the slope is put back.
     bounds, reach = _run_bounds(joined), max(2, window // 4)
     starts, stops = bounds[:-1], bounds[1:]
     opening = _trend(values, starts, np.minimum(starts + reach, stops))
     closing = _trend(values, np.maximum(stops - reach, starts), stops)
-    run = np.searchsorted(starts, index[~inner], "right") - 1
-    padded, missing = values[index], shortfall[~inner]
-    padded[~inner] += missing * np.where(missing < 0, opening[run], closing[run])
-    return np.asarray(ndimage.convolve1d(padded, fuller_weights(window))[inner])
+    return _smoothed(values, bounds, opening, closing, fuller_weights(window))
+
+
+@compiled
+def _smoothed(
+    values: Floats, bounds: Ints, opening: Floats, closing: Floats, weights: Floats
+) -> Floats:
+    half, smoothed = len(weights) // 2, np.empty(len(values))
+    padded = np.empty(len(values) + 2 * half)
+    for run in range(len(bounds) - 1):
+        first, last = bounds[run], bounds[run + 1] - 1
+        for wanted in range(first - half, last + half + 1):
+            index = min(max(2 * min(max(wanted, first), last) - wanted, first), last)
+            trend = opening[run] if wanted < index else closing[run]
+            padded[wanted - first + half] = values[index]
+            if wanted != index:
+                padded[wanted - first + half] += (wanted - index) * trend
+        # In lengths that stay in the cache while each pair of weights is applied.
+        for start in range(0, last + 1 - first, 1024):
+            total, middle = smoothed[first + start : last + 1][:1024], padded[start + half :]
+            for i in range(len(total)):
+                total[i] = middle[i] * weights[half]
+            for k in range(half):
+                before, after, weight = padded[start + k :], middle[half - k :], weights[k]
+                for i in range(len(total)):
+                    total[i] += (before[i] + after[i]) * weight
+    return smoothed
 
 
 def white_noise(values: Floats, joined: Bools) -> float:
@@ -83,7 +106,7 @@ def white_noise(values: Floats, joined: Bools) -> float:
     # Fourth differences leave little of even a sharp anomaly, and have 70 times the variance.
     unbroken = joined[:-3] & joined[1:-2] & joined[2:-1] & joined[3:]
     rough = np.abs(np.diff(values, 4))[unbroken]
-    measured = SD_PER_MAD * np.median(rough) / np.sqrt(70) if len(rough) else 0.0
+    measured = SD_PER_MAD * median(rough) / np.sqrt(70) if len(rough) else 0.0
     return float(max(measured, resolution(values) / np.sqrt(12)))
 
 
@@ -110,11 +133,19 @@ def shaved(removed: Floats, window: int, noise: float) -> Ints:
 
 def slopes(values: Floats, km: Floats, joined: Bools, reach: int) -> Floats:
     """Change per km, between the values up to `reach` places before and after each one."""
-    first, last = _run_ends(joined)
-    here = np.arange(len(values))
-    before, after = np.maximum(here - reach, first), np.minimum(here + reach, last)
-    run = km[after] - km[before]
-    return np.asarray((values[after] - values[before]) / np.where(run > 0, run, np.inf))
+    return _slopes(values, km, _run_bounds(joined), reach)
+
+
+@compiled
+def _slopes(values: Floats, km: Floats, bounds: Ints, reach: int) -> Floats:
+    found = np.empty(len(values))
+    for run in range(len(bounds) - 1):
+        first, stop = bounds[run], min(bounds[run + 1], len(values))
+        for i in range(first, stop):
+            before, after = max(i - reach, first), min(i + reach, stop - 1)
+            length = km[after] - km[before]
+            found[i] = (values[after] - values[before]) / (length if length > 0 else np.inf)
+    return found
 
 
 def _trend(values: Floats, starts: Ints, stops: Ints) -> Floats:
@@ -135,7 +166,7 @@ def resolution(values: Floats) -> float:
 
 
 def _run_bounds(joined: Bools) -> Ints:
-    return np.flatnonzero(np.r_[True, ~joined, True])
+    return np.flatnonzero(np.concatenate([[True], ~joined, [True]]))
 
 
 def _run_ends(joined: Bools) -> tuple[Ints, Ints]:
@@ -145,11 +176,11 @@ def _run_ends(joined: Bools) -> tuple[Ints, Ints]:
     return bounds[:-1].repeat(sizes), bounds[1:].repeat(sizes) - 1
 
 
-def _padded(joined: Bools, half: int) -> tuple[Ints, Ints, Bools]:
-    """Indices that extend each run by mirroring, how far each was moved, and the originals."""
+def _padded(joined: Bools, half: int) -> tuple[Ints, Bools]:
+    """Indices that extend each run by mirroring, and which of them are the originals."""
     bounds = _run_bounds(joined)
     wanted, run = ranges(bounds[:-1] - half, bounds[1:] + half)
     first, last = bounds[run], bounds[run + 1] - 1
     pivot = np.clip(wanted, first, last)
     index = np.clip(2 * pivot - wanted, first, last)
-    return index, wanted - index, wanted == pivot
+    return index, wanted == pivot

@@ -14,6 +14,9 @@ PARALLEL = np.cos(np.radians(30))
 LEFT, RIGHT, BEYOND, SLOTS = 0, 2, 4, 5
 # The end of a line looks this many bins ahead, and as far to either side as it looks ahead.
 BINS_BEYOND = 4.0
+# For each bin: its centre, unit vectors ahead and to the left, the way in which its line ends if it
+# does, and how far it looks beyond that end.
+Sights = tuple[Floats, Floats, Floats, Floats, Floats]
 
 
 @dataclass(frozen=True)
@@ -29,18 +32,20 @@ class Ties:
     end_on: Bools
 
 
-def find_ties(own: Bins, other: Bins, near: Ints) -> Ties:
-    """Each row of `near` is a range of `own` bins and one of `other`, which may be in reach."""
-    ahead, left = _directions(own.xyz, own.joined)
-    opens = ~np.concatenate([[False], own.joined[:-1]])
-    # 1 at the last bin of a line and -1 at its first. Only other surveys are sought there.
-    end = (1.0 * ~own.joined - opens) * (own is not other)
-    place, offset = np.full((2, len(own.seq), SLOTS), np.inf)
-    beyond_km = np.minimum(BINS_BEYOND * own.length_km, own.reach_km)
-    sights = own.xyz, ahead, left, end, beyond_km
-    _look(sights, own.reach_km, other.xyz, other.joined, own is other, near, place, offset)
-    number, slot = np.divmod(np.flatnonzero(np.isfinite(place)), SLOTS)
-    return Ties(number, place[number, slot], offset[number, slot], slot == BEYOND)
+def sights_of(bins: Bins) -> Sights:
+    # 1 at the last bin of a line and -1 at its first.
+    end = 1.0 * ~bins.joined - ~np.concatenate([[False], bins.joined[:-1]])
+    beyond_km = np.minimum(BINS_BEYOND * bins.length_km, bins.reach_km)
+    return bins.xyz, *_directions(bins.xyz, bins.joined), end, beyond_km
+
+
+def find_ties(own: Bins, other: Bins, near: Ints, sights: Sights | None = None) -> Ties:
+    """Each row of `near` is a range of `own` bins and one of `other`, which may be in reach.
+
+    `sights` are those of `own`, if they are at hand.
+    """
+    seen = other.xyz, other.joined, own is other
+    return Ties(*_look(sights or sights_of(own), own.reach_km, *seen, np.ascontiguousarray(near)))
 
 
 @compiled
@@ -77,26 +82,29 @@ def _directions(xyz: Floats, joined: Bools) -> tuple[Floats, Floats]:
 
 @compiled
 def _look(
-    sights: tuple[Floats, Floats, Floats, Floats, Floats],
+    sights: Sights,
     reach_km: float,
     xyz: Floats,
     joined: Bools,
     itself: bool,
     near: Ints,
-    place: Floats,
-    offset: Floats,
-) -> None:
+) -> tuple[Ints, Floats, Floats, Bools]:
     centre, ahead, left, end, beyond_km = sights
+    place, offset = np.empty((len(centre), SLOTS)), np.empty((len(centre), SLOTS))
+    looked = np.zeros(len(centre), np.bool_)
     for pair in range(len(near)):
         for i in range(near[pair, 0], near[pair, 1]):
-            x0 = y0 = 0.0
+            if not looked[i]:
+                looked[i], offset[i] = True, np.inf
+            # Only other surveys are sought beyond the end of a line.
+            x0, y0, onward = 0.0, 0.0, 0.0 if itself else end[i]
             last = near[pair, 3] - 1
             for j in range(near[pair, 2], last + 1 + joined[last]):
                 x = y = 0.0
                 for k in range(3):
                     x += (xyz[j, k] - centre[i, k]) * ahead[i, k]
                     y += (xyz[j, k] - centre[i, k]) * left[i, k]
-                if end[i] * x > abs(y):
+                if onward * x > abs(y):
                     km = np.sqrt(x * x + y * y)
                     if km < beyond_km[i] and km < abs(offset[i, BEYOND]):
                         place[i, BEYOND], offset[i, BEYOND] = j, end[i] * km
@@ -117,3 +125,10 @@ def _look(
                             slot += 1
                         place[i, slot], offset[i, slot] = j - 1 + share, km
                 x0, y0 = x, y
+    found, count = np.empty(looked.sum() * SLOTS, np.int64), 0
+    for i in range(len(centre)):
+        for slot in range(SLOTS * looked[i]):
+            found[count] = i * SLOTS + slot
+            count += offset[i, slot] != np.inf
+    found = found[:count]
+    return found // SLOTS, place.ravel()[found], offset.ravel()[found], found % SLOTS == BEYOND

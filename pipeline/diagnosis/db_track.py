@@ -21,6 +21,7 @@ def diagnose_track(
     [(name, header)] = db.rows(DELIVERY, [plan.delivery])
     findings = find_old_formula(name, samples, header, converted(plan))
     findings += find_repeated_records(name, track.settings)
-    findings += find_bad_navigation(name, samples, track.route.order, track.platform)
+    route = track.route
+    findings += find_bad_navigation(name, samples, route.order, track.platform, route.places)
     findings += find_along(name, samples, track, plan.checked)
     store_findings(db, undismissed(findings, {name: plan.dismissals}), {name: track_id})

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Bools, Floats, Ints, ranges, runs
+from ...core.arrays import Bools, Floats, Ints, median, ranges, runs
 from ...core.earth.sphere import distance_km, to_xyz
 from ...core.samples import Samples
+from ..tracks.prepare import dates_alone
 from .finding import Finding
 from .rounding import position_rounding_km, rounding
 
@@ -65,27 +66,34 @@ class Limits:
         return np.asarray(self.exceeded(km, hours) & long & self.judged(fixes))
 
 
-def find_bad_navigation(survey: str, samples: Samples, order: Ints, platform: str) -> list[Finding]:
-    """`order` is the order of travel. Samples with no time or no position are not judged."""
+def find_bad_navigation(
+    survey: str, samples: Samples, order: Ints, platform: str, places: Floats | None = None
+) -> list[Finding]:
+    """`order` is the order of travel. Samples with no time or no position are not judged.
+
+    `places` is the xyz of each sample, if it is at hand.
+    """
     rows = order[~np.isnan(samples.lon + samples.lat + samples.seconds)[order]]
     lon, lat, seconds = samples.lon[rows], samples.lat[rows], samples.seconds[rows]
     fresh = np.r_[True, (np.diff(lon) != 0) | (np.diff(lat) != 0)]
-    if fresh.sum() <= WINDOW or (seconds % 86400 == 0).all() or np.ptp(seconds) == 0:
+    if fresh.sum() <= WINDOW or dates_alone(seconds) or np.ptp(seconds) == 0:
         return []
     first_rows, fix_of_row = rows[fresh], np.cumsum(fresh) - 1
-    xyz, hours = to_xyz(lon[fresh], lat[fresh]), seconds[fresh] / 3600
+    xyz = to_xyz(lon[fresh], lat[fresh]) if places is None else places.take(first_rows, axis=0)
+    hours = seconds[fresh] / 3600
     fixes = Fixes(np.arange(len(xyz)), xyz, hours, samples.line[first_rows])
     limits = Limits(
         platform == "aircraft",
         FASTEST_KM_PER_HOUR[platform],
         JITTER_KM + 1.5 * position_rounding_km(lon, lat),
         rounding(seconds, (3600, 600, 360, 60, 10, 1)) / 3600,
-        float(np.median(fixes.steps()[0])),
+        median(fixes.steps()[0]),
     )
     limits, findings = _allow_for_the_whole_track(survey, fixes, limits, platform)
 
     kept = _drop_misplaced(fixes, limits)
-    misplaced = ~np.isin(fixes.number, kept.number)
+    misplaced = np.ones(len(xyz), bool)
+    misplaced[kept.number] = False
     off_km = np.zeros(len(samples.lon))
     if misplaced.any():
         due = np.column_stack([np.interp(fixes.number, kept.number, v) for v in kept.xyz.T])
@@ -103,11 +111,11 @@ def _allow_for_the_whole_track(
 ) -> tuple[Limits, list[Finding]]:
     """A fault that runs through the track is reported once, and the limits widened to pass it."""
     findings = []
-    bend = np.linalg.norm(np.diff(fixes.xyz, 2, axis=0), axis=1)
-    jitter = float(np.median(bend)) / 2
+    bend = np.diff(fixes.xyz, 2, axis=0)
+    jitter = median(np.sqrt(np.einsum("ij,ij->i", bend, bend))) / 2
     km, hours = fixes.steps(WINDOW)
     taken = np.abs(hours) + limits.slack_hours + 1e-9
-    speed = float(np.median((km - limits.slack_km - 2 * jitter) / taken))
+    speed = median((km - limits.slack_km - 2 * jitter) / taken)
     if speed > limits.km_per_hour:
         detail = (
             f"The usual speed is {speed:,.0f} km/h, too fast for any {platform}. "
@@ -213,7 +221,7 @@ def _remaining(survey: str, fixes: Fixes, seq: Ints, limits: Limits) -> list[Fin
     km, hours = fixes.steps()
     judged, jump = limits.judged(fixes), limits.jumps(fixes)
     clock = judged & ~jump & (limits.exceeded(km, hours) | (hours < -limits.slack_hours - 1e-6))
-    if len(km) >= WINDOW:
+    if len(km) >= WINDOW and limits.exceeded(*fixes.steps(WINDOW)).any():
         far, taken = fixes.steps(WINDOW)
         broken = np.convolve(jump | ~judged | (hours < 0), np.ones(WINDOW), "valid") > 0
         fast = limits.exceeded(far, taken) & ~broken

@@ -253,7 +253,7 @@ class ReduceStage(Stage):
         soundings = Soundings(delivery, track, moves)
         if own.topography:
             self.plans[f"relief.{name}"] = TrackRelief(key, own, soundings)
-        key = digest(revision("reduced track"), key, self.level.plans["free_air"].fingerprint)
+        key = digest(revision("reduced track"), key, self.level.plans["free_air"].inputs)
         self.plans[f"reduced.{name}"] = ReducedTrack(key, own, soundings, name)
 
     def _check_track_keys(self, name: str, own: Reduction) -> None:

@@ -10,7 +10,8 @@ from ...core.progress import say
 from ...core.settings.recipe import Recipe
 from ...core.vocabulary.channels import ANOMALIES, UNITS
 from ...db.connection import Database
-from ..engine.commit import delete_old, differing, finished, show_only, stored
+from ..crossovers.db_carry import carry_over, is_shown, is_stored, record_inputs
+from ..engine.commit import delete_old, differing, show_only, stored
 from ..engine.conventions import GRID_FACTS, LEVELLED, agreed, of_facts
 from ..engine.executor import Executor
 from ..engine.fingerprint import digest, revision
@@ -84,8 +85,8 @@ class LevelStage(Stage):
     def planned(self) -> list[str]:
         return list(self.plans)
 
-    def ready(self, db: Database) -> dict[str, int]:
-        return finished(db, "adjustment", self.plans)
+    def ready(self, db: Database) -> list[str]:
+        return [name for name, plan in self.plans.items() if is_stored(db, plan.inputs)]
 
     def foresee(self, db: Database, executor: Executor, names: Sequence[str]) -> None:
         records = records_of(db, (plan.delivery for plan in self.tracks.plans.values()))
@@ -93,6 +94,12 @@ class LevelStage(Stage):
 
     def build(self, run: Run) -> None:
         done, plans = stored(run.db, "adjustment"), self.plans
+        for plan in plans.values():
+            wanted = plan.fingerprint not in done and not run.full
+            if wanted and (
+                made := carry_over(run.db, plan.fingerprint, plan.inputs, self.tracks.ids)
+            ):
+                done[plan.fingerprint] = made
         waiting = {name: plan for name, plan in plans.items() if plan.fingerprint not in done}
         run.summary.levelled = list(waiting)
         if waiting:
@@ -121,6 +128,8 @@ class LevelStage(Stage):
             else:
                 ids = run.executor.map("Levelling", store_adjustment, jobs, records)
             done.update(zip((plan.fingerprint for plan in waiting.values()), ids, strict=True))
+            for plan, made in zip(waiting.values(), ids, strict=True):
+                record_inputs(run.db, made, plan.inputs)
         self.ids = {name: done[plan.fingerprint] for name, plan in plans.items()}
         run.summary.notes += self._notes(run.db)
 
@@ -132,7 +141,7 @@ class LevelStage(Stage):
 
     def _notes(self, db: Database) -> Iterator[str]:
         """A channel that stays as it was is mentioned only if its levelling did harm."""
-        stale = self.stale(db)
+        stale = {name for name, plan in self.plans.items() if not is_shown(db, plan.inputs)}
         for channel, adjustment in self.ids.items():
             scores = read_scores(db, adjustment)
             yield from scores.notes() if channel in stale else scores.warnings()

@@ -34,7 +34,7 @@ def movements(before: Database, after: Database) -> list[Movement]:
     channels: dict[tuple[str, str], list[tuple[float, str, float, int]]] = {}
     for new in levelled_tracks(after):
         old = earlier.get((new.channel, new.delivery))
-        if old is None or old.adjustment_id == new.adjustment_id:
+        if old is None or old.run == new.run:
             continue
         was = read_corrections(before, old.adjustment_id, old.track_id)
         now = read_corrections(after, new.adjustment_id, new.track_id)

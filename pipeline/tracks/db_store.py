@@ -14,7 +14,7 @@ from ...core.errors import MistieError
 from ...core.samples import Samples
 from ...db import copy
 from ...db.connection import Database
-from ..engine.fingerprint import claim
+from ..engine.fingerprint import claim, digest
 from ..engine.shortfalls import as_json
 from ..records.db_read import read_records
 from ..records.db_sites import Described
@@ -37,9 +37,9 @@ LINE_TOLERANCE_DEGREES = 2e-5
 BINS_PER_CORRIDOR = 24
 
 INSERT = """
-insert into mistie_store.track (delivery_id, run_id, fingerprint, fingerprints,
+insert into mistie_store.track (delivery_id, run_id, fingerprint, fingerprints, geometry,
     platform, timed, settings, channels, spans, profile, bins)
-values (%s, %s, %s, %s, %s, %s, %s, %s, %s, %s, %s) returning id
+values (%s, %s, %s, %s, %s, %s, %s, %s, %s, %s, %s, %s) returning id
 """
 LINE_IDS = "select number, id from mistie_store.line where track_id = %s"
 SHORTFALLS = "update mistie_store.track set shortfalls = %s::jsonb where id = %s"
@@ -83,19 +83,25 @@ def _store_track(db: Database, run: int, check: Check, plan: TrackPlan) -> int:
         samples = edited.kept()
         facts = {name: cleaned.facts for name, cleaned in track.channels.items()}
         described = [track.platform, track.timed, Jsonb(track.settings), Jsonb(facts)]
-        profile = summarise(track.spans, samples.lon, samples.lat, _usable(track, READING))
+        places = track.route.places
+        if edited.dropped.any():
+            places = np.where(edited.dropped[:, None], np.nan, places)
+        profile = summarise(track.spans, places, _usable(track, READING))
         bins = cut_bins(track.route, track.segment_line, track.pattern, height, _usable(track, 0))
         packed = track.spans.to_bytes(), profile.to_bytes(), bins.to_bytes()
-        keys = delivery, run, fingerprint, Jsonb(plan.fingerprints)
+        pieces = _pieces(track) if track.path.joined.any() else {}
+        corridors = _corridors(bins) if (track.segment_line != NO_LINE).any() else {}
+        geometry = digest(plan.joined_as, copy.digest(pieces), copy.digest(corridors))
+        keys = delivery, run, fingerprint, Jsonb(plan.fingerprints), geometry
         track_id: int = db.value(INSERT, [*keys, *described, *packed])
         if sensors.shortfalls:
             db.execute(SHORTFALLS, [as_json(sensors.shortfalls), track_id])
         key = {"track_id": copy.constant(copy.numbers([track_id], "i4"))}
-        if track.path.joined.any():
-            copy.write(db, "piece", key | _pieces(track))
-        if (track.segment_line != NO_LINE).any():
+        if pieces:
+            copy.write(db, "piece", key | pieces)
+        if corridors:
             copy.write(db, "line", key | _lines(track, samples))
-            copy.write(db, "corridor", key | _corridors(bins))
+            copy.write(db, "corridor", key | corridors)
         copy.write(db, "block_place", key | _places(track, samples, db.rows(LINE_IDS, [track_id])))
         for name in track.channels:
             copy.write(db, "block", key | _blocks(track, name))
@@ -192,19 +198,21 @@ def _places(
 def _blocks(track: Prepared, name: str) -> dict[str, copy.Field]:
     cleaned = track.channels[name]
     # Element 0 stands for seq 0, which no sample has, so that an index is a seq.
-    value, slope = (np.r_[np.nan, values] for values in (cleaned.value, cleaned.slope))
-    flags = np.r_[0, cleaned.flags].astype(np.uint8)
+    value = np.concatenate([[np.nan], cleaned.value])
+    slope = np.concatenate([[np.nan], cleaned.slope], dtype=">f4")
+    flags = np.concatenate([[0], cleaned.flags], dtype=np.uint8, casting="unsafe")
     starts = np.arange(0, len(value), SAMPLES_PER_BLOCK)
     starts = starts[np.logical_or.reduceat(~np.isnan(value) | (flags & READING > 0), starts)]
     stops = np.minimum(starts + SAMPLES_PER_BLOCK, len(value))
-    seqs, bounds = ranges(starts, stops)[0], np.r_[0, np.cumsum(stops - starts)]
+    bounds = np.r_[0, np.cumsum(stops - starts)]
+    seqs = slice(None) if bounds[-1] == len(value) else ranges(starts, stops)[0]
     first, stop = track.spans.holding(np.maximum(starts, 1)), track.spans.holding(stops - 1) + 1
     spans = track.spans.seq[ranges(first, stop)[0], 0]
     return {
         "channel": copy.constant(copy.texts([name])),
         "number": copy.numbers(starts // SAMPLES_PER_BLOCK, "i4"),
         "value": copy.arrays(value[seqs], "f8", bounds),
-        "slope": copy.arrays(slope[seqs], "f4", bounds),
+        "slopes": copy.byte_strings(slope[seqs], bounds),
         "flags": copy.byte_strings(flags[seqs], bounds),
         "spans": copy.arrays(spans, "i4", np.r_[0, np.cumsum(stop - first)]),
     }

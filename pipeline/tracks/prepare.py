@@ -75,7 +75,9 @@ def prepare(
         hours, section = None, _line_of_each_sample(route, segment_line, samples.line[route.order])
         km_per_hour = min(km_per_hour, pattern.length_km / HOURS_PER_FLOWN_LINE or np.inf)
     along = route.km / km_per_hour if hours is None else hours
-    by_seq = np.argsort(route.order)
+    # Most files are in order of travel, and a slice copies nothing.
+    in_order = (np.diff(route.order) == 1).all()
+    onward, by_seq = [slice(None)] * 2 if in_order else (route.order, np.argsort(route.order))
     spans = cut_spans(along[by_seq], route.km[by_seq], section[by_seq], repeats)
 
     manner = _turns(route, segment_line) * flags.TURN + route.stationary * flags.STATIONARY
@@ -83,14 +85,14 @@ def prepare(
     depth = samples.channels.get("depth")
     if depth is not None and "depth" in (excluded or {}):
         depth = np.where((excluded or {})["depth"], np.nan, depth)
-    below, above = (None if v is None else v[route.order] for v in (depth, height))
+    below, above = (None if v is None else v[onward] for v in (depth, height))
     sunk = {unit: metres[route.order] for unit, metres in (immersions or {}).items()}
     around = Surroundings(route, platform, pattern.spacing_km, below, above, sunk)
     channels = {}
     for name, values in samples.channels.items():
         if not np.isnan(values).all():
-            out = (excluded or {}).get(name, none)[route.order]
-            done = clean(name, values[route.order], out, around, settings)
+            out = (excluded or {}).get(name, none)[onward]
+            done = clean(name, values[onward], out, around, settings)
             marks = (done.flags + manner)[by_seq]
             channels[name] = Cleaned(done.value[by_seq], done.slope[by_seq], marks, done.facts)
     in_force = settings.model_copy(update={"split": split or False}).as_json()
@@ -167,10 +169,16 @@ def _clock(seconds: Floats) -> Floats | None:
     timed = np.flatnonzero(~np.isnan(seconds))
     if len(timed) < len(seconds) / 2 or len(timed) < 2:
         return None
-    # Dates alone, with no time of day.
-    if (seconds[timed] % 86400 == 0).all() or np.ptp(seconds[timed]) == 0:
+    if dates_alone(seconds[timed]) or np.ptp(seconds[timed]) == 0:
         return None
-    return np.asarray(np.interp(np.arange(len(seconds)), timed, seconds[timed]) / 3600)
+    if len(timed) < len(seconds):
+        seconds = np.interp(np.arange(len(seconds)), timed, seconds[timed])
+    return seconds / 3600
+
+
+def dates_alone(seconds: Floats) -> bool:
+    """Whether none has a time of day. The first few nearly always tell."""
+    return all((some % 86400 == 0).all() for some in (seconds[:16], seconds))
 
 
 def _line_of_each_sample(route: Route, segment_line: Ints, own_line: Ints) -> Ints:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Floats
-from ...core.earth.sphere import to_lon_lat, to_xyz
+from ...core.earth.sphere import to_lon_lat
 from .spans import Spans
 
 
@@ -32,14 +32,16 @@ class Profile:
         return cls(lon, lat, dict(zip(names, values, strict=True)))
 
 
-def summarise(spans: Spans, lon: Floats, lat: Floats, channels: Mapping[str, Floats]) -> Profile:
+def summarise(spans: Spans, xyz: Floats, channels: Mapping[str, Floats]) -> Profile:
     """From arrays in order of seq, which are NaN where they should not count."""
 
     def means(values: Floats) -> Floats:
         present, starts = ~np.isnan(values), spans.seq[:, 0] - 1
+        if present.all():
+            return np.asarray(np.add.reduceat(values, starts) / np.diff(starts, append=len(values)))
         count = np.add.reduceat(present.astype(float), starts)
         total = np.add.reduceat(np.where(present, values, 0), starts)
         return np.asarray(total / np.where(count > 0, count, np.nan))
 
-    place = to_lon_lat(np.column_stack([means(axis) for axis in to_xyz(lon, lat).T]))
+    place = to_lon_lat(np.column_stack([means(axis) for axis in xyz.T]))
     return Profile(*place, {name: means(v) for name, v in channels.items()})

@@ -120,6 +120,8 @@ class TrackPlan:
     siting: Siting = field(default_factory=Siting)
     # By channel, a hash of only what decides its values, its crossovers and its findings.
     fingerprints: dict[str, str] = field(default_factory=dict)
+    # A hash of what decides its crossings, besides the pieces and corridors that it is cut into.
+    joined_as: str = ""
 
 
 def bearing_on(

@@ -179,7 +179,8 @@ class TrackStage(Stage):
         made = [*(planned.edit for planned in edits), *dismissals]
         checked = [channel for channel in channels if channel not in self._unchecked]
         placed = siting.fingerprint(self.recipe, plan.loaded_grids)
-        shared = digest(revision("track"), revision("crossings"), delivery.id, channels, placed)
+        joined_as = digest(revision("crossings"), delivery.id)
+        shared = digest(revision("track"), joined_as, channels, placed)
         key = digest(shared, settings.model_dump(), [edit.effect for edit in made], checked)
         by_channel = {
             name: digest(shared, name, name in checked, bearing_on(name, channels, settings, made))
@@ -190,7 +191,16 @@ class TrackStage(Stage):
         if kept and key != self.roster.published[delivery.name].fingerprint:
             raise MistieError(f"What was published of {delivery.name} cannot be kept.")
         self.plans[delivery.name] = TrackPlan(
-            key, delivery.id, channels, settings, edits, dismissals, checked, siting, by_channel
+            key,
+            delivery.id,
+            channels,
+            settings,
+            edits,
+            dismissals,
+            checked,
+            siting,
+            by_channel,
+            joined_as,
         )
 
     def _siting(self, name: str, readings: Collection[str], header: Mapping[str, Any]) -> Siting:

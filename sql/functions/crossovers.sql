@@ -74,6 +74,23 @@ returns setof integer language sql immutable parallel safe as $$
     ) as along
 $$;
 
+-- Element `place`, counted from 0, of some big-endian float4s.
+create or replace function mistie_store.float4_at(packed bytea, place integer)
+returns float4 language sql immutable parallel safe as $$
+    select (case
+        when (get_byte(packed, 4 * place) & 127) * 2 + get_byte(packed, 4 * place + 1) / 128 = 255
+            then 'NaN'
+        -- Under 1e-37.
+        when get_byte(packed, 4 * place) & 127 = 0 then 0
+        else (1 - get_byte(packed, 4 * place) / 128 * 2) * (
+            (get_byte(packed, 4 * place + 1) | 128) * 65536
+                + get_byte(packed, 4 * place + 2) * 256 + get_byte(packed, 4 * place + 3)
+        ) * 2::float8 ^ (
+            (get_byte(packed, 4 * place) & 127) * 2 + get_byte(packed, 4 * place + 1) / 128 - 150
+        )
+    end)::float4
+$$;
+
 -- A channel's value and slope, `fraction` of the way from one sample to another, and whether it
 -- draws on an excluded sample. The value is NaN in a gap. The subqueries keep the planner on the
 -- primary key, whatever its statistics say.
@@ -87,17 +104,19 @@ language sql stable parallel safe as $$
         slope_here + fraction * (there.slope - slope_here),
         (fraction < 1 and flags_here & 16 > 0) or (fraction > 0 and there.flags & 16 > 0)
     from (
-        select value[seq % 128 + 1] as value_here, slope[seq % 128 + 1] as slope_here,
-            get_byte(flags, seq % 128) as flags_here, value, slope, flags
+        select value[seq % 128 + 1] as value_here,
+            mistie_store.float4_at(slopes, seq % 128) as slope_here,
+            get_byte(flags, seq % 128) as flags_here, value, slopes, flags
         from mistie_store.block
         where track_id = track and channel = wanted and number = seq / 128 offset 0
     ) as here, lateral (
         -- Nearly always, both samples are in one block.
-        select here.value[next % 128 + 1], here.slope[next % 128 + 1],
+        select here.value[next % 128 + 1], mistie_store.float4_at(here.slopes, next % 128) as slope,
             get_byte(here.flags, next % 128) as flags
         where next / 128 = seq / 128
         union all
-        select value[next % 128 + 1], slope[next % 128 + 1], get_byte(flags, next % 128)
+        select value[next % 128 + 1], mistie_store.float4_at(slopes, next % 128),
+            get_byte(flags, next % 128)
         from mistie_store.block
         where next / 128 <> seq / 128
           and track_id = track and channel = wanted and number = next / 128

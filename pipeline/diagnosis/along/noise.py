@@ -32,6 +32,8 @@ def find_noise(trace: Trace) -> list[Stretch]:
     level = SD_PER_MAD * (blocks[:, BLOCK // 2 - 1] + blocks[:, BLOCK // 2]) / 2
     if not (known := ~np.isnan(level)).any():
         return []
+    if not (level > max(SLIGHT[trace.unit], LOUDER * trace.rounding / np.sqrt(12))).any():
+        return []
     level[~known] = np.median(level[known])
     # The lower quartile of such medians is 0.7 of the scatter.
     quiet = np.minimum(

@@ -25,7 +25,8 @@ def find_swings(trace: Trace) -> list[Stretch]:
     count = len(trace.value) // size
     if count < 3 * window:
         return []
-    value = trace.value[: count * size].reshape(-1, size).mean(axis=1)
+    value = trace.value[: count * size]
+    value = value.reshape(-1, size).mean(axis=1) if size > 1 else value
     off = value - ndimage.median_filter(value, window, mode="nearest")
     usual = _scatter(off[:: count // 5000 + 1])
     least = max(5 * SLIGHT[trace.unit], 4 * trace.rounding, 0.7 * CLEAR * usual)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ....core.arrays import Bools, Floats, Ints, ranges
+from ....core.arrays import Bools, Floats, Ints, median, ranges
 from ....core.samples import Samples
 from ....core.series.filters import resolution
 from ....core.vocabulary.channels import UNITS
@@ -70,7 +70,7 @@ class Trace:
     @cached_property
     def spacing_km(self) -> float:
         step = np.diff(self.km)[:: len(self.km) // 5000 + 1]
-        return float(np.median(step[step > 0])) if (step > 0).any() else 0.0
+        return median(step[step > 0]) if (step > 0).any() else 0.0
 
     @property
     def noise(self) -> float:
@@ -149,7 +149,8 @@ def trace_of(channel: str, samples: Samples, track: Prepared) -> Trace:
     # Cleaning left no value in a gap of the channel. A break in the track may hold no sample.
     broken = np.isnan(cleaned.value[route.order]) | (marks & flags.EXCLUDED > 0)
     broken[route.vertices[1:][~route.joined]] = True
-    joined = np.diff(np.cumsum(broken)[at]) == 0
+    joined, after = np.ones(max(len(at) - 1, 0), bool), np.searchsorted(at, np.flatnonzero(broken))
+    joined[after[(after > 0) & (after < len(at))] - 1] = False
     if track.platform != "ship":
         joined &= np.diff(samples.line[route.order[at]]) == 0
     return Trace(

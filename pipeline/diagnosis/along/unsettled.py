@@ -68,28 +68,33 @@ def _decays(
     edges = edges[lengths > len(weights) * stride]
     window = value[edges[:, None] + offsets]
     height = window @ weights
+    least_error = max(0.9 * trace.noise * float(np.sqrt(weights @ weights)), 1e-6)
+    size = np.abs(height)
+    if not (fits := size > max(2 * SLIGHT[unit], 3 * trace.rounding, CLEAR * least_error)).any():
+        return []
     left = np.abs(window @ misfit).max(axis=1)
-    fits = left < np.abs(height) / 4
+    if not (fits := fits & (left < size / 4)).any():
+        return []
     # The first readings must themselves be that far from where the settled ones lead.
     half = len(weights) // 2
     slope = (window[:, -1] - window[:, half]) / (len(weights) - 1 - half)
     departure = window[:, 0] - (window[:, half] - slope * half)
-    fits &= np.abs(departure - height) < 0.6 * np.abs(height)
+    fits &= np.abs(departure - height) < 0.6 * size
     # One reading alone is a spike.
     fits &= (window[:, 1] - window[:, half] + slope * (half - 1)) * departure > departure**2 / 4
-    fits &= np.abs(height) > max(2 * SLIGHT[unit], 3 * trace.rounding)
     if not fits.any():
         return []
     edges, height, left = edges[fits], height[fits], left[fits]
     apart = max(constant // 2, 1) * np.arange(NEARBY)
-    others = edges[:, None] + way * np.r_[3 * constant + apart, -abs(offsets[-1]) - 1 - apart]
+    both_ways = np.concatenate([3 * constant + apart, -abs(offsets[-1]) - 1 - apart])
+    others = edges[:, None] + way * both_ways
     ends = others + offsets[-1]
     whole = trace.run.take(others, mode="clip") == trace.run.take(ends, mode="clip")
     whole &= (np.minimum(others, ends) >= 0) & (np.maximum(others, ends) < len(value))
     null = np.abs(value.take(others[..., None] + offsets, mode="clip") @ weights)
     null = np.sort(np.where(whole, null, np.inf), axis=1)
     error = null[np.arange(len(edges)), (0.85 * whole.sum(axis=1)).astype(int)] / 1.44
-    error = np.maximum(error, max(0.9 * trace.noise * np.linalg.norm(weights), 1e-6))
+    error = np.maximum(error, least_error)
     # What the decay leaves unexplained counts against it too.
     error = np.maximum(error, left / 2)
     found = []

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ....core.arrays import Bools, Floats, Ints
+from ....core.arrays import Bools, Floats, Ints, median
 from ....core.earth.paths import gaps
 from ....core.series import filters
 from ....core.vocabulary.channels import UNITS
@@ -41,18 +41,19 @@ def clean(
     readings, km = values[read], route.km[read]
     step = np.diff(km)
     # A sample between two vertices counts as before any break between them.
-    breaks = np.zeros(len(values), int)
-    breaks[route.vertices[1:][~route.joined]] = 1
-    joined = ~gaps(step, settings.gap_km) & (np.diff(np.cumsum(breaks)[read]) == 0)
+    joined = ~gaps(step, settings.gap_km)
+    after = np.searchsorted(read, route.vertices[1:][~route.joined])
+    joined[after[(after > 0) & (after < len(read))] - 1] = False
     if settings.gap_km is None:
         joined &= (step <= LONGEST_BRIDGE_KM) | (np.diff(read) == 1)
     marks, slope = out * flags.EXCLUDED, np.zeros(len(read))
     marks[read] += flags.READING
     facts = {"readings": len(read), "spikes": 0, "largest_spike": 0.0, "window": 0, "noise": 0.0}
     if len(kept := np.flatnonzero(~out[read])):
-        unbroken = joined[kept[:-1]] & (np.diff(kept) == 1)
-        readings[kept], slope[kept], spikes, measured = _filter(
-            name, readings[kept], read[kept], unbroken, around, settings
+        part = slice(None) if len(kept) == len(read) else kept
+        unbroken = joined if len(kept) == len(read) else joined[kept[:-1]] & (np.diff(kept) == 1)
+        readings[part], slope[part], spikes, measured = _filter(
+            name, readings[part], read[part], unbroken, around, settings
         )
         marks[read[kept[spikes]]] += flags.SPIKE
         facts |= measured
@@ -74,7 +75,7 @@ def _filter(
     km, platform, unit = around.route.km[samples], around.platform, UNITS.get(name, "")
     step = np.diff(km)
     moving = step[joined & (step > 0)]
-    spacing = float(np.median(moving)) if len(moving) else np.inf
+    spacing = median(moving) if len(moving) else np.inf
 
     spikes, given = np.zeros(len(readings), bool), readings
     if despike := Despike() if settings.despike is True else settings.despike:
@@ -108,6 +109,8 @@ def _filter(
 
 def _between(readings: Floats, read: Ints, km: Floats, joined: Bools) -> Floats:
     """A value for every sample: by distance between joined readings, and NaN elsewhere."""
+    if len(read) == len(km):
+        return readings
     filled = np.full(len(km), np.nan)
     filled[read] = readings
     empty = np.flatnonzero(np.isnan(filled))

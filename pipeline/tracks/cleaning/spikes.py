@@ -121,7 +121,7 @@ def _coarseness(
 
 def _near(values: Floats | None, at: Ints, km: Floats) -> Floats:
     """The median of the five values nearest each sample, or NaN if none is within 5 km."""
-    if values is None or not len(read := np.flatnonzero(~np.isnan(values))):
+    if values is None or not len(at) or not len(read := np.flatnonzero(~np.isnan(values))):
         return np.full(len(at), np.nan)
     five = read[(np.searchsorted(read, at)[:, None] + np.arange(-2, 3)).clip(0, len(read) - 1)]
     close = np.abs(km[five] - km[at, None]).min(axis=1) < 5

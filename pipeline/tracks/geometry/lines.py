@@ -3,6 +3,7 @@
 import numpy as np
 
 from ....core.arrays import Bools, Floats, Ints, ranges, runs
+from ....core.compiled import compiled
 from ..settings import Split
 from .route import Route
 
@@ -32,8 +33,11 @@ def split_lines(route: Route, own_line: Ints, split: Split | None) -> tuple[Ints
     label = np.where(straight, own_line.max(initial=0) + np.cumsum(starts), own)
     label[~route.joined] = NO_LINE
     on_line = label != NO_LINE
-    _, first, which = np.unique(label[on_line], return_index=True, return_inverse=True)
-    label[on_line] = np.argsort(np.argsort(first))[which] + 1
+    # Only the first of each run of segments can be a line's first.
+    labels = label[on_line]
+    opens = np.diff(labels, prepend=NO_LINE) != 0
+    _, first, which = np.unique(labels[opens], return_index=True, return_inverse=True)
+    label[on_line] = (np.argsort(np.argsort(first))[which] + 1)[np.cumsum(opens) - 1]
     return label, split
 
 
@@ -85,28 +89,28 @@ def _straights(route: Route, free: Bools, split: Split) -> tuple[Bools, Bools, S
 
 def _turning(xyz: Floats, free: Bools, reach: int, trend: int, split: Split) -> Bools:
     """The vertices at which the course changes sharply, or the core of each gradual change."""
-    starts, stops = runs(free)
-    here, run = ranges(starts, stops + 1)
-    # Of whole rows, `take` is several times faster than indexing.
-    first, last, at = starts[run], stops[run], xyz.take(here, axis=0)
-
-    def change(span: int) -> Floats:
-        before = at - xyz.take(np.maximum(here - span, first), axis=0)
-        after = xyz.take(np.minimum(here + span, last), axis=0) - at
-        dot, *squares = (
-            np.einsum("ij,ij->i", a, b)
-            for a, b in ((before, after), (before, before), (after, after))
-        )
-        size = np.sqrt(squares[0] * squares[1])
-        cosine = np.divide(dot, size, out=np.ones(len(dot)), where=size > 0)
-        return np.asarray(np.degrees(np.arccos(np.clip(cosine, -1, 1))))
-
     # A corner bends the trend for `trend` samples either side. Only where the course is changing
     # at the matching rate is the ship really turning.
-    core = min(trend, max(reach, trend // 4))
-    gradual = (change(trend) > split.trend_angle) & (
-        change(core) > split.trend_angle * core / trend
-    )
-    turning = np.zeros(len(xyz), bool)
-    turning[here] = gradual | (change(reach) > split.sharp_angle)
-    return turning
+    core, (starts, stops) = min(trend, max(reach, trend // 4)), runs(free)
+
+    def bends(span: int, degrees: float) -> Bools:
+        return _bends(xyz, starts, stops, span, np.cos(np.radians(degrees)))
+
+    gradual = bends(trend, split.trend_angle) & bends(core, split.trend_angle * core / trend)
+    return gradual | bends(reach, split.sharp_angle)
+
+
+@compiled
+def _bends(xyz: Floats, starts: Ints, stops: Ints, span: int, cosine: float) -> Bools:
+    """Where the chords to `span` vertices before and after part by more than that angle."""
+    bent = np.zeros(len(xyz), np.bool_)
+    for run in range(len(starts)):
+        for i in range(starts[run], stops[run] + 1):
+            back, on = max(i - span, starts[run]), min(i + span, stops[run])
+            dot = behind = ahead = 0.0
+            for k in range(3):
+                before, after = xyz[i, k] - xyz[back, k], xyz[on, k] - xyz[i, k]
+                dot, behind, ahead = dot + before * after, behind + before**2, ahead + after**2
+            size = np.sqrt(behind * ahead)
+            bent[i] = size > 0 and max(dot, -size) < cosine * size
+    return bent

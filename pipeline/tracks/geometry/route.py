@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
-from ....core.arrays import Bools, Floats, Ints
+from ....core.arrays import Bools, Floats, Ints, median
 from ....core.earth.paths import gaps
 from ....core.earth.sphere import distance_km, to_xyz
 
@@ -24,13 +23,14 @@ class Route:
     xyz: Floats  # of each vertex
     joined: Bools  # whether there is track from each vertex to the next
     spacing_km: float
+    places: Floats  # the xyz of each sample, in the file's order
 
 
 def trace(lon: Floats, lat: Floats, seconds: Floats, line: Ints, gap_km: float | None) -> Route:
     """`line` numbers the file's own lines from 0, and is -1 elsewhere."""
-    xyz = to_xyz(lon, lat)
-    order = _travel_order(xyz, seconds, line)
-    xyz, line = xyz.take(order, axis=0), line[order]
+    places = to_xyz(lon, lat)
+    order = _travel_order(places, seconds, line)
+    xyz, line = places.take(order, axis=0), line[order]
     placed = np.flatnonzero(~np.isnan(xyz[:, 0]))
     fresh = np.ones(len(placed), bool)
     x, y, z = (np.diff(xyz.take(placed, axis=0), axis=0) != 0).T
@@ -42,14 +42,14 @@ def trace(lon: Floats, lat: Floats, seconds: Floats, line: Ints, gap_km: float |
 
     xyz = xyz.take(vertices, axis=0)
     step = distance_km(xyz[:-1], xyz[1:])
-    spacing = float(np.median(step)) if len(step) else 0.0
+    spacing = median(step) if len(step) else 0.0
     # From the end of one of the file's lines to the start of the next is rarely a path travelled.
     same_line = np.diff(line[vertices]) == 0
     joined = ~gaps(step, gap_km) & (same_line | (step <= 1.5 * spacing)) & (step > 0)
     km = np.zeros(len(order))
     if len(vertices):
         km = np.interp(np.arange(len(order)), vertices, np.r_[0, np.cumsum(step)])
-    return Route(order, km, stationary, vertices, xyz, joined, spacing)
+    return Route(order, km, stationary, vertices, xyz, joined, spacing, places)
 
 
 def sample_km(route: Route, lon: Floats, lat: Floats) -> Floats:
@@ -100,15 +100,28 @@ def _loitering(xyz: Floats) -> Bools:
     sailed = np.r_[0, np.cumsum(distance_km(xyz[:-1], xyz[1:]))]
     half = LOITER_WINDOW // 2
     path = np.pad(sailed[2 * half :] - sailed[: -2 * half], half, mode="edge")
-    # Rounded or noisy fixes zigzag too, but then a longer window shows headway.
-    extent, wider = (_extent(xyz, size) for size in (LOITER_WINDOW, 5 * LOITER_WINDOW))
-    crawling = extent < 0.02 * np.percentile(extent, 75)
-    jittering = (extent < path / 4) & (ndimage.minimum_filter1d(wider, 100) < 2.5 * extent)
-    return np.asarray((extent < LOITER_KM) & (crawling | jittering))
+    extent = _extent(xyz, LOITER_WINDOW)
+    if not (confined := extent < LOITER_KM).any():
+        return confined
+    crawling, jittering = extent < 0.02 * np.percentile(extent, 75), confined & (extent < path / 4)
+    if jittering.any():
+        # Rounded or noisy fixes zigzag too, but then a longer window shows headway.
+        wider = _extent(xyz, 5 * LOITER_WINDOW)
+        jittering &= _least(wider, 100) < 2.5 * extent
+    return np.asarray(confined & (crawling | jittering))
 
 
 def _extent(xyz: Floats, window: int) -> Floats:
     """The diagonal of the box that holds each window of positions."""
-    axes = np.ascontiguousarray(xyz.T)
-    box = ndimage.maximum_filter1d(axes, window) - ndimage.minimum_filter1d(axes, window)
-    return np.asarray(np.sqrt((box**2).sum(axis=0)))
+    sides = (_least(axis, window) + _least(-axis, window) for axis in np.ascontiguousarray(xyz.T))
+    return np.asarray(np.sqrt(sum(side**2 for side in sides)))
+
+
+def _least(values: Floats, window: int) -> Floats:
+    """The least in the window around each value, by doubling the length that each stands for."""
+    ends = np.full(window // 2, values[0]), np.full((window - 1) // 2, values[-1])
+    least, length = np.concatenate([ends[0], values, ends[1]]), 1
+    while length < window:
+        step = min(length, window - length)
+        least, length = np.minimum(least[:-step], least[step:]), length + step
+    return least

@@ -1,4 +1,4 @@
--- Stores the crossovers of one track with each of its partners, which may include itself.
+-- Stores where one track crosses each of its partners, which may include itself.
 -- `partners` ascend, and `swaps` marks those whose survey's name sorts before the track's own.
 -- 1e-9 is a tolerance in shares of a segment. An "offset 0" keeps the steps in the order written.
 
@@ -156,36 +156,21 @@ counted as (
     from chained
     window chain as (partition by track_a, track_b, chain),
         pass as (partition by track_a, track_b, stretch_a, stretch_b, pass)
-),
-
-measured as (
-    select counted.*, channel, a.value as value_a, b.value as value_b,
-        a.slope as slope_a, b.slope as slope_b, a.excluded or b.excluded as excluded
-    from counted
-    cross join unnest(array(
-        select jsonb_object_keys(channels) from mistie_store.track where id = %(track)s
-    )) as channel
-    cross join lateral mistie_store.reading_between(track_a, channel, seq_a, next_a, fraction_a) as a
-    cross join lateral mistie_store.reading_between(track_b, channel, seq_b, next_b, fraction_b) as b
-    -- One row stands for a long chain.
-    where links <= %(longest_chain)s or link = links / 2
 )
 
-insert into mistie_store.crossover (
+insert into mistie_store.crossing (
     track_a, track_b, line_a, line_b, seq_a, seq_b, next_a, next_b, fraction_a, fraction_b,
-    value_a, value_b, slope_a, slope_b, azimuth_a, azimuth_b, channel, reason, geom
+    lon, lat, azimuth_a, azimuth_b, reason
 )
 select
     track_a, track_b, line_a, line_b, seq_a, seq_b, next_a, next_b, fraction_a, fraction_b,
-    value_a, value_b, slope_a, slope_b, azimuth_a, azimuth_b, channel,
+    lon, lat, azimuth_a, azimuth_b,
     case
-        when excluded then 'excluded'
         when links > %(longest_chain)s then 'overlap'
         when line_a is null or line_b is null then 'turn'
         -- So tight a loop compares a few readings with themselves.
         when track_a = track_b and at_b - at_a < 5 then 'turn'
-    end,
-    ST_Point(lon, lat, 4326)
-from measured
--- NaN is a gap in that channel. In PostgreSQL it equals itself.
-where value_a <> 'NaN' and value_b <> 'NaN'
+    end
+from counted
+-- One row stands for a long chain.
+where links <= %(longest_chain)s or link = links / 2

@@ -1,10 +1,11 @@
--- The corridors of one track that may be within reach of its partners', which may include itself.
+-- Stores which corridors of one track may be within reach of its partners', or of its own.
 -- Each side looks as far as its own reach, and the index holds each corridor grown by its own.
 -- Boxes are enough: the search for ties measures distances far faster than ST_3DDWithin.
-select
-    array_agg(other.track_id) as partner,
-    array_agg(own.first_bin) as own_first, array_agg(own.stop_bin) as own_stop,
-    array_agg(other.first_bin) as other_first, array_agg(other.stop_bin) as other_stop
+insert into mistie_store.corridor_pair (track_a, track_b, bins)
+select %(track)s, other.track_id, string_agg(
+    int4send(own.first_bin) || int4send(own.stop_bin)
+        || int4send(other.first_bin) || int4send(other.stop_bin), ''
+)
 from mistie_store.corridor as own
 cross join lateral (
     select * from mistie_store.corridor
@@ -17,3 +18,4 @@ cross join lateral (
     offset 0
 ) as other
 where own.track_id = %(track)s
+group by other.track_id

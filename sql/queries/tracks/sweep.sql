@@ -7,6 +7,14 @@ with gone as (
 ),
 pieces as (delete from mistie_store.piece where track_id = any(array(select id from gone))),
 corridors as (delete from mistie_store.corridor where track_id = any(array(select id from gone))),
+crossings as (
+    delete from mistie_store.crossing
+    where track_a = any(array(select id from gone)) or track_b = any(array(select id from gone))
+),
+pairs as (
+    delete from mistie_store.corridor_pair
+    where track_a = any(array(select id from gone)) or track_b = any(array(select id from gone))
+),
 ties as (
     delete from mistie_store.neighbour_block
     where track_a = any(array(select id from gone)) or track_b = any(array(select id from gone))
