@@ -13,7 +13,7 @@ from typing import Any, Protocol, Self, TypeVar, TypeVarTuple
 from ....core.errors import MachineError, UsageError
 from ....core.progress import progress
 from ....core.workers import cores, in_threads
-from ..fingerprint import VERSION
+from ..fingerprint import build
 
 Job = Callable[[], Any]
 Ticket = Any
@@ -86,7 +86,7 @@ class Executor:
         start first, so that no core is left with one at the end.
         """
         order = self._order(len(arguments), records)
-        jobs = [partial(_call, VERSION, function, arguments[number]) for number in order]
+        jobs = [partial(_call, build(), function, arguments[number]) for number in order]
         ended = progress(self._results(jobs, _total(records)), label, len(jobs))
         results = {order[index]: result for index, result in ended}
         return [results[number] for number in range(len(jobs))]
@@ -105,7 +105,7 @@ class Executor:
         """
         order = self._order(len(items), records)
         batches = _batches(order, records)
-        jobs = [partial(_call, VERSION, function, ([items[n] for n in own],)) for own in batches]
+        jobs = [partial(_call, build(), function, ([items[n] for n in own],)) for own in batches]
         results: dict[int, R] = {}
         early, self._early = self._early, []
         lengths = [*map(len, batches), *(length for _, length in early)]
@@ -145,7 +145,7 @@ class Executor:
         """From `when_idle`: gives the workers more, which the next `map_batches` also waits for."""
         assert self._pool
         for own in _batches(range(len(items)), 0):
-            job = partial(_call, VERSION, function, ([items[n] for n in own],))
+            job = partial(_call, build(), function, ([items[n] for n in own],))
             self._early.append((self._pool.start(job), len(own)))
 
     def _open(self, jobs: int, records: int, module: str | None = None) -> None:
@@ -213,7 +213,7 @@ def sending_to(scheduler: str | None) -> Iterator[Callable[..., Any] | None]:
 
         def send(function: Callable[..., Any], *arguments: Any) -> Any:
             executor._open(1, 0)
-            [(_, result)] = executor._results([partial(_call, VERSION, function, arguments)], 0)
+            [(_, result)] = executor._results([partial(_call, build(), function, arguments)], 0)
             return result
 
         yield send if scheduler else None
@@ -228,9 +228,9 @@ def check_sharing(workers: int | None, scheduler: str | None) -> None:
         raise UsageError("--scheduler needs an address, such as tcp://head:8786.")
 
 
-def _call(version: str, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
-    if version != VERSION:
+def _call(wanted: str, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+    if wanted != build():
         raise MachineError(
-            f"A worker has mistie {VERSION}, and this is {version}. Install the same on all."
+            f"A worker has mistie {build()}, and this is {wanted}. Install the same on all."
         )
     return function(*arguments)

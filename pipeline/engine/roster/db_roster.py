@@ -18,7 +18,7 @@ from ....core.errors import MistieError, suggestion
 from ....core.progress import say
 from ....core.settings.recipe import Recipe
 from ....db.connection import Database
-from ..fingerprint import VERSION, digest
+from ..fingerprint import build, digest
 from ..wording import counted, listed
 from .faults import Fault, SurveyError, attempt, attempt_each, fault_of
 from .settings import SurveyChoice, matches
@@ -218,7 +218,7 @@ class Roster:
             edits[edit.survey].add(edit.id)
         for row in rows:
             of_kind[row.kind].append(row.id)
-        shared = digest(VERSION, self.recipe.document, of_kind["grid"], sorted(edits[None]))
+        shared = digest(build(), self.recipe.document, of_kind["grid"], sorted(edits[None]))
         self.settled = set()
         for name, own in self.loaded.items():
             tracked = name in cruises or own[0].kind == "tracks"

@@ -26,6 +26,7 @@ from mistie.pipeline.catalogue import stages
 from mistie.pipeline.engine import executor
 from mistie.pipeline.engine.executor import Executor
 from mistie.pipeline.engine.fingerprint import claim, digest
+from mistie.pipeline.engine.fingerprint.revisions import installed
 from mistie.pipeline.engine.runner import make_plan
 from mistie.pipeline.gravity import db_tiles as tiles
 from mistie.pipeline.levelling import stage as levelling
@@ -172,8 +173,8 @@ def test_an_error_on_a_cluster_reaches_the_caller_as_it_was_raised(cluster, tmp_
         shared.map("Reading", checked_recipe, [(recipe,)])
 
 
-def test_a_worker_of_another_release_refuses_its_job(cluster, monkeypatch):
-    monkeypatch.setattr(executor, "VERSION", "0.0.1")
+def test_a_worker_with_other_code_refuses_its_job(cluster, monkeypatch):
+    monkeypatch.setattr(installed(), "build", "0" * 16)
     with Executor(scheduler=cluster[0]) as shared, pytest.raises(MistieError, match="the same"):
         shared.map("Hashing", digest, [(1,)])
 

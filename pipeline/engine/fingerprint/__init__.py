@@ -5,7 +5,8 @@ from hashlib import sha256
 from importlib.metadata import version
 from typing import Any
 
-from ...db.connection import Database
+from ....db.connection import Database
+from .revisions import installed
 
 VERSION = version("mistie")
 
@@ -16,8 +17,13 @@ def digest(*inputs: Any) -> str:
 
 
 def revision(kind: str | type) -> str:
-    """What stands for the code that makes a kind of result, or that a grid method's class runs."""
-    return VERSION
+    """A hash of the code that makes one of `kinds.KINDS`, or that a grid method's class runs."""
+    return installed().of(kind)
+
+
+def build() -> str:
+    """Names exactly this copy of mistie, even between releases."""
+    return f"{VERSION} (build {installed().build})"
 
 
 def claim(db: Database, table: str, fingerprint: str, key: str = "id") -> int | None:
