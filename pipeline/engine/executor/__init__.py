@@ -6,8 +6,9 @@ itself, and may be run twice: a worker can die after it commits and before it re
 
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from functools import partial
+from importlib import import_module
 from typing import Any, Protocol, Self, TypeVar, TypeVarTuple
 
 from ....core.errors import MachineError, UsageError
@@ -55,6 +56,8 @@ class Executor:
         self._beside: Pool | None = None
         # Batches from `start_batches`, with their lengths.
         self._early: list[tuple[Ticket, int]] = []
+        # Modules that later work will want.
+        self._expected: list[str] = []
 
     def __enter__(self) -> Self:
         return self
@@ -67,6 +70,7 @@ class Executor:
         if not jobs or self.scheduler:
             return
         self._open(jobs, records, module)
+        self._expected.append(module)
         others = min(jobs, cores()) - 1
         if others and records >= FEWEST_RECORDS_FOR_PROCESSES and not (self._pool or self._beside):
             from .processes import Processes
@@ -182,7 +186,11 @@ class Executor:
             yield 0, jobs[0]()
             yield from ((index + 1, result) for index, result in others)
         else:
-            yield from enumerate(in_threads(lambda job: job(), jobs))
+            # One more thread imports, while the others wait for the database.
+            modules, self._expected = self._expected, []
+            tasks: list[Job] = [*jobs, lambda: [*map(import_module, modules)]]
+            with closing(in_threads(lambda job: job(), tasks)) as results:
+                yield from zip(range(len(jobs)), results, strict=False)
 
 
 def _total(records: Records) -> int:
