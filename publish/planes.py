@@ -52,6 +52,12 @@ class Plane:
         west, _, east, _ = self.extent
         placed = []
         for line in lines:
+            low, high = (line[:, 0].min(), line[:, 0].max()) if len(line) else (np.nan, np.nan)
+            # Most lie on the map once, just as they are.
+            once = west <= low and high <= east and max(east - low, high - west) < 360
+            if once and high - low < 180 and np.isfinite(line[:, 1]).all():
+                placed.append(line)
+                continue
             known = line[np.isfinite(line).all(axis=1)]
             if len(known):
                 lon = np.unwrap(known[:, 0], period=360)

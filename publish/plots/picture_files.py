@@ -1,5 +1,6 @@
 """A figure as a file, or as a picture for a web page."""
 
+from collections.abc import Sequence
 from io import BytesIO
 from pathlib import Path
 
@@ -31,16 +32,22 @@ def save(figure: Figure, path: Path | str) -> None:
         raise FileError(path, f"cannot be written: {error.strerror}.") from error
 
 
-def webp(figure: Figure) -> bytes:
-    """The figure as a small picture for a web page, made quickly."""
-    picture = BytesIO()
-    figure.set_dpi(150)
-    # Unlike savefig, this draws once.
-    pixels, size = FigureCanvasAgg(figure).print_to_buffer()  # type: ignore[no-untyped-call]
-    Image.frombuffer("RGBA", size, pixels).convert("RGB").save(
-        picture, "webp", quality=85, method=2
-    )
-    return picture.getvalue()
+def webps(figures: Sequence[Figure]) -> list[bytes]:
+    """Small pictures for a web page, made quickly. All take the layout of the first."""
+    pictures = []
+    for figure in figures:
+        figure.set_dpi(150)
+        if figure is not figures[0]:
+            figure.set_layout_engine("none")
+            for axes, model in zip(figure.axes, figures[0].axes, strict=True):
+                axes.set_position(model.get_position(original=True))
+                axes.set_anchor(model.get_anchor())
+        # Unlike savefig, this draws once.
+        pixels, size = FigureCanvasAgg(figure).print_to_buffer()  # type: ignore[no-untyped-call]
+        image = Image.frombuffer("RGBA", size, pixels).convert("RGB")
+        image.save(picture := BytesIO(), "webp", quality=85, method=2)
+        pictures.append(picture.getvalue())
+    return pictures
 
 
 def _with_palette(png: BytesIO) -> BytesIO:

@@ -13,7 +13,8 @@ def report(
 ) -> Path:
     """Write one web page on the last run: its surveys, mis-ties, corrections, findings and grids.
 
-    The page needs no other file and no network. An earlier one stays until the new one is whole.
+    The page needs no other file and no network. An earlier one stays until the new one is whole,
+    and its pictures are not drawn again unless what they show has changed.
 
     Parameters
     ----------
@@ -36,5 +37,5 @@ def report(
     from .page import render
 
     with staged(path) as draft, snapshot(db, compilation) as database:
-        draft.write_text(render(database), encoding="utf-8")
+        draft.write_text(render(database, path), encoding="utf-8")
     return path

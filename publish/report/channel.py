@@ -1,6 +1,5 @@
 """One channel's part of the report."""
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from ... import sql
 from ...core.arrays import Floats
+from ...core.grid import Grid
 from ...core.progress import progress
 from ...db import copy
 from ...db.connection import Database
@@ -16,8 +16,9 @@ from ...pipeline.tracks.db_values import read_corrections, spoiled
 from ...pipeline.tracks.profile import Profile
 from ...pipeline.tracks.spans import Spans
 from ..plots import maps
-from ..plots.picture_files import webp
+from ..plots.picture_files import webps
 from . import charts
+from .pictures import Picture, Pictures
 from .sketch import Sketch
 
 PANELS = {"before": "Before levelling", "after": "After levelling", "held_out": "Held out"}
@@ -34,7 +35,7 @@ class Panel:
 
     key: str
     title: str
-    picture: bytes
+    picture: Picture
     histogram: charts.Histogram
 
 
@@ -51,42 +52,53 @@ class Channel:
     maps_thinned: bool = False
     curves: dict[str, charts.Curve] = field(default_factory=dict)
     sketch: Sketch | None = None
-    grids: dict[str, bytes] = field(default_factory=dict)
+    grids: dict[str, Picture] = field(default_factory=dict)
 
 
 def illustrate(
-    db: Database, channel: Channel, outlines: dict[str, list[Floats]], detail: int
+    db: Database,
+    channel: Channel,
+    outlines: dict[str, list[Floats]],
+    detail: int,
+    pictures: Pictures,
 ) -> None:
     """Fill in the channel's maps and charts."""
     parameters = {"channel": channel.name, "adjustment": channel.adjustment}
     ties = copy.read(db, sql.query("report/crossovers"), parameters)
     lines = [line for row in channel.surveys for line in outlines.get(row.survey, [])]
+    if len(ties["before"]):
+        channel.panels = _panels(ties, channel.unit, lines, pictures)
+        channel.maps_thinned = len(ties["before"]) > MOST_DOTS_ON_A_MAP
     if channel.adjustment is not None:
         channel.sketch = Sketch(lines) if lines else None
         _follow_surveys(db, channel, ties, detail)
-    # Gridding releases the GIL, so it can go on while matplotlib draws.
-    with ThreadPoolExecutor(1) as beside:
-        gridding = beside.submit(channel.sketch.grids, channel.unit) if channel.sketch else None
-        if len(ties["before"]):
-            channel.panels = _panels(ties, channel.unit, lines)
-            channel.maps_thinned = len(ties["before"]) > MOST_DOTS_ON_A_MAP
-    if gridding and (grids := gridding.result()):
-        change = grids[1].with_values(grids[1].values - grids[0].values)
-        figures = [*maps.matching_maps(grids, inches=4), maps.change_map(change, inches=4)]
+    if channel.sketch and (solves := channel.sketch.solves(channel.unit)):
         titles = PANELS["before"], PANELS["after"], "After minus before"
-        channel.grids.update(zip(titles, map(webp, figures), strict=True))
+        drawn = pictures.of(len(titles), _grid_maps, *solves, solve=True)
+        channel.grids.update(zip(titles, drawn, strict=True))
 
 
-def _panels(ties: Table, unit: str, lines: list[Floats]) -> list[Panel]:
+def _grid_maps(before: Grid, after: Grid) -> list[bytes]:
+    change = maps.change_map(after.with_values(after.values - before.values), inches=4)
+    return [*webps(maps.matching_maps([before, after], inches=4)), *webps([change])]
+
+
+def _mistie_maps(
+    lon: Floats, lat: Floats, sizes: list[Floats], unit: str, lines: list[Floats], limit: float
+) -> list[bytes]:
+    return webps([maps.point_map(lon, lat, one, "", unit, lines, limit, 3.4) for one in sizes])
+
+
+def _panels(ties: Table, unit: str, lines: list[Floats], pictures: Pictures) -> list[Panel]:
     known = {key: values for key in PANELS if len(values := ties[key][np.isfinite(ties[key])])}
     limit = max(float(np.percentile(np.abs(values), 98)) for values in known.values()) or 1.0
-    drawn = np.random.default_rng(0).permutation(len(ties["lon"]))[:MOST_DOTS_ON_A_MAP]
-    lon, lat = ties["lon"][drawn], ties["lat"][drawn]
-    panels = []
-    for key, histogram in zip(known, charts.histograms(list(known.values()), limit), strict=True):
-        figure = maps.point_map(lon, lat, ties[key][drawn], "", unit, lines, limit, inches=3.4)
-        panels.append(Panel(key, PANELS[key], webp(figure), histogram))
-    return panels
+    # In an order that does not depend on the query's plan, or the same dots would seem new.
+    order = np.lexsort([ties["before"], ties["lat"], ties["lon"]])
+    drawn = np.random.default_rng(0).permutation(order)[:MOST_DOTS_ON_A_MAP]
+    shown = ties["lon"][drawn], ties["lat"][drawn], [ties[key][drawn] for key in known]
+    dots = pictures.of(len(known), _mistie_maps, *shown, unit, lines, limit)
+    made = zip(known, dots, charts.histograms(list(known.values()), limit), strict=True)
+    return [Panel(key, PANELS[key], picture, histogram) for key, picture, histogram in made]
 
 
 def _follow_surveys(db: Database, channel: Channel, ties: Table, detail: int) -> None:

@@ -2,7 +2,6 @@
 
 import json
 import math
-from base64 import b64encode
 from collections import Counter
 from importlib.metadata import version
 from pathlib import Path
@@ -11,16 +10,18 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from ... import sql
+from ...core.arrays import Bools, Floats
 from ...core.vocabulary.channels import UNITS
 from ...db.compilations import MAIN
 from ...db.connection import Database
 from ...pipeline.engine.wording import counted
 from ...pipeline.levelling.notes.db_scores import read_scores
 from ..plots import maps
-from ..plots.maps.stored import outlines, stations
-from ..plots.picture_files import webp
+from ..plots.maps.stored import STATION_UNITS, outlines, station_values
+from ..plots.picture_files import webps
 from . import charts
 from .channel import Channel, illustrate
+from .pictures import Pictures
 
 # The columns and crossovers that all curves share, and the fewest and most that one gets.
 DETAIL, DETAIL_RANGE = 90_000, (60, 300)
@@ -44,20 +45,29 @@ where mistie_store.here() = any(track.shown_in) and geom is not null
 """
 
 
-def render(db: Database) -> str:
+def render(db: Database, earlier: Path | None = None) -> str:
+    """`earlier` is a page whose pictures are kept, where they still show the same."""
+    with Pictures(earlier) as pictures:
+        return _filled(db, pictures)
+
+
+def _filled(db: Database, pictures: Pictures) -> str:
     left_out = db.rows("select * from mistie.left_out order by id")
     failed = {row.survey: row for row in left_out if row.reason == "failed"}
     absent = {row.survey for row in left_out if not row.kept}
     deliveries = db.rows(sql.query("report/deliveries"))
     deliveries = [row for row in deliveries if row.kind == "grid" or row.name not in absent]
     surveys = [row for row in deliveries if row.in_use]
+    tracks = {name: lines for name, lines in outlines(db).items() if lines and name not in absent}
+    track_map = pictures.of(1, _track_map, tracks)[0] if tracks else None
+    stations = station_values(db)
+    station_map = pictures.of(1, _station_map, *stations)[0] if stations else None
     channels = _channels(db)
     curves = sum(len(channel.surveys) for channel in channels if channel.adjustment)
     detail = min(max(DETAIL // max(curves, 1), DETAIL_RANGE[0]), DETAIL_RANGE[1])
     in_run = outlines(db, OUTLINES_IN_RUN)
     for channel in channels:
-        illustrate(db, channel, in_run, detail)
-    tracks = {name: lines for name, lines in outlines(db).items() if lines and name not in absent}
+        illustrate(db, channel, in_run, detail, pictures)
     findings = db.rows(FINDINGS)
     times = [time for row in surveys for time in (row.start_time, row.end_time) if time]
     template = _environment().get_template("report.html")
@@ -73,8 +83,8 @@ def render(db: Database) -> str:
         failed=failed.values(),
         unchosen=len(left_out) - len(failed),
         years=sorted({min(times).year, max(times).year}) if times else [],
-        track_map=webp(maps.track_map(tracks, "")) if tracks else None,
-        station_map=webp(figure) if (figure := stations(db)) else None,
+        track_map=track_map,
+        station_map=station_map,
         channels=channels,
         findings=findings,
         kinds=Counter(row.kind for row in findings).most_common(),
@@ -84,6 +94,14 @@ def render(db: Database) -> str:
         width=charts.WIDTH,
         height=charts.HEIGHT,
     )
+
+
+def _track_map(tracks: dict[str, list[Floats]]) -> list[bytes]:
+    return webps([maps.track_map(tracks, "")])
+
+
+def _station_map(lon: Floats, lat: Floats, values: Floats, bad: Bools, column: str) -> list[bytes]:
+    return webps([maps.station_map(lon, lat, values, bad, "", column, STATION_UNITS[column])])
 
 
 def _channels(db: Database) -> list[Channel]:
@@ -114,7 +132,7 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(figure=_figure, counted=counted, picture=_picture, plain=_plain)
+    environment.filters.update(figure=_figure, counted=counted, plain=_plain)
     return environment
 
 
@@ -130,10 +148,6 @@ def _figure(value: float | None) -> str:
     else:
         text = f"{value:.{1 if size >= 10 else max(2, 1 - math.floor(math.log10(size)))}f}"
     return text.replace("-", "−")
-
-
-def _picture(image: bytes) -> str:
-    return f"data:image/webp;base64,{b64encode(image).decode()}"
 
 
 def _plain(value: Any) -> str:

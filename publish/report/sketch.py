@@ -1,10 +1,12 @@
 """Grids before and after levelling, only as fine as a picture, built a survey at a time."""
 
+from functools import partial
+
 import numpy as np
 
 from ...core.arrays import Floats
 from ...core.earth.sphere import KM_PER_DEGREE
-from ...core.grid import WGS84, Grid
+from ...core.grid import WGS84, Frame, Grid
 from ...pipeline.grids.gridding import framing
 from ...pipeline.grids.gridding.blocks import Blocks, block_sums, combine
 from ...pipeline.grids.gridding.minimum_curvature import minimum_curvature
@@ -31,12 +33,17 @@ class Sketch:
         self._before.append(block_sums(lon, lat, values, self.frame))
         self._after.append(block_sums(lon, lat, values + correction, self.frame))
 
-    def grids(self, unit: str) -> list[Grid]:
-        """Before and after, or neither if no reading has a position."""
+    def solves(self, unit: str) -> list[partial[Grid]]:
+        """What makes the grids before and after, or neither if no reading has a position."""
         if not any(len(blocks.cells) for blocks in self._after):
             return []
-        frame, blank_km = self.frame, self.blank_km
         return [
-            Grid(minimum_curvature(*combine(batches), frame, blank_km=blank_km), frame, unit)
+            partial(_gridded, combine(batches), self.frame, self.blank_km, unit)
             for batches in (self._before, self._after)
         ]
+
+
+def _gridded(
+    means: tuple[Floats, Floats, Floats], frame: Frame, blank_km: float, unit: str
+) -> Grid:
+    return Grid(minimum_curvature(*means, frame, blank_km=blank_km), frame, unit)

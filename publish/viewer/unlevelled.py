@@ -42,11 +42,16 @@ def without_levelling(db: Database, grid: Any) -> Grid:
 
     if levelled_channel(grid) is None:
         raise MistieError(f"{grid.name} was not gridded from levelled values, so it has no before.")
+    if (frame := read_frame(db.connection, grid.name)).large:
+        raise MistieError(
+            f"{grid.name} is too large to grid again here. To see it before levelling, add an "
+            "entry that reads the unlevelled values."
+        )
     fields = MinimumCurvature.model_fields
     # The stored settings spell out defaults, some of which may not be given alone.
     given = {k: v for k, v in grid.settings.items() if k not in fields or v != fields[k].default}
     sources = [f"un{s}" if s.startswith(LEVELLED) else s for s in names_in(given["from"])]
-    own = {"from": sources, "cell": read_frame(db.connection, grid.name).dy, "distance": False}
+    own = {"from": sources, "cell": frame.dy, "distance": False}
     entry = MinimumCurvature.model_validate(given | own)
 
     planned = stages(recall_recipe(db.rows(LAST)[0].recipe))

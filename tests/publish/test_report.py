@@ -1,4 +1,5 @@
 import re
+import sys
 from html.parser import HTMLParser
 
 import numpy as np
@@ -16,6 +17,7 @@ from mistie.publish.plots.picture_files import save
 from mistie.publish.report import charts, page
 from mistie.publish.report.channel import illustrate
 from mistie.publish.report.page import render
+from mistie.publish.report.pictures import Pictures
 from psycopg import Rollback
 from surveys import cruise, field, fleet, levelled, write
 
@@ -66,7 +68,8 @@ def margin(new_database, tmp_path_factory):
 @pytest.fixture(scope="module")
 def free_air(margin):
     (channel,) = page._channels(margin)
-    illustrate(margin, channel, outlines(margin), 300)
+    with Pictures() as pictures:
+        illustrate(margin, channel, outlines(margin), 300, pictures)
     return channel
 
 
@@ -104,6 +107,27 @@ def test_the_page_needs_nothing_else_and_names_stay_text(margin, tmp_path):
     assert [file.name for file in tmp_path.iterdir()] == ["report.html"]
 
 
+def test_only_the_pictures_that_changed_are_drawn_again(margin, tmp_path, monkeypatch):
+    def pictures(text):
+        return re.findall(r'base64,([^"]+)"', text)
+
+    # A mark in each of the page's pictures shows which are kept.
+    first = render(margin)
+    (path := tmp_path / "r.html").write_text(first.replace("base64,", "base64,KEPT"), "utf-8")
+    assert pictures(render(margin, path)) == [f"KEPT{one}" for one in pictures(first)]
+    with margin.transaction():
+        margin.execute("update mistie_store.residual set held_out_residual = -held_out_residual")
+        now = pictures(render(margin, path))
+        raise Rollback
+    assert [one.startswith("KEPT") for one in now] == [True, *[False] * 3, *[True] * 3]
+    assert now[1] == pictures(first)[1] and now[3] != pictures(first)[3]
+
+    shown = Pictures(path).of(1, page._track_map, outlines(margin))[0].shows
+    assert shown in first
+    monkeypatch.setattr(sys.modules[Pictures.__module__], "_code", lambda: b"another release")
+    assert Pictures().of(1, page._track_map, outlines(margin))[0].shows != shown
+
+
 def test_a_curve_reads_as_the_levelled_view_and_its_dots_close_the_crossovers(margin, free_air):
     samples, curve = levelled(margin).query("survey == 'C2'"), free_air.curves["C2"]
     x, y = points(curve.line).T
@@ -131,7 +155,7 @@ def test_a_curve_reads_as_the_levelled_view_and_its_dots_close_the_crossovers(ma
 
 def test_the_sketch_after_levelling_is_nearer_the_true_field(free_air):
     errors = []
-    for grid in free_air.sketch.grids("mGal"):
+    for grid in (solve() for solve in free_air.sketch.solves("mGal")):
         lon, lat = np.meshgrid(grid.frame.x, grid.frame.y)
         errors.append(np.nanstd((grid.values - field(lon, lat))[np.hypot(lon, lat) < 0.4]))
     assert errors[1] < errors[0] / 2
@@ -171,7 +195,8 @@ def test_a_report_follows_one_survey_across_180_from_loading_to_findings(db, tmp
 
     run(db=db)
     (channel,) = page._channels(db)
-    illustrate(db, channel, outlines(db), 300)
+    with Pictures() as pictures:
+        illustrate(db, channel, outlines(db), 300, pictures)
     west, _, east, _ = channel.sketch.frame.edges
     assert 179 < west < 180 < east < 181
 
@@ -191,7 +216,7 @@ def test_a_report_follows_one_survey_across_180_from_loading_to_findings(db, tmp
 def test_a_failure_leaves_the_earlier_report(db, tmp_path, monkeypatch):
     path = tmp_path / "report.html"
     path.write_text("earlier")
-    monkeypatch.setattr(page, "render", lambda _: "\ud800")
+    monkeypatch.setattr(page, "render", lambda *_: "\ud800")
     with pytest.raises(UnicodeError):
         report(path, db)
     assert path.read_text() == "earlier" and list(tmp_path.iterdir()) == [path]

@@ -13,8 +13,9 @@ from ...palette import DIVERGING, INK, Colours, choose_colours, plain_legend
 from ...planes import choose_plane, plane_of_box
 from .options import PLAIN, MapOptions
 from .sheets import MARKS_LAYER, Sheet, colour_bar, norm_of, sheets
+from .stamps import Stamps
 
-MOST_NAMES_IN_LEGEND = 20
+MOST_NAMES_IN_LEGEND, MOST_DOTS_ONE_BY_ONE = 20, 4000
 PALE_TRACK = "#a9afb9"
 # Of more stations than this, one is drawn in each cell of a net with so many cells across.
 MOST_STATIONS, CELLS_ACROSS = 50_000, 700
@@ -126,6 +127,11 @@ def _dots(
     sheet: Sheet, x: Floats, y: Floats, values: Floats, colours: Colours, inches: float
 ) -> None:
     area = float(np.clip(600 * inches**2 / max(len(values), 1), 3, 5 * inches))
+    if len(values) > MOST_DOTS_ONE_BY_ONE:
+        stamps = Stamps([], [area], offsets=np.c_[x, y], offset_transform=sheet.transData, zorder=3)
+        stamps.set(array=values, cmap=colours.colormap, norm=norm_of(colours), rasterized=True)
+        sheet.add_collection(stamps, autolim=False)
+        return
     sheet.scatter(
         x,
         y,
@@ -136,5 +142,4 @@ def _dots(
         edgecolors=INK,
         linewidths=0.2 if area > 8 else 0,
         zorder=3,
-        rasterized=len(values) > 5000,
     )

@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 from matplotlib.figure import Figure
 
-from ....core.arrays import Floats
+from ....core.arrays import Bools, Floats
 from ....core.errors import MistieError, UsageError
 from ....db import copy
 from ....db.connection import Database, open_grid
@@ -86,6 +86,17 @@ def stations(
     options: MapOptions = PLAIN,
 ) -> Figure | None:
     """Of one survey's stations, or of all. None if none has a position."""
+    if (found := station_values(db, survey, column)) is None:
+        return None
+    lon, lat, values, flagged, column = found
+    unit = STATION_UNITS[column]
+    return station_map(lon, lat, values, flagged, title, column, unit, tracks, options)
+
+
+def station_values(
+    db: Database, survey: str = "", column: str = ""
+) -> tuple[Floats, Floats, Floats, Bools, str] | None:
+    """Longitudes, latitudes, values, which are flagged, and the column that the values are of."""
     listed = ", ".join(f"count({name}) as {name}" for name in STATION_UNITS)
     ((total, *counts),) = db.rows(
         f"select count(*), {listed} {CHOSEN_STATIONS}", {"survey": survey}
@@ -103,8 +114,7 @@ def stations(
         f"array_agg((flag is not null)::int) as flagged {CHOSEN_STATIONS}"
     )
     lon, lat, values, flagged = copy.read(db, query, {"survey": survey}).values()
-    unit = STATION_UNITS[column]
-    return station_map(lon, lat, values, flagged > 0, title, column, unit, tracks, options)
+    return lon, lat, values, flagged > 0, column
 
 
 def _without_a_grid(
