@@ -22,7 +22,9 @@ GRIDS = {
 
 def made(method, source, **keys):
     settings = METHODS[method].model_validate({"method": method, "from": source, **keys})
-    inputs = SimpleNamespace(grid=GRIDS.get, name="made", announce=lambda frame, origin: None)
+    inputs = SimpleNamespace(
+        grid=GRIDS.get, windowed=GRIDS.get, name="made", announce=lambda frame, origin: None
+    )
     return settings.product(inputs).grid
 
 
