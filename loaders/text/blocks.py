@@ -44,7 +44,8 @@ class Block:
 
     def numbered(self, most: int | None = None) -> list[tuple[int, str]]:
         """The number and text of each row, or of the first `most`."""
-        return [(int(number), self.text_of(row)) for row, number in enumerate(self.numbers[:most])]
+        rows = zip(self.numbers[:most].tolist(), self.text[:most].to_pylist(), strict=True)
+        return [(number, text[:-1]) for number, text in rows]
 
     def error(self, row: int, cause: str) -> FileError:
         return FileError(self.path, cause, int(self.numbers[row]))
