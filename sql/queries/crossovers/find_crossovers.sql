@@ -39,6 +39,9 @@ with met as materialized (
           and track_id = (%(partners)s::integer[])[width_bucket(track_id, %(partners)s::integer[])]
           -- Within one track, take each pair once. A stretch cannot cross itself.
           and (track_id <> own.track_id or stretch > own.stretch)
+          -- Most pieces whose boxes meet do not, and this tells so far sooner than ST_Intersection.
+          and (mistie_store.cut_at_180(own.geom) or mistie_store.cut_at_180(geom)
+              or ST_Intersects(own.lattice, mistie_store.on_lattice(geom)))
         offset 0
     ) as other
     cross join lateral (
