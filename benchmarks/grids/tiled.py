@@ -18,7 +18,10 @@ from = "levelled.free_air"
 region = {region}
 cell = {cell}
 """
-READINGS = "select lon, lat, value from mistie.levelled where channel = 'free_air'"
+READINGS = """
+select st_x(geom) as lon, st_y(geom) as lat, levelled as value
+from mistie.levelled where channel = 'free_air' and flag is null and geom is not null
+"""
 
 
 def run(bench):

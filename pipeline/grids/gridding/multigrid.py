@@ -104,10 +104,10 @@ class _Level:
         if self.coarser is None:
             return np.asarray(self.direct.solve(load.ravel())).reshape(self.shape)
         u, coarse_load = np.zeros(self.shape), np.zeros(self.coarser.shape)
-        for _ in range(sweeps):
-            self._relax(load, u, backward=False)
-        residual = self.multiply(u, self.spare)
-        np.subtract(load, residual, out=residual)
+        for sweep in range(sweeps):
+            self._relax(load, u, backward=False, first=sweep == 0)
+        residual = self.spare
+        self._by_strips(len(u), kernels.unbalanced, self.stencil, load, u, sweeps == 1, residual)
         self._by_strips(len(coarse_load), kernels.add_resampled, *self.down, residual, coarse_load)
         # Data are stiffer on each coarser level, and sweeps there are cheap.
         correction = self.coarser.solve(coarse_load, min(2 * sweeps, 16))
@@ -116,11 +116,11 @@ class _Level:
             self._relax(load, u, backward=True)
         return u
 
-    def _relax(self, load: Floats, u: Floats, backward: bool) -> None:
+    def _relax(self, load: Floats, u: Floats, backward: bool, first: bool = False) -> None:
         """Alternate strips share no coupling, so the answer is the same on any number of cores."""
         order = -1 if backward else 1
         strips = [np.arange(*ends)[::order].copy() for ends in self._strips(len(u))]
-        shared = self.stencil, self.place, self.factors, load, u
+        shared = self.stencil, self.place, self.factors, load, u, first
         for apart in (strips[::2], strips[1::2])[::order]:
             self._run(kernels.relax, [(rows, *shared) for rows in apart])
 

@@ -19,8 +19,9 @@ Rows = tuple[Ints, Ints, Floats]
 
 
 def by_rows(matrix: Any) -> Rows:
+    """Unsigned, which spares each look-up a test for a negative index."""
     matrix = matrix.tocsr()
-    return matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data
+    return matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32), matrix.data
 
 
 @compiled
@@ -62,13 +63,13 @@ def add_data(stencil: Floats, in_y: Rows, in_x: Rows, weights: Floats) -> None:
     for datum in range(len(weights)):
         for a in range(y_start[datum], y_start[datum + 1]):
             for b in range(y_start[datum], y_start[datum + 1]):
-                up = rows[b] - rows[a]
+                up = np.int64(rows[b]) - np.int64(rows[a])
                 if up < 0:
                     continue
                 weight = weights[datum] * y_share[a] * y_share[b]
                 for c in range(x_start[datum], x_start[datum + 1]):
                     for d in range(x_start[datum], x_start[datum + 1]):
-                        right = columns[d] - columns[c]
+                        right = np.int64(columns[d]) - np.int64(columns[c])
                         if abs(right) > 2:
                             right += nx if right < 0 else -nx
                         slot = 5 * up + right
@@ -77,11 +78,13 @@ def add_data(stencil: Floats, in_y: Rows, in_x: Rows, weights: Floats) -> None:
 
 
 @compiled
-def _add_other_rows(stencil: Floats, u: Floats, row: int, out: Floats) -> None:
-    """Add to `out` what the two rows above and the two below give to this row's product."""
+def _add_other_rows(
+    stencil: Floats, u: Floats, row: int, out: Floats, above: bool, below: bool
+) -> None:
+    """Add to `out` what the two rows `above` and the two `below` give to this row's product."""
     ny, nx = u.shape
     for up in range(1, 3):
-        if row + up < ny:
+        if above and row + up < ny:
             s, v = stencil[row, 5 * up - 2 : 5 * up + 3], u[row + up]
             for i in range(nx - 4):
                 out[i + 2] += (
@@ -95,7 +98,7 @@ def _add_other_rows(stencil: Floats, u: Floats, row: int, out: Floats) -> None:
                 i = (edge - 2) % nx
                 for k in range(5):
                     out[i] += s[k, i] * v[(i + k - 2) % nx]
-        if row - up >= 0:
+        if below and row - up >= 0:
             s, v = stencil[row - up, 5 * up - 2 : 5 * up + 3], u[row - up]
             for i in range(nx - 4):
                 out[i + 2] += (
@@ -131,7 +134,28 @@ def multiply(start: int, stop: int, stencil: Floats, u: Floats, product: Floats)
             out[i] = s[0, i] * v[i]
             for k in range(1, 3):
                 out[i] += s[k, i] * v[(i + k) % nx] + s[k, (i - k) % nx] * v[(i - k) % nx]
-        _add_other_rows(stencil, u, row, out)
+        _add_other_rows(stencil, u, row, out, True, True)
+
+
+@compiled
+def unbalanced(
+    start: int, stop: int, stencil: Floats, load: Floats, u: Floats, swept_once: bool, out: Floats
+) -> None:
+    """Rows `start` to `stop` of `load` less the matrix times `u`.
+
+    After one upward sweep from zero, a row inside a strip lacks only what those above it now give.
+    """
+    for row in range(start, stop):
+        own, given = out[row], load[row]
+        if swept_once and start + 2 <= row < stop - 2:
+            own[:] = 0
+            _add_other_rows(stencil, u, row, own, True, False)
+            for i in range(len(own)):
+                own[i] = -own[i]
+        else:
+            multiply(row, row + 1, stencil, u, out)
+            for i in range(len(own)):
+                own[i] = given[i] - own[i]
 
 
 @compiled
@@ -186,19 +210,29 @@ def _solve_row(f: Floats, z: Floats) -> None:
 
 @compiled
 def relax(
-    rows: Ints, stencil: Floats, place: Ints, factors: Floats, load: Floats, u: Floats
+    rows: Ints, stencil: Floats, place: Ints, factors: Floats, load: Floats, u: Floats, first: bool
 ) -> None:
-    """Line Gauss-Seidel: solve each of `rows` in turn, exactly, with the others held still."""
+    """Line Gauss-Seidel: solve each of `rows` in turn, exactly, with the others held still.
+
+    The `first` sweep goes upward, and finds the rows of its strip still zero.
+    """
     nx = u.shape[1]
     others, z = np.empty(nx), np.empty(nx)
     for row in rows:
         others[:] = 0
-        _add_other_rows(stencil, u, row, others)
+        _add_other_rows(stencil, u, row, others, not first or row + 2 > rows[-1], True)
+        own, given = u[row], load[row]
+        if factors.shape[2] == 3:
+            # No ring, so the columns are in order.
+            for i in range(nx):
+                own[i] = given[i] - others[i]
+            _solve_row(factors[row], own)
+            continue
         for i in range(nx):
-            z[place[i]] = load[row, i] - others[i]
+            z[place[i]] = given[i] - others[i]
         _solve_row(factors[row], z)
         for i in range(nx):
-            u[row, i] = z[place[i]]
+            own[i] = z[place[i]]
 
 
 @compiled
