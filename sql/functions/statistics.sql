@@ -2,14 +2,25 @@
 create or replace function mistie_store.analyze_results() returns void
 language plpgsql security definer
 set search_path = pg_catalog, pg_temp set default_statistics_target = 20 as $$
+declare
+    known real := (select reltuples from pg_class where oid = 'mistie_store.track'::regclass);
+    fresh bigint := (
+        select count(*) from mistie_store.track
+        where run_id = (select max(id) from mistie_store.run)
+    );
 begin
     analyze (skip_locked)
-        mistie_store.track (id, delivery_id, shown_in), mistie_store.line,
-        mistie_store.block (track_id, number, channel), mistie_store.crossover,
+        mistie_store.track (id, delivery_id, shown_in),
         mistie_store.adjustment, mistie_store.adjusted_track, mistie_store.correction,
         mistie_store.residual, mistie_store.adjusted_line,
-        mistie_store.neighbour_block (id, track_a, track_b, channel),
         mistie_store.neighbour_residual (adjustment_id, block_id);
+    -- A few more tracks change no plan, and autovacuum counts them up.
+    if 10 * (select count(*) from mistie_store.track) < 11 * known and 10 * fresh < known then
+        return;
+    end if;
+    analyze (skip_locked)
+        mistie_store.line, mistie_store.block (track_id, number, channel), mistie_store.crossover,
+        mistie_store.neighbour_block (id, track_a, track_b, channel);
 end
 $$;
 

@@ -165,13 +165,14 @@ def finished(new_database, tmp_path_factory):
     load(write(tmp_path_factory.mktemp("revisions"), fleet(3)), url)
 
     def watch(frame, *_):
-        code = frame.f_code
+        if not (code := frame.f_code).co_filename.startswith(root):
+            return
         if code.co_name == "build" and code.co_qualname.endswith("Stage.build"):
             building[0] = frame.f_locals["self"].name
         elif code.co_name == "_check_unchanged":
             building[0] = None
         # Not the bodies of modules and classes, which run when they are imported.
-        if code.co_flags & inspect.CO_NEWLOCALS and code.co_filename.startswith(root):
+        if code.co_flags & inspect.CO_NEWLOCALS:
             seen[building[0]].add(code)
 
     threading.settrace(watch)
