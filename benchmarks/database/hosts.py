@@ -27,8 +27,9 @@ ADDRESS = {host: f"10.0.0.{number}" for number, host in enumerate(HOSTS, 1)}
 URL = f"postgresql://{ROLE}@{ADDRESS['db']}/{DATABASE}"
 SCHEDULER = f"tcp://{ADDRESS['head']}:8786"
 MOST_SECONDS = 1200
+# The first grid has over a million nodes, and so is cut into tiles.
 RECIPE = """
-grids.free_air = { method = "minimum_curvature", from = "levelled.free_air", cell = 0.02 }
+grids.free_air = { method = "minimum_curvature", from = "levelled.free_air", cell = 0.009 }
 grids.up = { method = "upward_continuation", from = "free_air", height_km = 5 }
 """
 HOLD = "lock table mistie_store.block in share mode"
