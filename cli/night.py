@@ -30,6 +30,7 @@ def run_night(
     settle_seconds: float = 2.0,
     workers: int | None = None,
     scheduler: str | None = None,
+    full: bool = False,
     **options: Any,
 ) -> Night:
     check_arguments(inbox, recipe, report)
@@ -38,7 +39,7 @@ def run_night(
     followed = checked_recipe(choose_recipe(db, recipe, quietly=True).recipe)
     said = instructions(followed, ReadOptions(**options), kind)
     load = partial(_load, db, inbox, said, settle_seconds, scheduler)
-    run = partial(run_by_night, recipe, db, Executor(workers, scheduler))
+    run = partial(run_by_night, recipe, db, Executor(workers, scheduler), full=full)
     night = nightly.run_night(db, load, run, _moved, _report(db, report) if report else None)
     # The job's own snapshot kept the old results from the run's vacuum.
     give_back_space(db)

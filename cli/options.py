@@ -25,6 +25,10 @@ RecipePath = Annotated[
         metavar="RECIPE", help="A TOML file. Default: mistie.toml, else the one remembered."
     ),
 ]
+Full = Annotated[
+    bool,
+    typer.Option("--full", help="Level from nothing, and redo what was made from earlier results."),
+]
 Workers = Annotated[
     int | None,
     typer.Option(

@@ -24,6 +24,7 @@ def run(
     scheduler: str | None = None,
     compilation: str | None = None,
     dry_run: bool = False,
+    full: bool = False,
 ) -> RunSummary:
     """Find crossovers, level, reduce and grid what is loaded, redoing only what has changed.
 
@@ -51,6 +52,9 @@ def run(
         default, the one that `db` shows.
     dry_run
         Change nothing, and only say what would be `redone`, `reused` and `dropped`.
+    full
+        Level from nothing, and not from the last solution, as a large network otherwise is when
+        few surveys have changed. A result that was levelled so is then stale, with its grids.
 
     Returns
     -------
@@ -63,6 +67,7 @@ def run(
     expect("workers", workers, Integral | None, "a whole number")
     expect("scheduler", scheduler, str | None, "an address")
     expect("dry_run", dry_run, bool, "True or False")
+    expect("full", full, bool, "True or False")
     # Mistakes show before a server is started, or another run is waited for.
     given = None if recipe is None else read_recipe(recipe)
     up_to(stages(given or Recipe()), until)
@@ -70,15 +75,19 @@ def run(
     with opened(db, compilation, new=True) as database:
         if dry_run:
             choice = choose_recipe(database, given)
-            return preview_stages(stages(choice.recipe), choice, database, until)
+            return preview_stages(stages(choice.recipe), choice, database, until, full)
         # The run that holds the lock may change what is remembered.
         with alone(database.connection, RUN_LOCK, "run"):
             choice = choose_recipe(database, given)
-            return run_stages(stages(choice.recipe), choice, database, until, executor)
+            return run_stages(stages(choice.recipe), choice, database, until, executor, full)
 
 
 def run_by_night(
-    recipe: RecipeLike, db: Database, executor: Executor, failed: dict[str, LeftOut]
+    recipe: RecipeLike,
+    db: Database,
+    executor: Executor,
+    failed: dict[str, LeftOut],
+    full: bool = False,
 ) -> RunSummary:
     """As `run`, without the surveys that fail. They are put in `failed`, even if it then raises."""
     with alone(db.connection, RUN_LOCK, "run"):
@@ -86,7 +95,8 @@ def run_by_night(
         roster = Roster(choice.recipe, by_night=True, failed=failed)
         while True:
             try:
-                return run_stages(stages(choice.recipe, roster), choice, db, "models", executor)
+                planned = stages(choice.recipe, roster)
+                return run_stages(planned, choice, db, "models", executor, full)
             except SurveyError as error:
                 roster.set_aside(error)
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ...core.errors import FileError, MistieError
-from ..options import Compilation, Db, Scheduler, Workers
+from ..options import Compilation, Db, Full, Scheduler, Workers
 from ..tables import by_stage, print_lines
 from .loading import as_typed, load
 
@@ -37,6 +37,7 @@ def nightly(
             metavar="SECONDS", min=0, max=86_400, help="How long a new file must lie unchanged."
         ),
     ] = 2.0,
+    full: Full = False,
     compilation: Compilation = None,
     db: Db = None,
     workers: Workers = None,
@@ -71,6 +72,7 @@ def nightly(
                 settle_seconds=settle,
                 workers=workers,
                 scheduler=scheduler,
+                full=full,
                 **options,
             )
     except MistieError as error:

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from ..options import Compilation, Db, RecipePath, Scheduler, Workers
+from ..options import Compilation, Db, Full, RecipePath, Scheduler, Workers
 from ..tables import by_stage, print_gravest, print_lines, print_misties, print_table
 
 SURVEYS = """
@@ -49,6 +49,7 @@ def run(
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Show what would be redone and dropped, and stop.")
     ] = False,
+    full: Full = False,
     db: Db = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -64,7 +65,13 @@ def run(
 
     with opened(db, compilation, new=True) as database:
         summary = pipeline.run(
-            recipe, database, until=until, workers=workers, scheduler=scheduler, dry_run=dry_run
+            recipe,
+            database,
+            until=until,
+            workers=workers,
+            scheduler=scheduler,
+            dry_run=dry_run,
+            full=full,
         )
         if dry_run and summary.changed:
             print_lines(by_stage("Would redo", summary.redone))

@@ -17,15 +17,10 @@ ALIKE = """
 select id, channel, superseded, mistie_store.here() = any(shown_in) as here
 from mistie_store.adjustment where inputs = %s order by here desc, id desc limit 1
 """
-RECORD = "update mistie_store.adjustment set inputs = %s where id = %s"
 COPY = SQL("insert into mistie_store.{} ({}) select {} from mistie_store.{} as own {} where {}")
 RENUMBER = SQL("left join unnest({}::bigint[], {}::bigint[]) as {} (old, new) on {}.old = own.{}")
 # By the column that holds them, the new id for each old one that changes.
 NewIds = dict[str, dict[int, int]]
-
-
-def record_inputs(db: Database, adjustment: int, inputs: str) -> None:
-    db.execute(RECORD, [inputs, adjustment])
 
 
 def is_stored(db: Database, inputs: str) -> bool:

@@ -1,5 +1,6 @@
 """What an adjustment is given: surveys, and the crossovers between them."""
 
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -131,7 +132,10 @@ class Network:
             for first, last in member.fixed_lines:
                 within = (member.spans.seq[:, 1] >= first) & (member.spans.seq[:, 0] <= last)
                 fixed[survey == number] |= within.repeat(2)
-        _, section = np.unique(survey * 2**32 + section.repeat(2), return_inverse=True)
+        key = survey[::2] * 2**32 + section
+        starts = np.flatnonzero(np.diff(key, prepend=-1))
+        section = np.unique(key[starts], return_inverse=True)[1]
+        section = section.repeat(2 * np.diff(starts, append=len(key)))
         samples = (seq[1::2] - seq[::2] + 1).repeat(2) / 2
         return Nodes(survey, family, fixed, section, seq, hours, km, samples)
 
@@ -188,6 +192,11 @@ class Network:
         at = self.interpolation(survey, seq, seq, np.zeros(len(seq)))
         at.eliminate_zeros()
         return at
+
+    def with_reasons(self, reason: np.ndarray) -> "Network":
+        """Unlike `replace`, it keeps what is cached, none of which depends on the reasons."""
+        vars(changed := copy(self))["reason"] = reason
+        return changed
 
     def residual(self, correction: Floats) -> Floats:
         """The mis-ties that remain once `correction` is added."""

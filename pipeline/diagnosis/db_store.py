@@ -1,7 +1,7 @@
 """Looks for faults before a channel is levelled, and stores what it finds."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from functools import cache
 from typing import Any
 
@@ -21,7 +21,7 @@ from ..tracks import flags
 from ..tracks.db_values import read_cleaned
 from .duplicate import find_duplicates
 from .finding import Finding, usual_errors
-from .network.faults import find_faults, find_unconnected
+from .network.faults import Focus, find_faults, find_unconnected
 
 DELIVERY = """
 select delivery.id, samples from mistie_store.delivery
@@ -35,8 +35,11 @@ from mistie_store.line where track_id = %s and number = %s
 """
 
 
-def diagnose(db: Database, channel: str, network: Network, track_ids: Ints) -> list[Finding]:
+def diagnose(
+    db: Database, channel: str, network: Network, track_ids: Ints, focus: Focus | None = None
+) -> list[Finding]:
     """What the crossovers show, after what single tracks showed."""
+    focus = focus or Focus(*np.ones((2, len(track_ids)), bool))
 
     @cache
     def line_of(survey: int, number: int) -> tuple[str, int, int]:
@@ -59,8 +62,9 @@ def diagnose(db: Database, channel: str, network: Network, track_ids: Ints) -> l
     key = {"tracks": track_ids.tolist(), "channel": channel}
     findings = [Finding(**row._asdict()) for row in db.rows(sql.query("diagnosis/of_tracks"), key)]
     findings += find_unconnected(network, channel)
-    findings += find_duplicates(network.surveys, channel, samples_of)
-    return findings + find_faults(condemned(network, findings), channel, line_of, readings_of)
+    findings += find_duplicates(network.surveys, channel, samples_of, focus.copied)
+    sound = condemned(network, findings)
+    return findings + find_faults(sound, channel, line_of, readings_of, focus.crossed)
 
 
 def read_readings(db: Database, track: int, channel: str) -> tuple[Ints, Floats]:
@@ -78,7 +82,7 @@ def condemned(network: Network, findings: Sequence[Finding]) -> Network:
         for side in (network.a, network.b):
             within = (side.survey == number[finding.survey]) & (side.next >= first)
             reason[within & (side.seq <= last) & (reason == "")] = finding.kind
-    return replace(network, reason=reason)
+    return network.with_reasons(reason)
 
 
 def store_findings(

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from ...core.arrays import Floats, Ints, runs
+from ...core.arrays import Bools, Floats, Ints, runs
 from ...core.earth.sphere import distance_km, to_xyz
 from ...core.samples import Samples
 from ..crossovers.network import Member
@@ -63,16 +63,19 @@ def find_repeated_records(survey: str, facts: Mapping[str, Any]) -> list[Finding
 
 
 def find_duplicates(
-    surveys: Sequence[Member], channel: str, samples_of: Callable[[int], Samples]
+    surveys: Sequence[Member], channel: str, samples_of: Callable[[int], Samples], among: Bools
 ) -> list[Finding]:
-    """`samples_of` reads a survey by its index. It is called only for those that share a track."""
+    """`samples_of` reads a survey by its index. It is called only for those that share a track.
+
+    Each pair that is compared has at least one of the surveys marked `among`.
+    """
 
     @lru_cache(maxsize=8)
     def readings(index: int) -> Readings:
         return _readings(surveys[index], channel, samples_of(index))
 
     findings = []
-    for pair in companions(surveys, channel):
+    for pair in companions(surveys, channel, among):
         copies = [readings(index) for index in pair]
         if min(len(copy.seq) for copy in copies) >= WINDOW:
             better, poorer = sorted(copies, key=lambda copy: copy.rank)

@@ -43,7 +43,7 @@ def run_stages(
         for stage in reached:
             stage.prepare(database, executor)
         [loaded] = database.rows(LOADED)
-        plan = make_plan(database, stages)
+        plan = make_plan(database, stages, full)
         summary = _changes(database, reached, choice)
         if not summary.changed:
             _keep_record(database, stages, reached, choice, loaded)
@@ -69,10 +69,12 @@ def run_stages(
         return summary
 
 
-def preview_stages(stages: Sequence[Stage], choice: Choice, db: Database, until: str) -> RunSummary:
+def preview_stages(
+    stages: Sequence[Stage], choice: Choice, db: Database, until: str, full: bool = False
+) -> RunSummary:
     """What `run_stages` would change. It writes nothing, and needs no lock."""
     check_compilation(db)
-    make_plan(db, stages)
+    make_plan(db, stages, full)
     summary = _changes(db, up_to(stages, until), choice)
     summary.removed = summary.dropped.get("grids", [])
     if summary.changed:
@@ -86,10 +88,11 @@ def up_to(stages: Sequence[Stage], until: str) -> Sequence[Stage]:
     return stages[: names.index(until) + 1]
 
 
-def make_plan(db: Database, stages: Sequence[Stage]) -> Plan:
+def make_plan(db: Database, stages: Sequence[Stage], full: bool = False) -> Plan:
     with db.transaction():
         loaded = dict(db.rows(LOADED_GRIDS))
-        plan = Plan([source for stage in stages for source in stage.reads()], loaded, dict(loaded))
+        wanted = [source for stage in stages for source in stage.reads()]
+        plan = Plan(wanted, loaded, dict(loaded), full=full)
         for stage in stages:
             stage.plan(db, plan)
     return plan

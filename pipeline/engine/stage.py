@@ -53,6 +53,8 @@ class Plan:
     sources: dict[str, str]
     # The source of each grid to make if the recipe lists none.
     default_grids: dict[str, str] = field(default_factory=dict)
+    # Whether a result that was made from an earlier one is stale.
+    full: bool = False
 
 
 @dataclass(frozen=True)

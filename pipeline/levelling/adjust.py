@@ -18,13 +18,15 @@ from .checks.validation import folds, held_out, seen_by
 from .checks.weak_links import weigh_links
 from .classic import fit_loops, fit_polynomials
 from .datum import USUAL_OFFSET, Datum
-from .joint.fit import COLUMNS, Fit, fit_network
+from .joint.fit import fit_network
+from .joint.memory import Fitted, Memory, remember
 from .joint.model import Variances
+from .joint.resume import Start, is_large, resume
 from .neighbours.comparisons import Comparisons, compare
 from .neighbours.prediction import Neighbours, predict
 from .settings import Level
 
-# Each is `fit.COLUMNS` simulations.
+# Each is about eight simulations.
 BATCHES_FOR_SIGMA = 4
 ORDERS = {"offset": 0, "offset_drift": 1}
 FEWEST_FOR_SIGMA = 5
@@ -49,17 +51,28 @@ class Adjustment:
     # For each survey, the shares of its fitted level and shape that were applied.
     kept: tuple[Floats, Floats] | None = None
     findings: list[Finding] = field(default_factory=list)
+    # What the next can start from, if the network is large enough for that.
+    memory: Memory | None = None
 
 
-def adjust(network: Network, neighbours: Neighbours, channel: str, settings: Level) -> Adjustment:
-    """The arrays include any reference grid's nodes and ties, after the surveys' own."""
+def adjust(
+    network: Network,
+    neighbours: Neighbours,
+    channel: str,
+    settings: Level,
+    start: Start | None = None,
+) -> Adjustment:
+    """The arrays include any reference grid's nodes and ties, after the surveys' own.
+
+    With a `start`, it may raise `NotResumable`.
+    """
     reason = screen(network, settings)
     offsets = fit_offsets(network, reason == "")[network.nodes.survey] * ~network.nodes.fixed
     aircraft = np.array([survey.aircraft for survey in network.surveys])
     useless = (USELESS_SCATTERS * USUAL_SCATTER.get(network.unit, np.inf)) ** 2
     comparisons = compare(network, neighbours, predict(neighbours, aircraft, useless), offsets)
     if settings.method == "joint":
-        return _joint(network, comparisons, offsets, channel, settings, reason)
+        return _joint(network, comparisons, offsets, channel, settings, reason, start)
     return _classic(network, comparisons, settings, reason)
 
 
@@ -70,10 +83,13 @@ def _joint(
     channel: str,
     settings: Level,
     reason: np.ndarray,
+    start: Start | None,
 ) -> Adjustment:
     fitted, nodes = reason == "", network.nodes
     offered = comparisons.of_runs(np.full(len(comparisons.lasting), settings.neighbours))
-    fit, heard = fit_network(network, fitted, offered, offsets, settings.knot_hours)
+    problem = network, fitted, offered, offsets, settings.knot_hours
+    solved = resume(*problem, start) if start else Fitted(*fit_network(*problem))
+    fit, heard = solved.fit, solved.heard
     free, count = offsets + fit.correction, fitted.sum()
     reason[np.flatnonzero(fitted)[fit.outlier[:count]]] = "outlier"
     weight, beside = np.zeros(len(reason)), np.zeros(len(comparisons.run))
@@ -105,7 +121,12 @@ def _joint(
     seen = seen_by(_pair_folds(evidence, fold[fitted], by_place), evidence.to_reference)
     groups = np.column_stack([evidence.groups(column) for column in seen.T])
     unseen = held_out(network, fold, restrained(refit(seen)), groups)
-    square = _simulated_variance(network, fit, datum) + WITHHELD * (in_full - correction) ** 2
+    simulated, factor = _simulated_variance(solved, datum)
+    square = simulated + _unresolved(solved, datum) + WITHHELD * (in_full - correction) ** 2
+    memory = None
+    if is_large(fitted):
+        at_nodes = np.array([free, simulated, factor])
+        memory = remember(solved, offered, at_nodes, start.memory if start else None)
     return Adjustment(
         correction,
         np.sqrt(square),
@@ -119,6 +140,7 @@ def _joint(
         fit.variances,
         kept,
         list(weak_levels(network, channel, levels, given, fit.scatter)),
+        memory,
     )
 
 
@@ -131,15 +153,31 @@ def _pair_folds(evidence: Evidence, crossing: Ints, otherwise: Ints) -> Ints:
     return np.asarray(np.where(crosses, fold[first[pair]], fold))
 
 
-def _simulated_variance(network: Network, fit: Fit, datum: Datum) -> Floats:
-    nodes, variances = network.nodes, fit.variances
-    batches = (datum.relative(fit.simulated_errors()) for _ in range(BATCHES_FOR_SIGMA))
+def _simulated_variance(solved: Fitted, datum: Datum) -> tuple[Floats, Floats]:
+    """The variance of the error at each node, and its ratio to that of the first batch alone.
+
+    A batch has the same random numbers on every night, and so errs by much the same ratio. A fit
+    that was resumed therefore simulates only the first, and still follows what has changed.
+    """
+    totals, counts = [], []
+    for batch in range(BATCHES_FOR_SIGMA if solved.sigma_factor is None else 1):
+        errors = datum.relative(solved.fit.simulated_errors(batch))
+        totals.append(np.einsum("ij,ij->i", errors, errors))
+        counts.append(errors.shape[1])
     # Two fewer than the simulations: Student's allowance for a variance that is itself estimated.
-    square = sum((errors**2).sum(axis=1) for errors in batches) / (BATCHES_FOR_SIGMA * COLUMNS - 2)
+    square, first = np.sum(totals, axis=0) / (sum(counts) - 2), totals[0] / counts[0]
+    if (factor := solved.sigma_factor) is not None:
+        square = np.where(np.isnan(factor), square, factor * first)
+    return square, square / np.where(first > 0, first, 1)
+
+
+def _unresolved(solved: Fitted, datum: Datum) -> Floats:
+    """The variance that the simulations leave out."""
+    fit, nodes = solved.fit, datum.network.nodes
     # Between knots, wander departs from a straight line as a Brownian bridge does.
-    unresolved = variances.fast[nodes.family] * fit.model.knot_hours / 6
-    unseen = unresolved + variances.drift[nodes.family] * fit.model.days_beyond**2
-    return np.asarray(square + unseen * ~nodes.fixed + datum.doubt[nodes.survey] ** 2)
+    between = fit.variances.fast[nodes.family] * fit.model.knot_hours / 6
+    unseen = between + fit.variances.drift[nodes.family] * fit.model.days_beyond**2
+    return np.asarray(unseen * ~nodes.fixed + datum.doubt[nodes.survey] ** 2)
 
 
 def _classic(

@@ -95,7 +95,7 @@ def without_wide_steps(
             readings = samples.lon, samples.lat, samples.channels[channel]
             km = separation_km(*readings, side.seq[own], side.next[own])
             reason[own[km > most_km]] = "separation"
-    return replace(network, reason=reason)
+    return network.with_reasons(reason)
 
 
 def held(
@@ -112,7 +112,8 @@ def held(
         own = (e for e in settings.fixed if not isinstance(e, str) and e.survey == survey.name)
         lines = tuple(ends for entry in own for ends in _fixed_lines(db, track, channel, entry))
         surveys.append(replace(survey, fixed=survey.name in settings.fixed, fixed_lines=lines))
-    network = replace(network, surveys=surveys)
+    if settings.fixed:
+        network = replace(network, surveys=surveys)
     if settings.reference is None:
         return network
     from .reference import resolved_km, with_reference

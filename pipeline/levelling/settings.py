@@ -1,5 +1,6 @@
-"""The recipe's `[level.CHANNEL]`."""
+"""The recipe's `[level.CHANNEL]`, and the plan that a run makes of it."""
 
+from dataclasses import dataclass
 from typing import Annotated, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
@@ -77,3 +78,20 @@ class Level(Settings):
 
     def grids(self) -> list[str]:
         return [name for name in (self.reference, self.check, self.coast) if name is not None]
+
+
+@dataclass(frozen=True)
+class LevelPlan:
+    fingerprint: str
+    settings: Level
+    topography: list[str]
+    # A hash of what decides its numbers, any adjustment that it starts from included.
+    # `fingerprint` adds the tracks that its rows name, which are stored anew when any of their
+    # channels changes.
+    inputs: str
+    # What `inputs` would be for a full solve, and the part of that which is not the surveys.
+    full_inputs: str
+    same_way: str
+    # Each survey's fingerprint for the channel, and the id of the adjustment to start from.
+    surveys: dict[str, str]
+    earlier: int | None

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass
 
 from ... import sql
 from ...core.errors import MistieError, suggestion
@@ -10,7 +9,7 @@ from ...core.progress import say
 from ...core.settings.recipe import Recipe
 from ...core.vocabulary.channels import ANOMALIES, UNITS
 from ...db.connection import Database
-from ..crossovers.db_carry import carry_over, is_shown, is_stored, record_inputs
+from ..crossovers.db_carry import carry_over, is_shown, is_stored
 from ..engine.commit import delete_old, differing, show_only, stored
 from ..engine.conventions import GRID_FACTS, LEVELLED, agreed, of_facts
 from ..engine.executor import Executor
@@ -20,27 +19,18 @@ from ..engine.stage import Plan, Run, Stage, records_of
 from ..tracks.stage import TrackStage
 from .notes.db_scores import read_scores
 from .notes.left_out import left_out
-from .settings import Level
+from .settings import Level, LevelPlan
 
 PUBLISHED = """
 select channel, fingerprint from mistie_store.adjustment where mistie_store.here() = any(shown_in)
 """
+HOW_SOLVED = "select how_solved from mistie_store.adjustment where id = %s"
 UNSWEPT = "select exists (select from mistie_store.adjustment where not shown)"
 HAS_CROSSOVERS = "select exists (select from mistie_store.crossover offset %s)"
 STATIONS = "select name from mistie_store.delivery where current and kind = 'stations' order by 1"
 IN_UNIT = "select name from mistie.grid where name = any(%s) and unit = %s order by 1 limit 1"
 # Of all channels together. With more of either, each channel's levelling takes gigabytes.
 MOST_CROSSOVERS_AT_ONCE, MOST_RECORDS_AT_ONCE = 3_000_000, 40_000_000
-
-
-@dataclass(frozen=True)
-class LevelPlan:
-    fingerprint: str
-    settings: Level
-    topography: list[str]
-    # A hash of what decides its numbers. `fingerprint` adds the tracks that its rows name, which
-    # are stored anew when any of their channels changes.
-    inputs: str
 
 
 class LevelStage(Stage):
@@ -70,12 +60,8 @@ class LevelStage(Stage):
             if channel == "free_air" and level.reference:
                 self._check_reference(db, level.reference)
             land = self._topography(plan) if level.diagnose and not level.coast else []
-            grids = [*level.grids(), *land]
-            read = [*holders.values(), *(plan.loaded_grids[name] for name in grids)]
-            inputs = digest(revision("adjustment"), channel, read, level.model_dump())
-            named = [self.tracks.plans[survey].fingerprint for survey in holders]
-            self.plans[channel] = LevelPlan(digest(inputs, named), level, land, inputs)
-            plan.sources[source := f"levelled.{channel}"] = inputs
+            self.plans[channel] = self._planned(db, channel, level, land, plan)
+            plan.sources[source := f"levelled.{channel}"] = self.plans[channel].inputs
             grid = f"{channel}_levelled" if channel in plan.loaded_grids else channel
             plan.default_grids[grid] = source
 
@@ -108,19 +94,7 @@ class LevelStage(Stage):
             say(f"Levelling {', '.join(waiting)}.")
             tracks = self.tracks.ids
             dismissals = {name: plan.dismissals for name, plan in self.tracks.plans.items()}
-            jobs = [
-                (
-                    run.db.url,
-                    run.id,
-                    p.fingerprint,
-                    name,
-                    tracks,
-                    p.settings,
-                    p.topography,
-                    dismissals,
-                )
-                for name, p in waiting.items()
-            ]
+            jobs = [(run.db.url, run.id, *own, tracks, dismissals) for own in waiting.items()]
             records = records_of(run.db, (plan.delivery for plan in self.tracks.plans.values()))
             crowded = run.db.value(HAS_CROSSOVERS, [MOST_CROSSOVERS_AT_ONCE])
             if crowded or records > MOST_RECORDS_AT_ONCE:
@@ -128,8 +102,6 @@ class LevelStage(Stage):
             else:
                 ids = run.executor.map("Levelling", store_adjustment, jobs, records)
             done.update(zip((plan.fingerprint for plan in waiting.values()), ids, strict=True))
-            for plan, made in zip(waiting.values(), ids, strict=True):
-                record_inputs(run.db, made, plan.inputs)
         self.ids = {name: done[plan.fingerprint] for name, plan in plans.items()}
         run.summary.notes += self._notes(run.db)
 
@@ -139,12 +111,34 @@ class LevelStage(Stage):
     def sweep(self, db: Database) -> None:
         delete_old(db, UNSWEPT, sql.query("levelling/sweep"))
 
+    def _planned(
+        self, db: Database, channel: str, level: Level, land: list[str], plan: Plan
+    ) -> LevelPlan:
+        """A stored adjustment of these surveys stands, however it was solved, unless the run is to
+        be full. Otherwise it starts from the one that is shown, if that was made the same way."""
+        surveys = self.tracks.holding(channel)
+        grids = [plan.loaded_grids[name] for name in (*level.grids(), *land)]
+        same_way = digest(revision("adjustment"), channel, grids, level.model_dump())
+        inputs = full_inputs = digest(same_way, surveys)
+        known, earlier = db.rows(sql.query("levelling/candidates"), [channel]), None
+        alike = [r for r in known if r.full_inputs == inputs and not (plan.full and r.resumed)]
+        if alike:
+            inputs, earlier = alike[0].inputs, alike[0].id if alike[0].resumed else None
+        elif not plan.full:
+            for row in (r for r in known if r.here and r.resumable and r.same_way == same_way):
+                inputs, earlier = digest(full_inputs, row.inputs), row.id
+        named = [self.tracks.plans[survey].fingerprint for survey in surveys]
+        hashes = inputs, full_inputs, same_way
+        return LevelPlan(digest(inputs, named), level, land, *hashes, surveys, earlier)
+
     def _notes(self, db: Database) -> Iterator[str]:
         """A channel that stays as it was is mentioned only if its levelling did harm."""
         stale = {name for name, plan in self.plans.items() if not is_shown(db, plan.inputs)}
         for channel, adjustment in self.ids.items():
             scores = read_scores(db, adjustment)
             yield from scores.notes() if channel in stale else scores.warnings()
+            if channel in stale and (how := db.value(HOW_SOLVED, [adjustment])):
+                yield f"  {how}"
             level = self.plans[channel].settings
             if channel in stale and level.diagnose and not (level.reference or level.check):
                 for grid in db.rows(IN_UNIT, [self.loaded_grids, UNITS.get(channel)]):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from ....core.arrays import Bools, Floats, Ints, runs
+from ....core.arrays import Bools, Floats, Ints, median, runs
 from ....core.constants import SD_PER_MAD
 from ....core.earth.sphere import distance_km
 from ..finding import Finding
@@ -61,10 +61,10 @@ def noise_terms(departure: Floats, roughness: Floats) -> tuple[float, float]:
     They are measured on the smoothest half of the ground, and on its roughest fifth.
     """
     low, high = np.quantile(roughness, [0.5, 0.8])
-    quiet = SD_PER_MAD * float(np.median(np.abs(departure[roughness <= low])))
+    quiet = SD_PER_MAD * median(np.abs(departure[roughness <= low]))
     if not (rough := (roughness >= high) & (roughness > 0)).any():
         return quiet, 0.0
-    return quiet, SD_PER_MAD * float(np.median(np.abs(departure[rough]) / roughness[rough]))
+    return quiet, SD_PER_MAD * median(np.abs(departure[rough]) / roughness[rough])
 
 
 def grown(seed: Bools, raised: Bools, km: Floats, join_km: float) -> list[slice]:

@@ -1,11 +1,11 @@
 """Finds, from profiles alone, the pairs of surveys that run along the same track."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from ....core.arrays import Floats
+from ....core.arrays import Bools, Floats, Ints
 from ....core.earth.sphere import to_xyz
 from ...crossovers.network import Member
 
@@ -17,21 +17,22 @@ PROBES_IN_A_ROW = 4
 PROBES_AT_ONCE = 50_000
 
 
-def companions(surveys: Sequence[Member], channel: str) -> list[tuple[int, int]]:
-    """Pairs of indices. Where both surveys have a clock, they must also keep the same pace."""
+def companions(surveys: Sequence[Member], channel: str, among: Bools) -> list[tuple[int, int]]:
+    """Pairs of indices, of which at least one is marked `among`.
+
+    Where both surveys have a clock, they must also keep the same pace.
+    """
     parts = [_points(number, survey, channel) for number, survey in enumerate(surveys)]
     if len(parts) < 2:
         return []
     owner, lon, lat, hours, probed = map(np.concatenate, zip(*parts, strict=True))
     xyz, probes = to_xyz(lon, lat), np.flatnonzero(probed)
-    if not len(probes):
+    if not among[owner[probes]].any():
         return []
-    tree, hits = _tree(xyz), []
-    for first in range(0, len(probes), PROBES_AT_ONCE):
-        batch = probes[first : first + PROBES_AT_ONCE]
-        near = _tree(xyz[batch]).sparse_distance_matrix(tree, REACH_KM, output_type="ndarray")
-        near = near[owner[batch[near["i"]]] != owner[near["j"]]]
-        probe, point = batch[near["i"]], near["j"]
+    hits = []
+    for index, point in _near(xyz, probes, among[owner]):
+        apart = owner[probes[index]] != owner[point]
+        index, probe, point = index[apart], probes[index[apart]], point[apart]
         for other in (np.maximum(point - 1, 0), np.minimum(point + 1, len(xyz) - 1)):
             along, to_probe = xyz[other] - xyz[point], xyz[probe] - xyz[point]
             share = np.clip(_dot(along, to_probe) / np.maximum(_dot(along, along), 1e-12), 0, 1)
@@ -39,7 +40,7 @@ def companions(surveys: Sequence[Member], channel: str) -> list[tuple[int, int]]
             beside = to_probe - share[:, None] * along
             late = hours[probe] - hours[point] - share * (hours[other] - hours[point])
             on = _dot(beside, beside) < BESIDE_KM**2
-            hits.append((owner[point[on]] * len(probes) + near["i"][on] + first, late[on]))
+            hits.append((owner[point[on]] * len(probes) + index[on], late[on]))
 
     keys, late = map(np.concatenate, zip(*hits, strict=True))
     keys, once = np.unique(keys, return_index=True)
@@ -67,6 +68,19 @@ def _points(number: int, survey: Member, channel: str) -> tuple[np.ndarray, ...]
     probed = np.diff(np.floor(km[rows] / spacing), prepend=-1) > 0
     clock = hours[rows] if survey.timed and not survey.aircraft else np.full(len(rows), np.nan)
     return np.full(len(rows), number), profile.lon[rows], profile.lat[rows], clock, probed
+
+
+def _near(xyz: Floats, probes: Ints, marked: Bools) -> Iterator[tuple[Ints, Ints]]:
+    """Batches of probes, by index, and of the points within reach of them. One of each two is
+    `marked`."""
+    own = marked[probes]
+    for asking, points in ((own, np.arange(len(xyz))), (~own, np.flatnonzero(marked))):
+        tree, index = _tree(xyz[points] if asking.any() else xyz[:1]), np.flatnonzero(asking)
+        for first in range(0, len(index), PROBES_AT_ONCE):
+            batch = index[first : first + PROBES_AT_ONCE]
+            around = _tree(xyz[probes[batch]])
+            near = around.sparse_distance_matrix(tree, REACH_KM, output_type="ndarray")
+            yield batch[near["i"]], points[near["j"]]
 
 
 def _tree(xyz: Floats) -> KDTree:

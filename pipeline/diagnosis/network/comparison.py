@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ....core.arrays import Bools, Floats, Ints
+from ....core.arrays import Bools, Floats, Ints, median
 from ....core.constants import SD_PER_MAD
 from ...crossovers.network import Network, Side
 from ...crossovers.offsets import fit_offsets
@@ -49,8 +49,8 @@ def usable(network: Network) -> Bools:
     return np.asarray((network.reason == "") & (network.angle >= MIN_ANGLE))
 
 
-def compare(network: Network) -> list[Comparison]:
-    """A comparison for each survey that has usable crossovers."""
+def compare(network: Network, among: Bools) -> list[Comparison]:
+    """A comparison for each of the surveys marked `among` that has usable crossovers."""
     used = usable(network)
     offsets = fit_offsets(network, used)
 
@@ -63,7 +63,8 @@ def compare(network: Network) -> list[Comparison]:
     span = network.span_of(survey, seq)
     hours = network.nodes.hours[span]
     columns: list[np.ndarray] = [both("value"), other, partner, seq, both("line"), span, hours]
-    order = np.lexsort((seq, hours, survey))
+    wanted = np.flatnonzero(among[survey])
+    order = wanted[np.lexsort((seq[wanted], hours[wanted], survey[wanted]))]
     group = network.groups(used)
     found = []
     for number, rows in by_label(survey[order]):
@@ -108,12 +109,12 @@ def by_label(labels: Ints) -> Iterator[tuple[int, Ints]]:
 
 def size(values: Floats) -> float:
     """A robust standard deviation about zero."""
-    return max(SD_PER_MAD * float(np.median(np.abs(values))), TINY)
+    return max(SD_PER_MAD * median(np.abs(values)), TINY)
 
 
 def scatter(values: Floats) -> float:
     """A robust standard deviation about the median."""
-    return size(values - np.median(values))
+    return size(values - median(values))
 
 
 def brief(value: float) -> float:

@@ -1,9 +1,10 @@
 """Every test that judges a survey by its crossovers, in order."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ....core.arrays import Bools
 from ...crossovers.network import Network
 from ..finding import Finding
 from .jumps import ReadingsOf, find_jumps
@@ -11,15 +12,27 @@ from .lags import find_lags
 from .scales import LineOf, find_scales
 
 
+@dataclass(frozen=True)
+class Focus:
+    """The surveys to test by their crossovers, and those to compare with all others for copies."""
+
+    crossed: Bools
+    copied: Bools
+
+
 def find_faults(
-    network: Network, channel: str, line_of: LineOf, readings_of: ReadingsOf
+    network: Network, channel: str, line_of: LineOf, readings_of: ReadingsOf, among: Bools
 ) -> list[Finding]:
-    """The grossest faults are sought first, and put right before the next test."""
+    """The grossest faults are sought first, and put right before the next test.
+
+    Wrong scales and jumps are sought only in the surveys marked `among`.
+    """
     if not np.any(network.reason == ""):
         return []
     # A survey that the recipe holds fixed is judged like any other.
-    network = replace(network, surveys=[replace(s, fixed=False) for s in network.surveys])
-    scales, network = find_scales(network, line_of)
+    if network.fixed.any():
+        network = replace(network, surveys=[replace(s, fixed=False) for s in network.surveys])
+    scales, network, comparisons = find_scales(network, line_of, among)
     number = {survey.name: index for index, survey in enumerate(network.surveys)}
 
     def rescaled(survey: int) -> tuple[np.ndarray, np.ndarray]:
@@ -29,7 +42,7 @@ def find_faults(
             value = np.where(within, value * finding.evidence["factor"], value)
         return seq, value
 
-    jumps, network = find_jumps(network, rescaled)
+    jumps, network = find_jumps(network, comparisons, rescaled, among)
     return [_completed(finding, channel) for finding in (*scales, *jumps, *find_lags(network))]
 
 

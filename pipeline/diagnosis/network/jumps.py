@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import betaln
 
-from ....core.arrays import Floats, Ints
+from ....core.arrays import Bools, Floats, Ints
 from ...crossovers.network import Network
 from ...tracks.spans import Spans
 from ..finding import Finding
@@ -40,13 +40,15 @@ class _Step:
     located_by: str = ""
 
 
-def find_jumps(network: Network, readings_of: ReadingsOf) -> tuple[list[Finding], Network]:
+def find_jumps(
+    network: Network, comparisons: list[Comparison], readings_of: ReadingsOf, among: Bools
+) -> tuple[list[Finding], Network]:
     """The findings, and the network with them put right, the clearest first."""
     findings: list[Finding] = []
     named: set[int] = set()
     while True:
         suspects = []
-        for whole in compare(network):
+        for whole in comparisons:
             # Each line of an airborne survey has a level of its own anyway.
             if whole.survey not in named and not network.surveys[whole.survey].aircraft:
                 seen = whole.between().thinned()
@@ -60,6 +62,7 @@ def find_jumps(network: Network, readings_of: ReadingsOf) -> tuple[list[Finding]
         for finding in _findings(network, seen, steps):
             findings.append(finding)
             network = repaired(network, finding, shift=-finding.evidence["step"])
+        comparisons = compare(network, among)
 
 
 def _steps(network: Network, seen: Comparison, readings_of: ReadingsOf) -> list[_Step]:

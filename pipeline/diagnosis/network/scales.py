@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ....core.arrays import Bools
 from ...crossovers.network import Network
 from ..finding import Finding
 from .comparison import (
@@ -42,14 +43,16 @@ class _Suspect:
     finding: Finding
 
 
-def find_scales(network: Network, line_of: LineOf) -> tuple[list[Finding], Network]:
-    """The findings, and the network with them put right.
+def find_scales(
+    network: Network, line_of: LineOf, among: Bools
+) -> tuple[list[Finding], Network, list[Comparison]]:
+    """The findings, and the network and its comparisons with them put right.
 
     A faulty survey makes its partners look faulty too. So the best supported suspect is put
     right first, and the rest are judged again.
     """
     findings: list[Finding] = []
-    comparisons = compare(network)
+    comparisons = compare(network, among)
     for search in (_surveys, _lines):
         while True:
             named = {(finding.survey, finding.first_seq) for finding in findings}
@@ -63,8 +66,8 @@ def find_scales(network: Network, line_of: LineOf) -> tuple[list[Finding], Netwo
             best = max(suspects, key=lambda suspect: (suspect.support, -abs(suspect.factor)))
             findings.append(best.finding)
             network = repaired(network, best.finding, factor=best.factor)
-            comparisons = compare(network)
-    return findings, network
+            comparisons = compare(network, among)
+    return findings, network, comparisons
 
 
 def _surveys(network: Network, comparisons: list[Comparison], _: LineOf) -> list[_Suspect]:

@@ -1,7 +1,6 @@
 """The least-squares fit of the error model to the mis-ties: robust, and tuned by the data."""
 
-from dataclasses import replace
-from functools import cached_property
+from dataclasses import fields, replace
 
 import numpy as np
 
@@ -13,16 +12,19 @@ from ..neighbours.comparisons import Comparisons
 from ..solver.plain import LANES
 from ..solver.system import Design, System
 from .coarse import coarse_patterns
+from .labels import NetworkLabels, labelled, normals
 from .model import Model, Variances
 from .noise import Errors
 from .tails import TAILS, Stretch, student
-from .tuning import FLOWN_ERRORS, first_guess, level_until_shown, retune
+from .tuning import FLOWN_ERRORS, first_guess, level_until_shown, measure, paired, retune
 
 ROUNDS = 10
 # Enough once ships' neighbours have joined their crossovers.
 FURTHER_ROUNDS = 3
 # The rounds with a new preconditioner. Variances change less and less.
 FACTORISED_IN = (0, 2)
+# Batches of simulations, numbered from 0, give `sigma`. This one tunes.
+TUNING_BATCH = 1000
 # Right-hand sides solved together: one real and the rest simulated, or all simulated.
 COLUMNS = LANES
 OUTLIER_SIGMAS = 10.0
@@ -44,103 +46,139 @@ ROUGH, FAIR, EXACT = 3e-3, 1e-3, 1e-6
 
 def fit_network(
     network: Network, used: Bools, comparisons: Comparisons, offsets: Floats, knot_hours: float
-) -> tuple["Fit", Bools]:
-    """The fit, and the runs of comparisons that are in it.
+) -> tuple["Fit", Bools, Floats]:
+    """The fit, the runs of comparisons that are in it, and the variance given to each comparison.
 
     Geology can pass for an error of level between neighbours, but not at a crossover. So the
     crossovers are fitted alone first, and neighbours are heard where they can add to that.
     """
-    unheard = np.zeros(len(comparisons.lasting), bool)
-    alone = Fit(network, used, comparisons.of_runs(unheard), offsets, knot_hours)
-    unsure = ((comparisons.effect @ alone.rough_errors) ** 2).mean(axis=1)
+    labels, unheard = NetworkLabels(network), np.zeros(len(comparisons.lasting), bool)
+    errors = Errors(labels, used)
+    fit = alone = Fit(labels, errors, used, comparisons.of_runs(unheard), offsets, knot_hours)
+    alone.begin(scatter_of(network, used, offsets), errors)
+    alone.tune(ROUNDS)
+    correction, doubts = alone.rough()
+    left = comparisons.residual(offsets + correction)
+    unsure = ((comparisons.effect @ doubts) ** 2).mean(axis=1)
+    heard, variance = worth_hearing(network, used, comparisons, left, unsure)
+    if heard.any():
+        beside, rows = (
+            replace(comparisons, variance=variance).of_runs(heard),
+            heard[comparisons.run],
+        )
+        fit = Fit(labels, errors, used, beside, offsets, knot_hours)
+        fit.follow(alone, left[rows], unsure[rows])
+        del alone, doubts
+        fit.tune(ROUNDS if fit.flown[fit.compared].any() else FURTHER_ROUNDS)
+    fit.solve()
+    return fit, heard, variance
+
+
+def scatter_of(network: Network, used: Bools, offsets: Floats) -> float:
+    """Of the mis-ties after offsets, or what is usual where they are too few to tell."""
+    spare = max(used.sum() - len(network.surveys) + network.groups(used).max() + 1, 0)
+    seen = SD_PER_MAD * np.median(np.abs(network.residual(offsets)[used])) if spare else 0.0
+    usual = USUAL_SCATTER.get(network.unit, seen or 1.0)
+    return float(np.sqrt((spare * seen**2 + usual**2) / (spare + 1)))
+
+
+def worth_hearing(
+    network: Network, used: Bools, comparisons: Comparisons, left: Floats, unsure: Floats
+) -> tuple[Bools, Floats]:
+    """The runs to hear, and the variance to give each comparison.
+
+    `left` is what a fit of the crossovers leaves of each, and `unsure` the variance of that.
+    """
     nodes, group = network.nodes, network.groups(used)
     survey = nodes.survey[comparisons.node]
     flown = np.array([member.aircraft for member in network.surveys])[survey]
     heard = comparisons.run_means(1.0 * (flown | (group[survey] != group[comparisons.other]))) > 0
     heard |= comparisons.lasting < WORTH_HEARING * comparisons.run_means(unsure)
-    if not heard.any():
-        return alone, heard
     # What a line's own crossovers plainly contradict is geology, however smooth it is.
     crossings = np.bincount(nodes.section[network.ends[:, used].ravel()], minlength=len(nodes.seq))
     checked = flown & (crossings[nodes.section[comparisons.node]] > 1)
-    left = comparisons.residual(offsets + alone.rough_correction)
     geology = np.maximum(left**2 - PLAIN_SIGMAS**2 * (unsure + comparisons.variance), 0) * checked
-    comparisons = replace(comparisons, variance=comparisons.variance + CONTRADICTED * geology)
-    return Fit(network, used, comparisons.of_runs(heard), offsets, knot_hours, alone), heard
+    return heard, comparisons.variance + CONTRADICTED * geology
 
 
 class Fit:
-    """Tunes itself when made. It finds what is to be added to the rough `offsets` at the nodes.
+    """Finds what is to be added to the rough `offsets` at the nodes.
 
-    Its rows are the `used` crossovers, and then the comparisons with neighbours. If there are any
-    of those, it goes on from the fit of the crossovers `alone`.
+    Its rows are the `used` crossovers, and then the comparisons with neighbours. It is started,
+    by `begin` or `follow` or from a stored fit, and then tuned, and then solved. If only some
+    surveys are `free`, the others stay at their `offsets`.
     """
 
     def __init__(
         self,
-        network: Network,
+        labels: NetworkLabels,
+        errors: Errors,
         used: Bools,
         comparisons: Comparisons,
         offsets: Floats,
         knot_hours: float,
-        alone: "Fit | None" = None,
+        free: Bools | None = None,
     ) -> None:
-        self.model = model = Model(network, used, comparisons, knot_hours)
+        self.labels, self.errors, self.used, network = labels, errors, used, labels.network
+        self.model = model = Model(labels, used, comparisons, knot_hours, free)
         survey = network.families[model.family]
         self.design = Design(model.design, survey, coarse_patterns(network, model))
         self.observed = -np.r_[network.residual(offsets)[used], comparisons.residual(offsets)]
-        self.errors: Errors = alone.errors if alone else Errors(network, used)
         self.comparisons, self.compared = comparisons, network.nodes.family[comparisons.node]
         self.stretch = Stretch(model)
         self.outlier = np.zeros(len(self.observed), bool)
-        self.random = np.random.default_rng(0)
         # Ships, flight lines, tie lines and a reference grid each learn only from their own kind.
         self.pool = np.array([s.aircraft + 2 * (not s.name) for s in network.surveys])
         self.pool = np.r_[self.pool, np.full(len(network.families) - len(self.pool), TIES)]
         self.flown = np.isin(self.pool, (FLIGHTS, TIES))
-        if alone:
-            self._follow(network, alone, offsets)
-        else:
-            self._begin(network, used)
-        only_ships = alone and not self.flown[self.compared].any()
-        self._rough = self._tune(FURTHER_ROUNDS if only_ships else ROUNDS)
-
-    def _begin(self, network: Network, used: Bools) -> None:
-        spare = max(used.sum() - len(network.surveys) + network.groups(used).max() + 1, 0)
-        seen = SD_PER_MAD * np.median(np.abs(self.observed)) if spare else 0.0
-        usual = USUAL_SCATTER.get(network.unit, seen or 1.0)
-        self.scatter: float = np.sqrt((spare * seen**2 + usual**2) / (spare + 1))
-        self.variances: Variances = first_guess(self.scatter, self.errors, self.flown)
-        self.guess: Variances = self.variances
-        self.robustness: Floats = student(self.observed / (3 * self.scatter))
+        # Column 0 is the real solution, and the others are those of simulated mis-ties.
+        self.unknowns: Floats = np.zeros((len(model.family), COLUMNS))
+        # As `tuning.measure` gives it.
+        self.measured: Floats = np.ones((len(fields(Variances)), 2, len(self.pool)))
         self.most: dict[str, Floats] = {}
-        ends = network.ends[:, used].ravel()
-        mistie = np.r_[self.observed, -self.observed]
+        # That of the spells of wander, if it is known already.
+        self.unevenness: float | None = None
+        # Whether the next system needs a new preconditioner.
+        self._unlike = True
+
+    def begin(self, scatter: float, of_network: Errors) -> None:
+        """From a guess. `of_network` has the errors of all the network's used crossovers."""
+        network, count = self.labels.network, self.used.sum()
+        self.scatter, self.steepness = scatter, of_network.steepness
+        self.variances: Variances = first_guess(scatter, of_network, self.flown)
+        self.guess: Variances = self.variances
+        self.robustness: Floats = student(self.observed / (3 * scatter))
+        ends = network.ends[:, self.used].ravel()
+        mistie = np.r_[self.observed[:count], -self.observed[:count]]
         self.stretch.suspect(network.nodes.section[ends], mistie, self.variances)
 
-    def _follow(self, network: Network, alone: "Fit", offsets: Floats) -> None:
-        """Neighbours start out doubted by as much as they contradict the crossovers."""
-        self.scatter, self.guess, self.variances = alone.scatter, alone.guess, alone.variances
+    def follow(self, alone: "Fit", left: Floats, unsure: Floats) -> None:
+        """From the fit of the crossovers `alone`. `left` and `unsure` are as in `worth_hearing`."""
+        self.scatter, self.steepness, self.guess = alone.scatter, alone.steepness, alone.guess
         # What too few crossovers failed to show of an aircraft's errors, its neighbours may.
-        now, first = vars(self.variances), vars(self.guess)
+        now, first = vars(alone.variances), vars(self.guess)
         afresh = {name: np.maximum(now[name], first[name] * self.flown) for name in FLOWN_ERRORS}
-        self.variances = replace(self.variances, **afresh)
+        self.variances = replace(alone.variances, **afresh)
         self.stretch.follow(alone.stretch)
-        beside = self.comparisons
-        left = beside.residual(offsets + alone.rough_correction)
-        unsure = ((beside.effect @ alone.rough_errors) ** 2).mean(axis=1)
-        self.stretch.suspect(network.nodes.section[beside.node], left, self.variances)
-        crossed = np.isin(self.compared, self.errors.family)
-        excess = np.maximum(left**2 - unsure, 0) * crossed
-        self.stretch.of["geology"] += beside.run_means(excess) / beside.lasting
-        self.robustness = np.r_[alone.robustness, student(np.sqrt(excess / beside.variance))]
+        self.unevenness = alone.stretch.unevenness
+        section = self.labels.network.nodes.section[self.comparisons.node]
+        self.stretch.suspect(section, left, self.variances)
+        self.stretch.of["geology"], robustness = self.doubted(left, unsure)
+        self.robustness = np.r_[alone.robustness, robustness]
         # They may show that a ship's errors are smaller than its crossovers allow, but not larger.
         self.most = {name: np.where(self.flown, np.inf, now[name]) for name in LEVEL_ERRORS}
+        # Comparisons add only their geology, which comes last.
+        self.unknowns[: len(alone.unknowns)] = alone.unknowns
+        if not self.flown[self.compared].any():
+            self._unlike = False
 
-    @cached_property
-    def unknowns(self) -> Floats:
-        self._build(afresh=True)
-        return self.system.solve(self.observed[:, None], self._rough, EXACT)
+    def doubted(self, left: Floats, unsure: Floats) -> tuple[Floats, Floats]:
+        """Neighbours start out doubted by as much as they contradict the crossovers: the stretch
+        of each run's geology, and the robustness of each comparison."""
+        beside, crossed = self.comparisons, np.isin(self.compared, self.errors.family)
+        excess = np.maximum(left**2 - unsure, 0) * crossed
+        stretch = 1 + beside.run_means(excess) / beside.lasting
+        return stretch, student(np.sqrt(excess / beside.variance))
 
     @property
     def weight(self) -> Floats:
@@ -161,53 +199,74 @@ class Fit:
     def correction(self) -> Floats:
         return np.asarray(self.model.basis @ self.unknowns[:, 0])
 
+    def tune(self, rounds: int, pace: Floats | None = None) -> None:
+        """Settles the variances and the weights. Each family takes its `pace` of each step."""
+        model, drawn = self.model, self._normals(TUNING_BATCH, COLUMNS - 1)
+        self.outlier[:] = False
+        for number in range(rounds):
+            self._build(afresh=not number or (self._unlike and number in FACTORISED_IN))
+            truth, simulated = self._simulate(*drawn)
+            # One array goes from mis-ties to residuals, because it is the largest.
+            left = np.column_stack([self.observed, simulated])
+            del simulated
+            self.unknowns = unknowns = self.system.solve(left, self.unknowns, ROUGH)
+            left -= self.design.matrix @ unknowns
+            misfit, left = paired(left) * self.weight, left[:, 0].copy()
+            evidence = self.errors, self.compared, unknowns, misfit, self.stretch.of
+            self._retune(measure(self.variances, model, *evidence), pace)
+            sigmas = left / np.sqrt(np.r_[self.errors.variance(self.variances), self.beside])
+            self.robustness = student(sigmas)
+            if number == SPELLS_FROM and self.unevenness is None:
+                self.stretch.judge_spells(self.prior, unknowns)
+            elif number == SPELLS_FROM and self.unevenness is not None:
+                self.stretch.unevenness = self.unevenness
+            before = self.stretch.of["wander"]
+            self.stretch.update(self.prior, self.variances, unknowns, truth)
+            if pace is not None:
+                step = (self.stretch.of["wander"] / before) ** pace[model.owner("wander")]
+                self.stretch.of["wander"] = before * step
+        self.outlier = np.abs(sigmas) > OUTLIER_SIGMAS
+        self._truth = truth
+        self._unlike = rounds > FURTHER_ROUNDS
+
+    def rough(self) -> tuple[Floats, Floats]:
+        """The correction as tuning left it, and columns of what could be wrong with it."""
+        return self.correction, self.model.basis @ (self.unknowns[:, 1:] - self._truth)
+
+    def solve(self) -> None:
+        """Finds the result. The other columns simulate `first_errors`, at almost no cost."""
+        self._build(afresh=self._unlike)
+        truth, simulated = self._simulate(*self._errors_of_batch(0, COLUMNS - 1))
+        self.unknowns[:, 1:] = 0
+        tolerance = np.r_[EXACT, np.full(COLUMNS - 1, FAIR)]
+        found = self.system.solve(np.c_[self.observed, simulated], self.unknowns, tolerance)
+        self.unknowns, self._first = found[:, :1].copy(), found[:, 1:] - truth
+
     def refitted(self, kept: Bools) -> Floats:
         """A correction for each column of `kept`, from only the rows that it marks."""
         observed, start = self.observed[:, None], self.unknowns.repeat(kept.shape[1], 1)
         return np.asarray(self.model.basis @ self.system.solve(observed, start, FAIR / 3, kept))
 
-    def simulated_errors(self) -> Floats:
-        """Columns of what could be wrong with the correction, by levelling simulated mis-ties."""
-        kicks, noise, beside = self._normals(COLUMNS)
-        kicks[self.model.part["wander"]] *= np.sqrt(1 + self.stretch.doubt)[:, None]
-        # Student's t holds less information than its weights would if they were known beforehand.
-        noise *= np.sqrt((TAILS + 3) / (TAILS + 1))
-        truth, simulated = self._simulate(kicks, noise, beside)
-        del kicks, noise
+    def simulated_errors(self, batch: int) -> Floats:
+        """Columns of what could be wrong with the correction, by levelling simulated mis-ties.
+
+        Batch 0 came with the solution, and has one column fewer.
+        """
+        if not batch:
+            return np.asarray(self.model.basis @ self._first)
+        truth, simulated = self._simulate(*self._errors_of_batch(batch, COLUMNS))
         found = self.system.solve(simulated, np.zeros(truth.shape), FAIR)
         return np.asarray(self.model.basis @ (found - truth))
 
-    def _tune(self, rounds: int) -> Floats:
-        """Settles the variances and the weights, and returns a rough solution."""
-        model, pool, normals = self.model, self.pool, self._normals(COLUMNS - 1)
-        unknowns: Floats = np.zeros((len(model.family), COLUMNS))
-        for number in range(rounds):
-            self._build(afresh=number in FACTORISED_IN)
-            truth, simulated = self._simulate(*normals)
-            # One array goes from mis-ties to residuals to misfits, because it is the largest.
-            misfit = np.column_stack([self.observed, simulated])
-            del simulated
-            unknowns = self.system.solve(misfit, unknowns, ROUGH)
-            misfit -= self.design.matrix @ unknowns
-            left = misfit[:, 0].copy()
-            misfit *= misfit
-            misfit *= self.weight[:, None]
-            guess = level_until_shown(self.guess, self.variances, self.flown)
-            evidence = self.errors, self.compared, unknowns, misfit
-            self.variances = retune(self.variances, guess, model, *evidence, self.stretch.of, pool)
-            now = vars(self.variances)
-            capped = {name: np.minimum(now[name], most) for name, most in self.most.items()}
-            self.variances = replace(self.variances, **capped)
-            del misfit, evidence
-            sigmas = left / np.sqrt(np.r_[self.errors.variance(self.variances), self.beside])
-            self.robustness = student(sigmas)
-            if number == SPELLS_FROM and not self.most:
-                self.stretch.judge_spells(self.prior, unknowns)
-            self.stretch.update(self.prior, self.variances, unknowns, truth)
-        self.outlier = np.abs(sigmas) > OUTLIER_SIGMAS
-        self.rough_correction: Floats = model.basis @ unknowns[:, 0]
-        self.rough_errors: Floats = model.basis @ (unknowns[:, 1:] - truth)
-        return unknowns[:, :1]
+    def _retune(self, measured: Floats, pace: Floats | None) -> None:
+        before = self.variances
+        self.measured = measured if pace is None else np.where(pace > 0, measured, self.measured)
+        guess = level_until_shown(self.guess, before, self.flown)
+        now = vars(retune(before, guess, self.measured, self.steepness, self.pool))
+        now = now | {name: np.minimum(now[name], most) for name, most in self.most.items()}
+        if pace is not None:
+            now = {name: old * (now[name] / old) ** pace for name, old in vars(before).items()}
+        self.variances = Variances(**now)
 
     def _build(self, afresh: bool) -> None:
         offset = (OFFSET_SCATTERS * self.scatter) ** 2
@@ -215,11 +274,18 @@ class Fit:
         like = None if afresh else self.system
         self.system: System = System(self.design, self.weight, self.prior.precision(), like)
 
-    def _normals(self, count: int) -> tuple[Floats, Floats, Floats]:
-        kicks = self.random.standard_normal((len(self.model.family), count))
+    def _normals(self, batch: int, count: int) -> tuple[Floats, Floats, Floats]:
+        kicks = normals(self.model.labels, batch, count)
         kicks[self.model.part["offset"]] = 0
-        noise = self.errors.normals(self.random, count)
-        return kicks, noise, self.random.standard_normal((len(self.compared), count))
+        beside = normals(labelled("beside", self.model.compared), batch, count)
+        return kicks, self.errors.normals(batch, count), beside
+
+    def _errors_of_batch(self, batch: int, count: int) -> tuple[Floats, Floats, Floats]:
+        kicks, noise, beside = self._normals(batch, count)
+        kicks[self.model.part["wander"]] *= np.sqrt(1 + self.stretch.doubt)[:, None]
+        # Student's t holds less information than its weights would if they were known beforehand.
+        noise *= np.sqrt((TAILS + 3) / (TAILS + 1))
+        return kicks, noise, beside
 
     def _simulate(self, kicks: Floats, noise: Floats, beside: Floats) -> tuple[Floats, Floats]:
         truth, count = self.prior.draw(kicks), noise.shape[1]

@@ -25,6 +25,7 @@ from ....core.compiled import compiled
 from ...crossovers.network import Network
 from ...tracks.spans import HOURS_PER_FLOWN_LINE
 from ..neighbours.comparisons import Comparisons
+from .labels import Labels, NetworkLabels, labelled
 from .steps import steps_before
 
 SHORTEST_WANDER_HOURS, LONGEST_WANDER_HOURS = 1.0, 500.0
@@ -34,6 +35,9 @@ SLIP_KNOT_HOURS = 1.0
 # Wander may be much larger in one spell of this length than in the next.
 SPELL_HOURS = 168
 KEYS_AT_ONCE = 1_000_000
+# The key of an unknown, modulo this, tells it from the others of its section or family.
+IN_SECTION = {"wander": 2**32, "slip": 2**33, "line": 1, "tilt": 1, "bow": 2}
+IN_FAMILY = {"offset": 2**32, "drift": 1, "daily": 2}
 
 Term = tuple[Ints, Ints, Floats]  # for each entry: its row, the key of its unknown, and its value
 
@@ -61,6 +65,10 @@ class Variances:
     beside: Floats
     geology: Floats
 
+    def table(self) -> Floats:
+        """A row for each kind."""
+        return np.array(list(vars(self).values()))
+
     @property
     def wander(self) -> Floats:
         return np.sqrt(self.slow * self.fast) / 2
@@ -76,58 +84,71 @@ class Model:
 
     `basis` takes them to the correction at the network's nodes. `design` takes them to their whole
     effect on the mis-ties of the `used` crossovers, and then on those of the comparisons.
+    If only some surveys are `free`, the others have no unknowns but their slip.
     """
 
     def __init__(
-        self, network: Network, used: Bools, comparisons: Comparisons, knot_hours: float
+        self,
+        labels: NetworkLabels,
+        used: Bools,
+        comparisons: Comparisons,
+        knot_hours: float,
+        free: Bools | None = None,
     ) -> None:
+        network = labels.network
         nodes, count = network.nodes, int(used.sum())
         aircraft = np.array([survey.aircraft for survey in network.surveys])
         at_a, at_b = network.at_a[used], network.at_b[used]
         self.effect = effect = sparse.vstack([at_a - at_b, comparisons.effect], format="csr")
         seen = np.bincount(np.r_[at_a.indices, at_b.indices, comparisons.effect.indices], None, 1)
         days, self.days_beyond = _days(network, np.flatnonzero(seen))
-        terms = _errors(
-            network,
-            aircraft[nodes.survey],
-            steps_before(network, used, comparisons),
-            days,
-            knot_hours,
-        )
+        every = np.arange(len(days)) if free is None else np.flatnonzero(free[nodes.survey])
+        steps = steps_before(network, used, comparisons) if aircraft.any() else 0 * nodes.seq
+        terms = _errors(network, every, aircraft, steps, days, knot_hours)
         terms["slip"], sides = _slip(network, used, aircraft)
         compared = np.arange(len(comparisons.run))
         terms["geology"] = compared, comparisons.run, np.ones(len(compared))
-        # For a term that is no part of the correction: each row's family, and its row of `design`.
+        # For a term that is no part of the correction: each row's node, and its row of `design`.
         beside = {
             "slip": (sides, np.tile(np.arange(count), 2)),
-            "geology": (nodes.family[comparisons.node], count + compared),
+            "geology": (comparisons.node, count + compared),
         }
 
         self.part: dict[str, slice] = {}
         self.apart: dict[str, Floats] = {}
-        blocks, owners, size = [], [], 0
+        self.compared = labels.comparisons(comparisons)
+        blocks, owners, named, size = [], [], [], 0
         for name, (row, key, value) in terms.items():
             keys, column = numbered(key)
-            owners.append(np.zeros(len(keys), int))
+            node = np.zeros(len(keys), int)
             if name in beside:
-                owners[-1][column] = beside[name][0][row]
+                node[column] = beside[name][0][row]
                 row, height = beside[name][1][row], effect.shape[0]
             else:
-                owners[-1][column] = nodes.family[row]
+                node[column] = row
                 value, height = value * ~nodes.fixed[row], len(nodes.seq)
+            owners.append(nodes.family[node])
+            if name in IN_SECTION:
+                place = labels.section[nodes.section[node]], keys % IN_SECTION[name]
+            elif name in IN_FAMILY:
+                place = labels.family[owners[-1]], keys % IN_FAMILY[name]
+            else:
+                place = self.compared[np.unique(comparisons.run, return_index=True)[1]], 0 * keys
+            named.append(labelled(name, *place))
             entries = (value, (row.astype(np.int32), column))
             blocks.append(sparse.csr_array(entries, shape=(height, len(keys))))
             self.part[name] = slice(size, size := size + len(keys))
             if name == "line":
                 self.line_section: Ints = keys
             if name == "wander":
-                spells = (keys % 2**32 * knot_hours // SPELL_HOURS).astype(int)
+                spells = ((keys % 2**32 - 2**31) * knot_hours // SPELL_HOURS).astype(int) + 2**31
                 self.spell: Ints = numbered(keys - keys % 2**32 + spells)[1]
             if step := {"wander": float(knot_hours), "slip": SLIP_KNOT_HOURS}.get(name):
                 # Hours since the knot before; infinite at the start of a series.
                 fresh = np.diff(keys >> 32, prepend=-1) != 0
                 self.apart[name] = np.where(fresh, np.inf, np.diff(keys, prepend=0) * step)
         self.family: Ints = np.concatenate(owners)
+        self.labels: Labels = np.concatenate(named)
         self.knot_hours, self.lasting = knot_hours, comparisons.lasting
         self.basis = sparse.hstack(blocks[: -len(beside)], format="csr")
         del terms, row, key, value, column, entries, at_a, at_b
@@ -165,34 +186,35 @@ def _days(network: Network, seen: Ints) -> tuple[Floats, Floats]:
 
 
 def _errors(
-    network: Network, aircraft: Bools, steps: Ints, days: Floats, knot_hours: float
+    network: Network, every: Ints, aircraft: Bools, steps: Ints, days: Floats, knot_hours: float
 ) -> dict[str, Term]:
-    nodes = network.nodes
-    timed = np.array([survey.timed for survey in network.surveys])[nodes.survey]
-    daily = timed & (network.unit == "nT")
-    phase, every = 2 * np.pi * nodes.hours / 24, np.arange(len(days))
-    flown, line = every[aircraft], nodes.section[aircraft]
-    first, last = extremes(nodes.hours, nodes.section, nodes.section.max() + 1)[:, line]
+    """At the nodes `every`. `aircraft` marks surveys."""
+    nodes, survey = network.nodes, network.nodes.survey[every]
+    timed = np.array([member.timed for member in network.surveys])[survey]
+    daily = every[timed & (network.unit == "nT")]
+    flown, sailed = every[aircraft[survey]], every[~aircraft[survey]]
+    phase, line = 2 * np.pi * nodes.hours[daily] / 24, nodes.section[flown]
+    first, last = extremes(nodes.hours[flown], line, nodes.section.max() + 1)[:, line]
     # From -1 to 1 along a line, or less along one that is shorter than most.
     along = (2 * nodes.hours[flown] - first - last) / np.maximum(last - first, HOURS_PER_FLOWN_LINE)
     bows = np.r_[1.5 * along**2 - 0.5, (2.5 * along**2 - 1.5) * along / 2]
     return {
-        "wander": between_knots(every, nodes.section, nodes.hours / knot_hours, 1.0),
-        "offset": (every, nodes.family * 2**32 + steps, np.ones(len(days))),
-        "drift": (every[~aircraft], nodes.survey[~aircraft], days[~aircraft]),
+        "wander": between_knots(every, nodes.section[every], nodes.hours[every] / knot_hours, 1.0),
+        "offset": (every, (nodes.family * 2**32 + steps)[every], np.ones(len(every))),
+        "drift": (sailed, nodes.survey[sailed], days[sailed]),
         "line": (flown, line, np.ones(len(flown))),
         "tilt": (flown, line, along),
         "bow": (np.tile(flown, 2), np.r_[2 * line, 2 * line + 1], bows),
         "daily": (
-            np.tile(every[daily], 2),
+            np.tile(daily, 2),
             np.r_[2 * nodes.survey[daily], 2 * nodes.survey[daily] + 1],
-            np.r_[np.sin(phase[daily]), np.cos(phase[daily])],
+            np.r_[np.sin(phase), np.cos(phase)],
         ),
     }
 
 
 def _slip(network: Network, used: Bools, aircraft: Bools) -> tuple[Term, Ints]:
-    """A row for side a of each crossover and then for side b, and the family of each."""
+    """A row for side a of each crossover and then for side b, and the node of each."""
     nodes, sign = network.nodes, np.repeat([1.0, -1.0], used.sum())
     hours = np.r_[(network.at_a @ nodes.hours)[used], (network.at_b @ nodes.hours)[used]]
     node = network.ends[:, used].ravel()
@@ -203,13 +225,13 @@ def _slip(network: Network, used: Bools, aircraft: Bools) -> tuple[Term, Ints]:
     axis, row = np.nonzero(effect)
     series = 2 * nodes.section[node[row]] + axis
     term = between_knots(row, series, hours[row] / SLIP_KNOT_HOURS, (sign * effect)[axis, row])
-    return term, nodes.family[node]
+    return term, node
 
 
 def between_knots(row: Ints, series: Ints, place: Floats, scale: Floats | float) -> Term:
     """Knots exist only where they are used, so a month in port or one wild date costs nothing."""
     step, share = np.divmod(place, 1)
-    knot = series.astype(int) * 2**32 + (step - step.min(initial=0)).astype(int)
+    knot = series.astype(int) * 2**32 + step.astype(int) + 2**31
     return np.tile(row, 2), np.r_[knot, knot + 1], np.r_[(1 - share) * scale, share * scale]
 
 

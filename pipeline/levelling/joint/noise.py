@@ -5,11 +5,10 @@ crossovers that crowd on one stretch repeat one error, and together should count
 """
 
 import numpy as np
-from numpy.random import Generator
 from scipy import sparse
 
 from ....core.arrays import Bools, Floats
-from ...crossovers.network import Network
+from .labels import NetworkLabels, labelled, normals
 from .model import Variances, between_knots, numbered
 
 SHIP_KM, AIRCRAFT_KM = 2.5, 0.1
@@ -18,18 +17,22 @@ SHIP_KM, AIRCRAFT_KM = 2.5, 0.1
 class Errors:
     """Arrays with two rows hold side a and side b of the `used` crossovers."""
 
-    def __init__(self, network: Network, used: Bools) -> None:
+    def __init__(self, labels: NetworkLabels, used: Bools) -> None:
+        network = labels.network
         self.family = network.nodes.family[network.ends[:, used]]
         self.gradient = network.gradient[used]
+        self.steepness = float(np.mean(self.gradient**2)) if used.any() else 0.0
         # The field changes about as fast upwards as it does sideways. Each side has half of that.
         rise_km = 0 if network.rise_km is None else network.rise_km[used]
         self.roughness = self.gradient * 0 if network.roughness is None else network.roughness[used]
-        self.of_height = (self.gradient**2 + self.roughness**2) * rise_km**2 / 4
+        # The variance that is known beforehand, and is not tuned.
+        self.known = (self.gradient**2 + self.roughness**2) * rise_km**2 / 4
         survey = network.families[self.family].ravel()
         lasts = np.array([AIRCRAFT_KM if s.aircraft else SHIP_KM for s in network.surveys])[survey]
         km = np.concatenate([(at @ network.nodes.km)[used] for at in (network.at_a, network.at_b)])
         row, knot, share = between_knots(np.arange(len(km)), survey, km / lasts, 1.0)
         knots, column = numbered(knot)
+        self.labels = labelled("noise", labels.survey[knots >> 32], knots % 2**32)
         share /= np.sqrt(np.bincount(row, share**2))[row]
         entries = (share, (row.astype(np.int32), column))
         self.mixing = sparse.csr_array(entries, shape=(len(km), len(knots)))
@@ -39,7 +42,7 @@ class Errors:
     def of_sides(self, variances: Variances) -> Floats:
         position = variances.position[self.family] * self.gradient**2
         rough = variances.rough[self.family] * self.roughness**2
-        return np.asarray(variances.noise[self.family] + position + rough + self.of_height)
+        return np.asarray(variances.noise[self.family] + position + rough + self.known)
 
     def variance(self, variances: Variances) -> Floats:
         return np.asarray(self.of_sides(variances).sum(axis=0))
@@ -48,7 +51,7 @@ class Errors:
         """What to weight by, so that a crowd counts for what it knows."""
         return np.asarray((self.crowd * self.of_sides(variances)).sum(axis=0))
 
-    def normals(self, random: Generator, count: int) -> Floats:
+    def normals(self, batch: int, count: int) -> Floats:
         """Standard normal numbers by side, crossover and column, correlated along each track."""
-        drawn = self.mixing @ random.standard_normal((self.mixing.shape[1], count))
+        drawn = self.mixing @ normals(self.labels, batch, count)
         return np.asarray(drawn.reshape(2, -1, count))

@@ -67,35 +67,32 @@ def level_until_shown(guess: Variances, current: Variances, flown: Bools) -> Var
     return replace(guess, **lowered)
 
 
-def retune(
+def measure(
     current: Variances,
-    guess: Variances,
     model: Model,
     errors: Errors,
     compared: Ints,
     unknowns: Floats,
     misfit: Floats,
     stretch: dict[str, Floats],
-    pool: Ints,
-) -> Variances:
-    """One round. Column 0 of `unknowns` and of the weighted squared `misfit` is the real one.
+) -> Floats:
+    """By kind of variance, and for each family: its own estimate, and its degrees of freedom.
 
-    The last rows of `misfit` are comparisons, of the families `compared`. Families with the same
-    `pool` number lend each other strength.
+    Column 0 of `unknowns` is the real one. `misfit` is weighted and squared, as `paired` gives it,
+    and its last columns are comparisons, of the families `compared`.
     """
-    count, variance = len(pool), errors.crowded_variance(current)
-    misfit, beside = misfit[: len(variance)], misfit[len(variance) :]
+    count, variance = len(current.noise), errors.crowded_variance(current)
+    misfit, beside = misfit[:, : len(variance)], misfit[:, len(variance) :]
 
     def total(survey: Ints, squares: Floats, scale: Floats | float = 1.0) -> Floats:
-        real, simulated = squares[:, 0], squares[:, 1:].mean(axis=1)
-        return np.array([np.bincount(survey, scale * s, count) for s in (real, simulated)])
+        return np.array([np.bincount(survey, scale * s, count) for s in squares])
 
     def of_misfit(share: Floats) -> Floats:
         sides = zip(errors.family, errors.crowd * share, strict=True)
         return np.asarray(sum(total(survey, misfit, scale) for survey, scale in sides))
 
     def of_part(name: str, scale: Floats | float = 1.0) -> Floats:
-        return total(model.owner(name), unknowns[model.part[name]] ** 2, scale)
+        return total(model.owner(name), paired(unknowns[model.part[name]]), scale)
 
     change = np.diff(unknowns[model.part["wander"]], axis=0, prepend=0)
     slip, keep = unknowns[model.part["slip"]], np.exp(-model.apart["slip"] / SLIP_HOURS)
@@ -104,7 +101,7 @@ def retune(
         "noise": of_misfit(1 / variance) * current.noise,
         "position": of_misfit(errors.gradient**2 / variance) * current.position,
         "rough": of_misfit(errors.roughness**2 / variance) * current.rough,
-        "slip": total(model.owner("slip"), kicks**2, 1 / (1 - keep**2)) / current.slip,
+        "slip": total(model.owner("slip"), paired(kicks), 1 / (1 - keep**2)) / current.slip,
         "drift": of_part("drift") / current.drift,
         "daily": of_part("daily") / current.daily,
         "line": of_part("line", 1 / stretch["line"]) / current.line,
@@ -114,33 +111,46 @@ def retune(
         "geology": of_part("geology", 1 / (stretch["geology"] * model.lasting)) / current.geology,
         "slow": of_part("wander", model.knot_hours / stretch["wander"]) / current.slow,
         "fast": total(
-            model.owner("wander"), change**2, 1 / (model.apart["wander"] * stretch["wander"])
+            model.owner("wander"), paired(change), 1 / (model.apart["wander"] * stretch["wander"])
         )
         / current.fast,
     }
-    likeness = _likeness(current, errors, pool)
+    real, freedom = np.swapaxes([chi_squared[name] for name in vars(current)], 0, 1)
+    own = current.table() * (real + 1e-3) / (freedom + 1e-3)
+    return np.stack([own, freedom], axis=1)
+
+
+def paired(columns: Floats) -> Floats:
+    """A row of the squares of column 0, and a row of the mean squares of the other columns."""
+    others = columns[:, 1:]
+    return np.array([columns[:, 0] ** 2, np.einsum("ij,ij->i", others, others) / others.shape[1]])
+
+
+def retune(
+    current: Variances, guess: Variances, measured: Floats, steepness: float, pool: Ints
+) -> Variances:
+    """One round. Families with the same `pool` number lend each other strength."""
+    likeness = _likeness(current, steepness, pool)
     tuned = {
-        name: _pooled(getattr(current, name), getattr(guess, name), squares, likeness)
-        for name, squares in chi_squared.items()
+        name: _pooled(now, getattr(guess, name), own, likeness)
+        for (name, now), own in zip(vars(current).items(), measured, strict=True)
     }
     for name, least in LEAST_DOUBT.items():
         tuned[name] = np.maximum(tuned[name], least)
     return Variances(**tuned)
 
 
-def _likeness(current: Variances, errors: Errors, pool: Ints) -> Floats:
+def _likeness(current: Variances, steep: float, pool: Ints) -> Floats:
     """How much each survey learns from each other: most from those that are about as noisy."""
-    steep = np.mean(errors.gradient**2) if len(errors.gradient) else 0.0
     grade = np.log(current.noise + (current.position + current.slip) * steep)
     near = np.exp(-0.5 * ((grade[:, None] - grade) / LIKE_WITHIN) ** 2)
     return np.asarray(near * (pool[:, None] == pool))
 
 
-def _pooled(current: Floats, guess: Floats, chi_squared: Floats, likeness: Floats) -> Floats:
+def _pooled(current: Floats, guess: Floats, measured: Floats, likeness: Floats) -> Floats:
     """Each survey's own estimate, drawn towards those of its like where its evidence is thin."""
-    real, freedom = chi_squared
+    own, freedom = measured
     trust = freedom / (freedom + BORROWED)
-    own = (current * real + 1e-3 * current) / (freedom + 1e-3)
     # A mean of logarithms, so one terrible survey does not set the standard. The last term undoes
     # most of the bias of the logarithm of a variance with few degrees of freedom.
     evidence = np.log(own) + np.minimum(1 / np.maximum(freedom, 1e-9), 1)

@@ -35,13 +35,15 @@ TAILS = 4.0
 class Comparisons:
     """A row for each. `effect` takes corrections at the nodes to changes in `mistie`.
 
-    `bin` and `node` are on the line compared, and `other` the survey that does most to predict it.
+    `bin`, `seq` and `node` are on the line compared, and `other` is the survey that does most to
+    predict it.
     """
 
     effect: sparse.csr_array
     mistie: Floats
     variance: Floats
     bin: Ints
+    seq: Ints
     node: Ints
     other: Ints
     xyz: Floats
@@ -116,6 +118,7 @@ def compare(
         made_of @ found.mistie,
         own_variance,
         found.bin[first],
+        bins.seq[found.bin[first]],
         network.span_of(survey[first], bins.seq[found.bin[first]]),
         other[first],
         made_of @ bins.xyz[found.bin],

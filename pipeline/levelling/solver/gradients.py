@@ -86,7 +86,7 @@ def conjugate_gradients(
     factors: Factors,
     right: Floats,
     x: Floats,
-    tolerance: float,
+    tolerance: Floats,
 ) -> int:
     """Improves x in place, uses up `right`, and returns the number of iterations."""
     # Plain loops throughout: array expressions take far longer to compile.
@@ -99,7 +99,7 @@ def conjugate_gradients(
     _precondition(factors, r, direction)
     energy = _dot(r, direction)
     for k in range(LANES):
-        enough[k] = tolerance * tolerance * enough[k] + 1e-24
+        enough[k] = tolerance[k] * tolerance[k] * enough[k] + 1e-24
     for iteration in range(MOST_ITERATIONS):
         unfinished = False
         for k in range(LANES):

@@ -25,7 +25,7 @@ def conjugate_gradients(
     factors: Factors,
     right: Floats,
     x: Floats,
-    tolerance: float,
+    tolerance: Floats,
 ) -> int:
     """Improves x in place, and returns the number of iterations."""
     columns, over_pivots, unknown, patterns, inverse = factors

@@ -57,11 +57,12 @@ class System:
         self.factors: Factors = like.factors if like else _factorise(design, weight, precision)
 
     def solve(
-        self, observed: Floats, start: Floats, tolerance: float, kept: Bools | None = None
+        self, observed: Floats, start: Floats, tolerance: float | Floats, kept: Bools | None = None
     ) -> Floats:
         """One solution for each of up to `LANES` columns of `start`.
 
-        `observed` has as many columns, or one for all. `kept` marks the rows that each may use.
+        `observed` has as many columns, or one for all. So has `tolerance`. `kept` marks the rows
+        that each may use.
         """
         width = start.shape[1]
         kept = np.ones((len(self.weight), width), bool) if kept is None else kept
@@ -76,7 +77,7 @@ class System:
             self.factors,
             _widened(self.design.T @ weighted),
             solution,
-            tolerance,
+            np.resize(tolerance, LANES),
         )
         if iterations == MOST_ITERATIONS or not np.isfinite(solution).all():
             raise MistieError("The adjustment did not converge. Look for wild values in the data.")
@@ -91,7 +92,7 @@ def _conjugate_gradients() -> Callable[..., int]:
     try:
         from .gradients import conjugate_gradients
 
-        conjugate_gradients(one, np.ones(1), ones > 0, one, factors, 2 * ones, x, 1e-9)
+        conjugate_gradients(one, np.ones(1), ones > 0, one, factors, 2 * ones, x, 1e-9 * ones[0])
     except Exception as error:
         cause = type(error).__name__
     else:
