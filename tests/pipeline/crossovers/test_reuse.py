@@ -95,10 +95,11 @@ def test_soundings_bear_on_every_channel_and_positions_on_the_join(db, cruises, 
     crossovers = results(db)["crossover"]
 
     joins.clear()
-    summary = run({"edits": [SHIFT | {"channel": "depth"}]}, db, until="level")
+    deeper = SHIFT | {"channel": "depth"}
+    summary = run({"edits": [deeper]}, db, until="level")
     assert (summary.levelled, joins) == (["free_air", "magnetic"], [])
 
-    run({"edits": [DROP]}, db, until="crossovers")
+    run({"edits": [deeper, DROP]}, db, until="crossovers")
     assert joins == ["c"]
 
     run({}, db, until="crossovers")
