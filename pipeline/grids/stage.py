@@ -24,6 +24,7 @@ from ..gravity.stage import ReduceStage
 from ..levelling.stage import LevelStage
 from ..tracks.stage import TrackStage
 from .gridding.settings import MinimumCurvature
+from .gridding.tiles import RESUMED
 from .joining import of_entry, of_source, stamped
 
 if TYPE_CHECKING:
@@ -31,6 +32,11 @@ if TYPE_CHECKING:
     from ...db.copy import Field
 
 DERIVED = "select name, fingerprint from mistie_store.shown_grid where run_id is not null"
+RESUMED_GRIDS = """
+select array(
+    select name from mistie_store.grid join mistie_store.grid_part_use on grid_id = grid.id
+    where label = %s and mistie_store.here() = any(shown_in))
+"""
 RECORD = """
 insert into mistie_store.grid (name, unit, method, settings, fingerprint, facts, run_id, shown_in)
 values (%s, %s, %s, %s, %s, %s, %s, array[mistie_store.here()]) returning id
@@ -91,6 +97,8 @@ class GridStage(Stage):
         # What the gravity of each source was reduced with.
         self._conventions: dict[str, Conventions] = {}
         self._made: dict[str, Windowed] = {}
+        # In a full run, those that were made from earlier tiles, and those that read them.
+        self._afresh: set[str] = set()
         # The rows of those that another compilation had made.
         self._shared: dict[str, int] = {}
         # Why each default grid that has no data is not made.
@@ -107,6 +115,7 @@ class GridStage(Stage):
         known, empty = self._conventions, {} if self.settings else dict(db.rows(EMPTY))
         known |= {name: of_facts(facts) for name, facts in db.rows(GRID_FACTS)}
         known |= {s: of_source(s, self.reduce.settings) for s in sources if track_source(s)}
+        resumed = set(db.value(RESUMED_GRIDS, [RESUMED]) if plan.full else ())
         for name in self._in_order(entries, sources):
             entry = entries[name]
             with self._blaming(name):
@@ -121,21 +130,23 @@ class GridStage(Stage):
                 self._empty[name] = empty[sources[name]]
                 continue
             self.plans[name] = GridPlan(sources[name], entry)
+            if name in resumed or self._afresh.intersection(entry.reads()):
+                self._afresh |= {name, *(f"{name}_{suffix}" for suffix in entry.companions())}
             for suffix in entry.companions():
                 fingerprint = sources[f"{name}_{suffix}"] = digest(sources[name], suffix)
                 self.plans[f"{name}_{suffix}"] = GridPlan(fingerprint, entry, name)
 
     def stale(self, db: Database) -> list[str]:
-        return differing(dict(db.rows(DERIVED)), self.plans)
+        return differing(self._done(db), self.plans)
 
     def planned(self) -> list[str]:
         return list(self.plans)
 
     def build(self, run: Run) -> None:
-        done, plans = dict(run.db.rows(DERIVED)), self.plans
+        done, plans = self._done(run.db), self.plans
         wanted = {p.made_by or name for name, p in plans.items() if done.get(name) != p.fingerprint}
         for name in [name for name in plans if name in wanted]:
-            if self._borrow(run.db, name):
+            if not run.full and self._borrow(run.db, name):
                 run.summary.grids.append(name)
                 continue
             from .db_inputs import RunInputs
@@ -214,6 +225,10 @@ class GridStage(Stage):
         """The entries that read this grid whole."""
         own = ((other, plan.settings) for other, plan in self.plans.items() if not plan.made_by)
         return [other for other, entry in own if name in entry.reads() and not entry.goes_by_strips]
+
+    def _done(self, db: Database) -> dict[str, str]:
+        """The fingerprint of each grid that is shown, unless it is to be made afresh."""
+        return {name: "" if name in self._afresh else own for name, own in db.rows(DERIVED)}
 
     def _borrow(self, db: Database, entry: str) -> bool:
         """Takes an entry's grids from another compilation or edition, if one has the same."""

@@ -100,3 +100,6 @@ def test_only_tiles_whose_data_moved_are_made_again(new_database, tmp_path, monk
         assert follow(l1=track(0.07j, 3.8 + 0.07j, 0.007)) == (0, 6)
         assert follow(l1=track(0.07j, 3.8 + 0.07j, 0.014)) == (6, 0)
         assert follow(l1=track(0.07j, 3.8 + 0.07j, 0.015)) == (0, 6)
+        run(recipe, db, full=True)
+        assert "made 6 of 6 tiles" in capsys.readouterr().err
+        assert not run(recipe, db, full=True).changed

@@ -20,7 +20,7 @@ from ....engine.fingerprint import digest
 from ....engine.products import Inputs
 from ..minimum_curvature import pixel_for, solved_frame, trend
 from ..multigrid import TOLERANCE
-from . import jobs
+from . import RESUMED, jobs
 from .coarse import Coarse, Lattice
 from .db_shelf import Shelf
 from .filling import Fill, under
@@ -65,6 +65,7 @@ class Tiling:
         self.shown, (self.frame, self.periodic) = frame, solved_frame(frame)
         self.tiles, self.step = cut(self.frame, self.periodic)
         self.solved: dict[Tile, str] = {}
+        self.resumed = False
 
     def surface(self, problem: Problem) -> Grid | TiledGrid:
         frame, tiles = self.frame, self.tiles
@@ -114,6 +115,8 @@ class Tiling:
         stored = self.shelf.notes([job.fingerprint for job in finishing])
         self._map("Joining", jobs.finish, [j for j in finishing if j.fingerprint not in stored])
         kept = [_part(self.solved[tile], tile, labels[tile]) for tile in wanted]
+        if self.resumed:
+            kept.append(replace(kept[0], label=RESUMED))
         return self._grid({job.tile: job.fingerprint for job in finishing}, surface.pixel, kept)
 
     def distance(self, x: Floats, y: Floats) -> Grid | TiledGrid:
@@ -139,6 +142,8 @@ class Tiling:
         earlier = {part.label: part.fingerprint for part in self.inputs.earlier_parts()}
         self.solved = {tile: earlier[label] for tile, label in labels.items() if label in earlier}
         samples = self._standing([wanted[tile] for tile in self.solved], coarse, agreement)
+        # A tile that is alone and due starts from nothing.
+        self.resumed = bool(self.solved if coarse else samples)
         due, made = [tile for tile in wanted if tile not in samples], set()
         damping, worst = 1.0, math.inf
         for number in range(MOST_PASSES):
