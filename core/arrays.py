@@ -46,10 +46,10 @@ def median(values: Floats) -> float:
 
 def medians(values: Floats, group: Ints, count: int = 0) -> Floats:
     """The median of each group, numbered from 0. Zero for one with no values."""
-    size, ordered = (
-        np.bincount(group, minlength=count),
-        np.r_[values[np.lexsort((values, group))], 0],
-    )
+    size, order = np.bincount(group, minlength=count), np.argsort(values)
+    # Two plain sorts are vectorised, and take a third of the time of `np.lexsort`.
+    rank = np.sort(group[order].astype(int) << 32 | np.arange(len(order))) & (2**32 - 1)
+    ordered = np.r_[values[order[rank]], 0]
     start = np.cumsum(size) - size
     return np.where(
         size > 0, (ordered[start + (size - 1) // 2] + ordered[start + size // 2]) / 2, 0

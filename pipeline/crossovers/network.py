@@ -167,10 +167,19 @@ class Network:
         """The first node of the span that holds each crossover: a row for side a, and one for b."""
         return np.array([self.span_of(side.survey, side.seq) for side in (self.a, self.b)])
 
+    @cached_property
+    def _span_starts(self) -> Ints:
+        return np.asarray(self.nodes.survey[::2] * 2**32 + self.nodes.seq[::2])
+
+    def _within_span(self, survey: Ints, seq: Ints) -> tuple[Ints, Floats]:
+        """The node before each sample, and its share of the way to the next."""
+        node = self.span_of(survey, seq)
+        first, last = self.nodes.seq[node], self.nodes.seq[node + 1]
+        return node, (seq - first) / np.maximum(last - first, 1)
+
     def span_of(self, survey: Ints, seq: Ints) -> Ints:
         """The first node of the span that holds each sample."""
-        starts = self.nodes.survey[::2] * 2**32 + self.nodes.seq[::2]
-        after = np.searchsorted(starts, survey.astype(int) * 2**32 + seq, "right")
+        after = np.searchsorted(self._span_starts, survey.astype(int) * 2**32 + seq, "right")
         return np.asarray(2 * (after - 1))
 
     def interpolation(
@@ -179,9 +188,7 @@ class Network:
         """The matrix that takes node values to places on tracks, just as `mistie.levelled` does."""
         columns, weights = [], []
         for sample, weight in ((seq, 1 - fraction), (following, fraction)):
-            node = self.span_of(survey, sample)
-            first, last = self.nodes.seq[node], self.nodes.seq[node + 1]
-            share = (sample - first) / np.maximum(last - first, 1)
+            node, share = self._within_span(survey, sample)
             columns += [node, node + 1]
             weights += [weight * (1 - share), weight * share]
         rows = np.tile(np.arange(len(seq), dtype=np.int32), 4)
@@ -189,7 +196,10 @@ class Network:
         return sparse.csr_array(entries, shape=(len(seq), len(self.nodes.seq))).copy()
 
     def at_samples(self, survey: Ints, seq: Ints) -> sparse.csr_array:
-        at = self.interpolation(survey, seq, seq, np.zeros(len(seq)))
+        node, share = self._within_span(survey, seq)
+        weights, columns = np.c_[1 - share, share].ravel(), np.c_[node, node + 1].ravel()
+        rows = columns.astype(np.int32), 2 * np.arange(len(seq) + 1, dtype=np.int32)
+        at = sparse.csr_array((weights, *rows), shape=(len(seq), len(self.nodes.seq)))
         at.eliminate_zeros()
         return at
 
@@ -212,11 +222,16 @@ class Network:
         Group 0 has the most samples. Fixed surveys are all on one datum, and so in one group.
         """
         count, fixed = len(self.surveys), np.flatnonzero(self.anchors)
-        a, b = np.r_[a, fixed[1:]], np.r_[b, fixed[:-1]]
-        links = (np.ones(len(a)), (a, b))
+        pairs = np.sort(np.r_[a, fixed[1:]].astype(int) * count + np.r_[b, fixed[:-1]].astype(int))
+        pairs = pairs[np.diff(pairs, prepend=-1) != 0]
+        links = (np.ones(len(pairs)), np.divmod(pairs, count))
         _, group = connected_components(sparse.coo_array(links, shape=(count, count)), False)
-        size = np.bincount(group[self.nodes.survey], self.nodes.samples)
+        size = np.bincount(group, self._samples)
         return np.asarray(np.argsort(np.argsort(-size, kind="stable"))[group])
+
+    @cached_property
+    def _samples(self) -> Floats:
+        return np.asarray(np.bincount(self.nodes.survey, self.nodes.samples, len(self.surveys)))
 
     @cached_property
     def averages(self) -> sparse.csr_array:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ...core.arrays import Bools, Floats
+from ...core.arrays import Bools, Floats, median
 from ...core.constants import SD_PER_MAD
 from .network import Network
 
@@ -18,25 +18,30 @@ def fit_offsets(network: Network, used: Bools) -> Floats:
     """
     count = len(network.surveys)
     between = used & (network.a.survey != network.b.survey)
-    offsets, rows = np.zeros(count), np.arange(between.sum())
+    offsets = np.zeros(count)
     group = network.groups(used)
     first = np.unique(group, return_index=True)[1][np.bincount(group, network.anchors) == 0]
     free = np.setdiff1d(np.flatnonzero(~network.anchors), first)
     if not len(free):
         return offsets
-    columns = np.r_[network.a.survey[between], network.b.survey[between]]
-    entries = (np.repeat([1.0, -1.0], len(rows)), (np.tile(rows, 2), columns))
-    design = sparse.csc_array(entries, shape=(len(rows), count))[:, free]
-    mistie, weight = network.mistie[between], np.ones(len(rows))
+    # All the crossovers of two surveys make one row.
+    keys = network.a.survey[between].astype(int) * count + network.b.survey[between]
+    pairs, pair = np.unique(keys, return_inverse=True)
+    places = np.tile(np.arange(len(pairs)), 2), np.concatenate(np.divmod(pairs, count))
+    entries = np.repeat([1.0, -1.0], len(pairs)), places
+    design = sparse.csc_array(entries, shape=(len(pairs), count))[:, free]
+    mistie, weight, transposed = network.mistie[between], np.ones(len(pair)), design.T
     for _ in range(ROUNDS):
-        weighted = design.T.multiply(weight).tocsr()
-        offsets[free] = splu((weighted @ design).tocsc()).solve(-(weighted @ mistie))
-        weight[:] = huber_weights(mistie + design @ offsets[free])
+        weighted = transposed.copy()
+        weighted.data *= np.bincount(pair, weight)[weighted.indices]
+        right = -(transposed @ np.bincount(pair, weight * mistie))
+        offsets[free] = splu((weighted @ design).tocsc()).solve(right)
+        weight[:] = huber_weights(mistie + (design @ offsets[free])[pair])
     return offsets
 
 
 def huber_weights(residual: Floats) -> Floats:
     """With these the fit is convex, so it has one answer whatever the start."""
     size = np.abs(residual)
-    bend = max(SD_PER_MAD * np.median(size), 1e-6) if len(size) else 1.0
+    bend = max(SD_PER_MAD * median(size), 1e-6) if len(size) else 1.0
     return np.asarray(bend / np.maximum(size, bend))

@@ -8,6 +8,7 @@ import numpy as np
 from ....core.arrays import Bools, Floats, Ints, medians
 from ....core.constants import SD_PER_MAD
 from ...crossovers.network import Network
+from ..network.comparison import by_label
 from .stretches import noise_terms
 
 # A family of lines needs this many misfits to show how large they usually are.
@@ -52,7 +53,7 @@ class Misfits:
     def departure(self) -> Floats:
         """From the level of the sound part of each flown line."""
         nodes, departure = self.network.nodes, self.unbent.copy()
-        for family in np.unique(nodes.family[self.node]):
+        for family in np.flatnonzero(np.bincount(nodes.family[self.node])):
             if self.network.surveys[self.network.families[family]].aircraft:
                 own = nodes.family[self.node] == family
                 line = np.unique(self.section[own], return_inverse=True)[1]
@@ -63,8 +64,7 @@ class Misfits:
     def sigma(self) -> Floats:
         """The scatter of `departure` on such ground, in that family. Infinite if not known."""
         families, sigma = self.network.nodes.family[self.node], np.full(len(self.seq), np.inf)
-        for family in np.flatnonzero(np.bincount(families) >= FEWEST):
-            own = families == family
+        for own in (rows for _, rows in by_label(families) if len(rows) >= FEWEST):
             quiet, gain = noise_terms(self.departure[own], self.roughness[own])
             sigma[own] = np.hypot(max(quiet, 1e-6), gain * self.roughness[own])
         return sigma

@@ -81,8 +81,10 @@ def _fit(
     """Huber's regression, in which each survey has its own scatter."""
     weight, groups = np.ones(len(mistie)), list(by_label(survey))
     variance = np.zeros(survey.max() + 1)
+    transposed = design.T.tocsr()
     for _ in range(ROUNDS):
-        weighted = design.T.multiply(weight).tocsr()
+        weighted = transposed.copy()
+        weighted.data *= weight[weighted.indices]
         normal = weighted @ design
         ridge = DAMPING * np.where(normal.diagonal() > 0, normal.diagonal(), 1)
         factors = splu((normal + sparse.diags_array(ridge)).tocsc(), permc_spec="MMD_AT_PLUS_A")

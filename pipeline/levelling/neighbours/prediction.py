@@ -118,15 +118,25 @@ def _nearest(neighbours: Neighbours) -> tuple[Ints, Bools, Ints]:
     """Each bin that has ties, once for those abeam and once for those end on, and its best ties."""
     ties = neighbours.ties
     usable = np.flatnonzero(np.isfinite(neighbours.value[ties.bin] + neighbours.tie_value))
-    side = ((2 * ties.bin.astype(int) + ties.end_on) * 2 + (ties.offset_km < 0))[usable]
-    order = np.lexsort((ties.place[usable], np.abs(ties.offset_km[usable]), side))
-    usable, side = usable[order], side[order]
-    rank = np.arange(len(side)) - np.searchsorted(side, side)
-    kept = rank < 2 - ties.end_on[usable]
-    keys, row = np.unique(side[kept] // 2, return_inverse=True)
-    tie = np.full((len(keys), 4), -1)
-    tie[row, (side % 2 + 2 * rank)[kept]] = usable[kept]
-    return keys // 2, keys % 2 == 1, tie
+    tie = np.full((2 * len(neighbours.value), 4), -1, np.int32)
+    key = 2 * ties.bin.astype(int) + ties.end_on
+    _keep_nearest(usable, key, ties.offset_km.astype(float), ties.place.astype(float), tie)
+    tie[1::2, 2:] = -1
+    keys = np.flatnonzero((tie[:, 0] >= 0) | (tie[:, 1] >= 0))
+    return keys // 2, keys % 2 == 1, tie[keys].astype(int)
+
+
+@compiled
+def _keep_nearest(usable: Ints, row: Ints, km: Floats, place: Floats, tie: Ints) -> None:
+    """Fills the columns of `tie`, as in `Predictions`. Of two as near, the lower `place` wins."""
+    for given in usable:
+        own = given
+        for column in range(int(km[given] < 0), 4, 2):
+            held = np.int64(tie[row[given], column])
+            if held < 0 or (abs(km[own]), place[own], own) < (abs(km[held]), place[held], held):
+                tie[row[given], column], own = own, held
+            if own < 0:
+                break
 
 
 def _shares(km: Floats) -> tuple[Floats, Floats]:

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from ....core.arrays import Bools, Floats, Ints
@@ -84,6 +85,11 @@ class System:
         return np.asarray(solution[:, :width])
 
 
+def load_solver() -> None:
+    """Reads its machine code now, so that the first solution need not wait for it."""
+    _conjugate_gradients()
+
+
 @cache
 def _conjugate_gradients() -> Callable[..., int]:
     """The vector code leans on numba's insides, so it is used only if it can solve x + x = 2."""
@@ -127,8 +133,10 @@ def _factorise(design: Design, weight: Floats, precision: sparse.csr_array) -> F
     # Rows are renamed for the unknowns that they stand for, so that nothing has to be reordered.
     unknown = np.argsort(factors.perm_c).astype(np.int32)
     lower.indices = unknown[lower.indices]
-    over_pivots = 1 / factors.U.diagonal()
-    return _compressed(lower), over_pivots, unknown, _compressed(design.coarse), inverse
+    # SuperLU interleaves blocks that share nothing. One at a time, each stays in the cache.
+    order = np.argsort(connected_components(own, False)[1][unknown], kind="stable")
+    columns, over_pivots = _compressed(lower[:, order]), 1 / factors.U.diagonal()[order]
+    return columns, over_pivots, unknown[order], _compressed(design.coarse), inverse
 
 
 def _normal(rows: sparse.csr_array, weight: Floats) -> sparse.csr_array:
