@@ -29,6 +29,7 @@ from .joint.resume import NotResumable, Start
 from .neighbours.prediction import Neighbours
 from .neighbours.surroundings import with_surroundings
 from .settings import LevelPlan
+from .solver.system import load_solver
 
 NUMBER_CHANNEL = """
 insert into mistie_store.channel (name)
@@ -55,6 +56,11 @@ class Levelled:
     diagnosed: list[Finding]
     findings: list[Finding]
     resumed: bool
+
+
+def get_ready() -> None:
+    """For a worker that waits for its first job: see `Executor.expect`."""
+    load_solver()
 
 
 def store_adjustment(

@@ -66,7 +66,10 @@ class Executor:
         self._close_pools()
 
     def expect(self, jobs: int, records: int, module: str) -> None:
-        """Starts the processes that such work will want, to import `module` in the meantime."""
+        """Starts the processes that such work will want, to import `module` in the meantime.
+
+        If it has a function `get_ready`, each then calls that.
+        """
         if not jobs or self.scheduler:
             return
         self._open(jobs, records, module)

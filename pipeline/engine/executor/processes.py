@@ -20,6 +20,7 @@ from loky import ProcessPoolExecutor
 
 from ....core.errors import MachineError
 from ....core.workers import collect_seldom
+from ..fingerprint import build
 from . import Job
 
 SECONDS_BETWEEN_CHECKS = 0.5
@@ -71,7 +72,9 @@ def _explained() -> Iterator[None]:
 
 
 def _import(module: str) -> None:
-    import_module(module)
+    build()
+    if get_ready := getattr(import_module(module), "get_ready", None):
+        get_ready()
 
 
 def _attend(parent: int) -> None:
