@@ -9,14 +9,6 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from ..db import Database
 
-# A held-out figure over fewer crossovers than its row's others would show a gain that is not there.
-MISTIES = """
-select channel, unit, crossovers, used, rms_before, rms_after, rms_held_out * alike as rms,
-    median_before, median_after, median_held_out * alike as median
-from mistie.statistics join mistie_store.adjustment using (channel),
-    nullif((between_checked + within_checked >= 0.98 * used)::integer, 0) as alike
-where mistie_store.here() = any(shown_in) order by channel
-"""
 MOST_FINDINGS_SHOWN = 10
 MOST_NAMES_SHOWN = 6
 
@@ -44,8 +36,10 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
 
 
 def print_misties(db: "Database") -> None:
+    from .. import sql
+
     rows = []
-    for channel, unit, crossovers, used, *sizes in db.rows(MISTIES):
+    for channel, unit, crossovers, used, *sizes in db.rows(sql.query("levelling/misties")):
         rows.append([channel, crossovers, used, f"RMS, {unit}".rstrip(", "), *sizes[:3]])
         if used:
             rows.append([None, None, None, "median size", *sizes[3:]])

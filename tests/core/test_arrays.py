@@ -1,7 +1,6 @@
 """Operations on groups of elements, beside numpy's own on each group."""
 
 import numpy as np
-
 from mistie.core.arrays import medians
 
 

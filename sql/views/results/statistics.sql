@@ -21,6 +21,62 @@ left join mistie_store.residual
     on (residual.adjustment_id, residual.crossover_id) = (adjustment.id, x.id)
 cross join lateral (select coalesce(residual.reason, x.reason) is null as used) as verdict;
 
+-- Those sizes summed up: for each channel where `of_channel`, and otherwise for each of its tracks.
+-- A condition on `of_channel` or `channel` spares the work for the other rows.
+create or replace view mistie_store.crossover_score as
+select
+    of_channel, track_id, channel,
+    count(*)::integer as crossovers,
+    (count(*) filter (where used))::integer as used,
+    sqrt(avg(before * before)) as rms_before,
+    sqrt(avg(after * after)) as rms_after,
+    sqrt(avg(held_out * held_out)) as rms_held_out,
+    percentile_cont(0.5) within group (order by before) as median_before,
+    percentile_cont(0.5) within group (order by after) as median_after,
+    percentile_cont(0.5) within group (order by held_out) as median_held_out,
+    (count(before) filter (where not own))::integer as between_used,
+    (count(checked) filter (where not own))::integer as between_checked,
+    sqrt(avg(before * before) filter (where not own)) as between_rms_before,
+    sqrt(avg(after * after) filter (where not own)) as between_rms_after,
+    sqrt(avg(held_out * held_out) filter (where not own)) as between_rms_held_out,
+    sqrt(avg(checked * checked) filter (where not own)) as between_rms_checked,
+    percentile_cont(0.5) within group (order by before) filter (where not own)
+        as between_median_before,
+    percentile_cont(0.5) within group (order by after) filter (where not own)
+        as between_median_after,
+    percentile_cont(0.5) within group (order by held_out) filter (where not own)
+        as between_median_held_out,
+    percentile_cont(0.5) within group (order by checked) filter (where not own)
+        as between_median_checked,
+    (count(before) filter (where own))::integer as within_used,
+    (count(checked) filter (where own))::integer as within_checked,
+    sqrt(avg(before * before) filter (where own)) as within_rms_before,
+    sqrt(avg(after * after) filter (where own)) as within_rms_after,
+    sqrt(avg(held_out * held_out) filter (where own)) as within_rms_held_out,
+    sqrt(avg(checked * checked) filter (where own)) as within_rms_checked,
+    percentile_cont(0.5) within group (order by before) filter (where own)
+        as within_median_before,
+    percentile_cont(0.5) within group (order by after) filter (where own)
+        as within_median_after,
+    percentile_cont(0.5) within group (order by held_out) filter (where own)
+        as within_median_held_out,
+    percentile_cont(0.5) within group (order by checked) filter (where own)
+        as within_median_checked
+from (
+    select true as of_channel, null::integer as track_id,
+        channel, id, own, used, before, after, held_out, checked
+    from mistie_store.crossover_size
+    union all
+    -- A survey that crosses itself counts that crossover once.
+    select false, unnest(array[track_a, nullif(track_b, track_a)]),
+        channel, id, own, used, before, after, held_out, checked
+    from mistie_store.crossover_size
+    -- Sums are taken in one order, so that an edition's figures stay the same to the last bit.
+    order by of_channel, track_id, channel, id
+) as sizes
+where of_channel or track_id is not null
+group by of_channel, track_id, channel;
+
 -- Each survey of each levelling. A share is NULL where there was nothing to withhold: a survey
 -- alone in its group has no level to fit, and one with no evidence has no shape either.
 create or replace view mistie_store.survey_correction as
@@ -58,49 +114,7 @@ select
     coalesce(within_checked, 0) as within_checked, within_rms_checked, within_median_checked,
     levelled.neighbours, levelled.neighbours_before, levelled.neighbours_after,
     moved.rms_correction, moved.tie_rms_correction, moved.level_kept, moved.shape_kept
-from (
-    select
-        channel,
-        count(*)::integer as crossovers,
-        (count(*) filter (where used))::integer as used,
-        sqrt(avg(before * before)) as rms_before,
-        sqrt(avg(after * after)) as rms_after,
-        sqrt(avg(held_out * held_out)) as rms_held_out,
-        percentile_cont(0.5) within group (order by before) as median_before,
-        percentile_cont(0.5) within group (order by after) as median_after,
-        percentile_cont(0.5) within group (order by held_out) as median_held_out,
-        (count(before) filter (where not own))::integer as between_used,
-        (count(checked) filter (where not own))::integer as between_checked,
-        sqrt(avg(before * before) filter (where not own)) as between_rms_before,
-        sqrt(avg(after * after) filter (where not own)) as between_rms_after,
-        sqrt(avg(held_out * held_out) filter (where not own)) as between_rms_held_out,
-        sqrt(avg(checked * checked) filter (where not own)) as between_rms_checked,
-        percentile_cont(0.5) within group (order by before) filter (where not own)
-            as between_median_before,
-        percentile_cont(0.5) within group (order by after) filter (where not own)
-            as between_median_after,
-        percentile_cont(0.5) within group (order by held_out) filter (where not own)
-            as between_median_held_out,
-        percentile_cont(0.5) within group (order by checked) filter (where not own)
-            as between_median_checked,
-        (count(before) filter (where own))::integer as within_used,
-        (count(checked) filter (where own))::integer as within_checked,
-        sqrt(avg(before * before) filter (where own)) as within_rms_before,
-        sqrt(avg(after * after) filter (where own)) as within_rms_after,
-        sqrt(avg(held_out * held_out) filter (where own)) as within_rms_held_out,
-        sqrt(avg(checked * checked) filter (where own)) as within_rms_checked,
-        percentile_cont(0.5) within group (order by before) filter (where own)
-            as within_median_before,
-        percentile_cont(0.5) within group (order by after) filter (where own)
-            as within_median_after,
-        percentile_cont(0.5) within group (order by held_out) filter (where own)
-            as within_median_held_out,
-        percentile_cont(0.5) within group (order by checked) filter (where own)
-            as within_median_checked
-    -- Sums are taken in one order, so that an edition's figures stay the same to the last bit.
-    from (select * from mistie_store.crossover_size order by channel, id) as sizes
-    group by channel
-) as ties
+from (select * from mistie_store.crossover_score where of_channel) as ties
 full join (select * from mistie_store.adjustment
 where mistie_store.here() = any(shown_in)) as levelled using (channel)
 left join (
@@ -151,54 +165,8 @@ left join mistie_store.adjusted_track as adjusted
     on (adjusted.adjustment_id, adjusted.track_id) = (adjustment.id, track.id)
 left join mistie_store.survey_correction as moved
     on (moved.adjustment_id, moved.track_id) = (adjustment.id, track.id)
-left join (
-    select
-        track_id,
-        channel,
-        count(*)::integer as crossovers,
-        (count(*) filter (where used))::integer as used,
-        sqrt(avg(before * before)) as rms_before,
-        sqrt(avg(after * after)) as rms_after,
-        sqrt(avg(held_out * held_out)) as rms_held_out,
-        percentile_cont(0.5) within group (order by before) as median_before,
-        percentile_cont(0.5) within group (order by after) as median_after,
-        percentile_cont(0.5) within group (order by held_out) as median_held_out,
-        (count(before) filter (where not own))::integer as between_used,
-        (count(checked) filter (where not own))::integer as between_checked,
-        sqrt(avg(before * before) filter (where not own)) as between_rms_before,
-        sqrt(avg(after * after) filter (where not own)) as between_rms_after,
-        sqrt(avg(held_out * held_out) filter (where not own)) as between_rms_held_out,
-        sqrt(avg(checked * checked) filter (where not own)) as between_rms_checked,
-        percentile_cont(0.5) within group (order by before) filter (where not own)
-            as between_median_before,
-        percentile_cont(0.5) within group (order by after) filter (where not own)
-            as between_median_after,
-        percentile_cont(0.5) within group (order by held_out) filter (where not own)
-            as between_median_held_out,
-        percentile_cont(0.5) within group (order by checked) filter (where not own)
-            as between_median_checked,
-        (count(before) filter (where own))::integer as within_used,
-        (count(checked) filter (where own))::integer as within_checked,
-        sqrt(avg(before * before) filter (where own)) as within_rms_before,
-        sqrt(avg(after * after) filter (where own)) as within_rms_after,
-        sqrt(avg(held_out * held_out) filter (where own)) as within_rms_held_out,
-        sqrt(avg(checked * checked) filter (where own)) as within_rms_checked,
-        percentile_cont(0.5) within group (order by before) filter (where own)
-            as within_median_before,
-        percentile_cont(0.5) within group (order by after) filter (where own)
-            as within_median_after,
-        percentile_cont(0.5) within group (order by held_out) filter (where own)
-            as within_median_held_out,
-        percentile_cont(0.5) within group (order by checked) filter (where own)
-            as within_median_checked
-    from (
-        -- A survey that crosses itself counts that crossover once.
-        select unnest(array[track_a, nullif(track_b, track_a)]) as track_id, *
-        from mistie_store.crossover_size order by track_id, channel, id
-    ) as side
-    where track_id is not null
-    group by track_id, channel
-) as ties on (ties.track_id, ties.channel) = (track.id, held.channel)
+left join mistie_store.crossover_score as ties
+    on not of_channel and (ties.track_id, ties.channel) = (track.id, held.channel)
 where mistie_store.here() = any(track.shown_in);
 
 call mistie_store.describe('survey_statistics', 'Mis-ties and estimated errors of each survey and channel',
