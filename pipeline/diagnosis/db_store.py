@@ -15,7 +15,7 @@ from ...core.earth.paths import outline
 from ...core.samples import Samples
 from ...core.series.ranges import ranged
 from ...db.connection import Database
-from ...db.samples import read_track_samples
+from ...db.samples import read_sample_columns, read_track_samples
 from ..crossovers.network import Network
 from ..tracks import flags
 from ..tracks.db_values import read_cleaned
@@ -113,9 +113,12 @@ def _shape(db: Database, track: int, finding: Finding) -> Any:
     if not ranged(finding):
         return None
     [(delivery, samples)] = db.rows(DELIVERY, [track])
-    ends = {"first": finding.first_seq or 1, "last": finding.last_seq or samples}
-    key = {"delivery": delivery, "most": MOST_VERTICES, **ends}
-    lon, lat = np.array(db.rows(sql.query("diagnosis/positions"), key)).reshape(-1, 2).T
+    first = finding.first_seq or 1
+    count = max((finding.last_seq or samples) - first + 1, 1)
+    # Evenly, and with both ends.
+    chosen = np.append(np.arange(0, count - 1, (count - 1) // MOST_VERTICES + 1), count - 1)
+    places = read_sample_columns(db, delivery, count, ["lon", "lat"], first)[:, chosen]
+    lon, lat = places[:, ~np.isnan(places[0])]
     lines = outline(lon, lat, 0) if len(lon) > 1 else []
     if len(lines) and shapely.length(lines).sum() > 0:
         return shapely.multilinestrings(lines)
