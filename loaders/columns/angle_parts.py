@@ -48,6 +48,10 @@ def find_parts(
     pattern = f"{stem}?({letters}|hem|hemi|hemisphere|ref)|{stem}(dir|code)"
     for n, (heading, column) in enumerate(zip(headings, first, strict=True)):
         if (n == beside or re.fullmatch(pattern, heading.spelling)) and column.textual:
+            # The first cell nearly always tells that it is a number.
+            opening = column.cells[0].as_py() or ""
+            if opening[-1:].isdigit() and opening.lower() not in spelling.null_words:
+                continue
             cells = without_null_words(column, spelling).cells.drop_null()
             if len(cells) and flags(pc.match_substring_regex(cells, f"(?i)^[{letters}]$")).all():
                 return [*found, n]

@@ -21,7 +21,9 @@ def is_xyz(opening: Block) -> bool:
     rows = rows.keep(~rows.matching(COMMENT))
     if len(rows) < 2:
         return False
-    starts = rows.matching(_START) & rows.matching(r"(?i)^\s*(line|tie|\w+\s+\d)")
+    if not (starts := rows.matching(_START)).any():
+        return False
+    starts = starts & rows.matching(r"(?i)^\s*(line|tie|\w+\s+\d)")
     records = rows.matching(r"(^|[\s,;])[-+.]*[\d*]\S*[\s,;]+[-+.]*[\d*]")
     return bool((starts[:-1] & records[1:]).any())
 

@@ -43,6 +43,7 @@ def find_spelling(options: ReadOptions, telling: list[Column]) -> Spelling:
             raise UsageError(f"--decimal takes point or comma, not {options.decimal!r}.")
     else:
         texts = [column.cells for column in telling if column.textual]
+        texts = [text for text in texts if flags(pc.match_substring(text, ",")).any()]
         commas = any(flags(pc.match_substring_regex(t, r"\d,\d+[^.,]*$")).any() for t in texts)
         decimal = "," if commas else "."
     words, numbers = options.null_words, []
