@@ -4,18 +4,20 @@ Spatial joins find where tracks cross and run side by side. That is stored by it
 channel is then read there, so new values on the same geometry need no join.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache, partial
 from typing import Any
+from weakref import WeakKeyDictionary, proxy
 
 from psycopg.types.numeric import Int4
 
 from ... import sql
 from ...db.connection import Database
+from ..engine.executor.connections import job_connection
 
 # More crossings than this in one chain mean that two tracks run together.
 LONGEST_CHAIN = 12
-# A job holds the bins of this many tracks at once.
+# The bins of this many tracks are held for as long as the connection that read them.
 BINS_KEPT = 200
 
 # The statistics predate the pieces just written, and every step has an index to use.
@@ -34,6 +36,8 @@ join mistie_store.delivery on delivery.id = track.delivery_id
 """
 MARK = "update mistie_store.track set crossed_with = crossed_with || %s::integer[] where id = %s"
 
+_bins_of: WeakKeyDictionary[Database, Callable[[int], Any]] = WeakKeyDictionary()
+
 
 def missing_partners(db: Database, tracks: Sequence[int]) -> dict[int, list[int]]:
     """For each track with work left, the tracks it has yet to be compared with."""
@@ -44,10 +48,9 @@ def store_crossovers(url: str, work: Sequence[tuple[int, list[int]]]) -> list[in
     """Compares each of a few tracks with its partners, commits after each, and returns them."""
     from .db_neighbours import read_bins, store_ties
 
-    with Database(url) as db:
-        db.execute(PLANNING)
-        db.commit_lazily()
-        stored, bins_of = StoredTracks(db), lru_cache(BINS_KEPT)(partial(read_bins, db))
+    with job_connection(url, PLANNING) as db:
+        stored = StoredTracks(db)
+        bins_of = _bins_of.setdefault(db, lru_cache(BINS_KEPT)(partial(read_bins, proxy(db))))
         for track, wanted in work:
             with db.transaction():
                 # A worker that was given up for lost may have finished this very job.

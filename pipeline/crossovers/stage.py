@@ -41,16 +41,20 @@ class CrossoverStage(Stage):
         missing = missing_partners(run.db, self.tracks.ids)
         if count := len(missing.keys() | self._started.keys()):
             say(f"Finding the crossovers of {count:,} of {len(self.tracks.ids):,} tracks.")
-            work = [
-                (track, left)
-                for track, partners in missing.items()
-                if (left := sorted({*partners}.difference(self._started.get(track, ()))))
-            ]
+            work = self._unstarted(missing)
             run.executor.map_batches("Crossovers", partial(store_crossovers, run.db.url), work)
 
     def _start(self, run: Run, reused: list[int], made: list[object]) -> None:
         """Crosses the tracks that are ready, while the last are prepared."""
         ready = [*reused, *(track for track in made if isinstance(track, int))]
-        self._started = missing_partners(run.db, ready)
-        job = partial(store_crossovers, run.db.url)
-        run.executor.start_batches(job, list(self._started.items()))
+        work = self._unstarted(missing_partners(run.db, ready))
+        for track, partners in work:
+            self._started.setdefault(track, []).extend(partners)
+        run.executor.start_batches(partial(store_crossovers, run.db.url), work)
+
+    def _unstarted(self, missing: dict[int, list[int]]) -> list[tuple[int, list[int]]]:
+        return [
+            (track, left)
+            for track, partners in missing.items()
+            if (left := sorted({*partners}.difference(self._started.get(track, ()))))
+        ]

@@ -14,6 +14,7 @@ from ...core.errors import MistieError
 from ...core.samples import Samples
 from ...db import copy
 from ...db.connection import Database
+from ..engine.executor.connections import job_connection
 from ..engine.fingerprint import claim, digest
 from ..engine.shortfalls import as_json
 from ..records.db_read import read_records
@@ -46,8 +47,7 @@ SHORTFALLS = "update mistie_store.track set shortfalls = %s::jsonb where id = %s
 
 
 def store_tracks(url: str, run: int, check: Check, plans: Sequence[TrackPlan]) -> list[int]:
-    with Database(url) as db:
-        db.commit_lazily()
+    with job_connection(url) as db:
         return [_store_track(db, run, check, plan) for plan in plans]
 
 

@@ -6,6 +6,7 @@ itself, and may be run twice: a worker can die after it commits and before it re
 
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from functools import partial
 from importlib import import_module
@@ -15,6 +16,7 @@ from ....core.errors import MachineError, UsageError
 from ....core.progress import progress
 from ....core.workers import cores, in_threads
 from ..fingerprint import build
+from .connections import start_keeping, stop_keeping
 
 Job = Callable[[], Any]
 Ticket = Any
@@ -25,8 +27,10 @@ R = TypeVar("R")
 
 # A process takes a second or two to start, and in that time threads get through about this many.
 FEWEST_RECORDS_FOR_PROCESSES = 1_000_000
-# A new connection costs the server as much as a small survey does, so surveys share them.
+# A job costs as much to begin as a small survey does to finish, so surveys share jobs.
 LARGEST_BATCH, FEWEST_BATCHES = 8, 32
+# Threads take turns at Python, which leaves a core for the server. It is offered work this often.
+BATCHES_BETWEEN_OFFERS = 7
 
 
 class Pool(Protocol):
@@ -56,14 +60,20 @@ class Executor:
         self._beside: Pool | None = None
         # Batches from `start_batches`, with their lengths.
         self._early: list[tuple[Ticket, int]] = []
+        # Without a pool, these threads run them.
+        self._lane: ThreadPoolExecutor | None = None
         # Modules that later work will want.
         self._expected: list[str] = []
 
     def __enter__(self) -> Self:
+        start_keeping()
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._close_pools()
+        try:
+            self._close_pools()
+        finally:
+            stop_keeping()
 
     def expect(self, jobs: int, records: int, module: str) -> None:
         """Starts the processes that such work will want, to import `module` in the meantime.
@@ -109,6 +119,7 @@ class Executor:
         """As `map`, for a `function` that takes a few `items` and gives a result for each.
 
         `when_idle` is given the results so far, once, when a worker is first left with no job.
+        Without workers, it is given them after every few batches.
         """
         order = self._order(len(items), records)
         batches = _batches(order, records)
@@ -126,6 +137,8 @@ class Executor:
                 if tell and 0 < len(lengths) - count < size:
                     tell(list(results.values()))
                     tell = None
+                elif tell and not self._pool and count % BATCHES_BETWEEN_OFFERS == 0:
+                    tell(list(results.values()))
                 yield from range(lengths[index])
 
         deque(progress(ended(when_idle), label, sum(lengths)), 0)
@@ -150,10 +163,15 @@ class Executor:
 
     def start_batches(self, function: Callable[[Sequence[T]], object], items: Sequence[T]) -> None:
         """From `when_idle`: gives the workers more, which the next `map_batches` also waits for."""
-        assert self._pool
+        start: Callable[[Job], Ticket]
+        if self._pool:
+            start = self._pool.start
+        else:
+            self._lane = self._lane or ThreadPoolExecutor(cores())
+            start = self._lane.submit
         for own in _batches(range(len(items)), 0):
             job = partial(_call, build(), function, ([items[n] for n in own],))
-            self._early.append((self._pool.start(job), len(own)))
+            self._early.append((start(job), len(own)))
 
     def _open(self, jobs: int, records: int, module: str | None = None) -> None:
         if self._pool or not jobs:
@@ -171,7 +189,9 @@ class Executor:
     def _close_pools(self) -> None:
         for pool in filter(None, (self._pool, self._beside)):
             pool.close()
-        self._pool, self._beside, self._early = None, None, []
+        if self._lane:
+            self._lane.shutdown(cancel_futures=True)
+        self._pool, self._beside, self._lane, self._early = None, None, None, []
 
     def _order(self, count: int, records: Records) -> Sequence[int]:
         self._open(count, _total(records))
@@ -191,6 +211,7 @@ class Executor:
         else:
             # One more thread imports, while the others wait for the database.
             modules, self._expected = self._expected, []
+            jobs = [*jobs, *(ticket.result for ticket in early)]
             tasks: list[Job] = [*jobs, lambda: [*map(import_module, modules)]]
             with closing(in_threads(lambda job: job(), tasks)) as results:
                 yield from zip(range(len(jobs)), results, strict=False)

@@ -22,6 +22,7 @@ from ....core.errors import MachineError
 from ....core.workers import collect_seldom
 from ..fingerprint import build
 from . import Job
+from .connections import start_keeping
 
 SECONDS_BETWEEN_CHECKS = 0.5
 # There is a process for each core already.
@@ -80,6 +81,7 @@ def _import(module: str) -> None:
 def _attend(parent: int) -> None:
     """Leaves Ctrl-C to the parent, and ends with it, however it ends."""
     collect_seldom()
+    start_keeping()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:

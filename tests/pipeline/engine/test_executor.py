@@ -23,8 +23,10 @@ from mistie.db import Database, connect
 from mistie.loaders import load
 from mistie.pipeline import run
 from mistie.pipeline.catalogue import stages
+from mistie.pipeline.crossovers import stage as crossing
 from mistie.pipeline.engine import executor
 from mistie.pipeline.engine.executor import Executor
+from mistie.pipeline.engine.executor.connections import job_connection
 from mistie.pipeline.engine.fingerprint import claim, digest
 from mistie.pipeline.engine.fingerprint.revisions import installed
 from mistie.pipeline.engine.runner import make_plan
@@ -230,6 +232,43 @@ def test_crossovers_start_while_the_last_track_is_still_being_prepared(url, fold
             assert db.value("select count(*) from mistie_store.track") == 3
         running.result()
     assert published(url) == expected
+
+
+def test_threads_cross_tracks_as_they_come_and_each_pair_once(url, folder, expected, monkeypatch):
+    monkeypatch.setattr(executor, "BATCHES_BETWEEN_OFFERS", 1)
+    monkeypatch.setattr(crossing, "store_crossovers", spy := Mock(wraps=crossing.store_crossovers))
+    monkeypatch.setattr(crossing.CrossoverStage, "build", lambda _, run: finish(run.executor))
+
+    def finish(shared):
+        """It adds no work of its own."""
+        shared.map_batches("Crossovers", list, [])
+
+    run(folder / "mistie.toml", url, until="level")
+    work = [item for call in spy.call_args_list for item in call.args[1]]
+    pairs = [(track, partner) for track, partners in work for partner in partners]
+    assert len(pairs) == len(set(pairs)) == 4 * 5 / 2
+    with psycopg.connect(url) as conn:
+        assert nights.result(conn)["crossover"] == expected[0]["crossover"]
+
+
+def test_a_connection_serves_like_jobs_until_one_fails_or_the_work_ends(new_database):
+    def connection(settings=""):
+        with job_connection(url, settings) as db:
+            return db.connection
+
+    url = new_database()
+    assert connection().closed
+    with Executor():
+        first = connection()
+        assert connection() is first and not first.closed
+        with pytest.raises(psycopg.DataError), job_connection(url) as db:
+            db.execute("select 1 / 0")
+        assert first.closed
+        special = connection("set enable_seqscan = off")
+        assert special.execute("show enable_seqscan").fetchone() == ("off",)
+        last = connection()
+        assert special.closed and last.execute("show enable_seqscan").fetchone() == ("on",)
+    assert last.closed
 
 
 def test_two_large_jobs_get_a_process_each_of_which_this_is_one(monkeypatch):
