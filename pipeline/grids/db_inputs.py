@@ -1,6 +1,8 @@
 """What a method reads during a run, from results that may not be published yet."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -8,10 +10,10 @@ import numpy as np
 
 from ...core.arrays import Floats, Ints
 from ...core.grid import Frame, Grid, Windowed
-from ...core.progress import say, without_repeats
+from ...core.progress import progress, say, without_repeats
 from ...core.samples import Points, Readings
 from ...core.vocabulary.channels import UNITS
-from ...core.workers import each
+from ...core.workers import cores
 from ...db.connection import Database, open_grid, read_grid
 from ...db.rasters.memory import check_fits
 from ...db.rasters.parts import Part, TiledGrid, in_strips, shown_parts
@@ -31,19 +33,34 @@ from .gridding.framing import size_text
 from .joining import joinable, sets_standard
 
 TRACKS = """
-select track.id, delivery_id, name, samples
+select track.id, delivery_id, name, samples, platform,
+    (track.settings ->> 'line_spacing_km')::float8 as line_spacing_km
 from mistie_store.track join mistie_store.delivery on delivery.id = track.delivery_id
 where track.id = any(%s::integer[]) and channels ? %s order by name collate "C"
 """
 ABOUT = """
-select track.id, platform, (track.settings ->> 'line_spacing_km')::float8 as line_spacing_km
+select track.id, name, platform, (track.settings ->> 'line_spacing_km')::float8 as line_spacing_km
 from mistie_store.track join mistie_store.delivery on delivery.id = track.delivery_id
 where track.id = any(%s::integer[]) and name = %s
 """
 NAME = "select name from mistie_store.delivery where id = %s"
 # A connection costs as much as a survey does, so surveys share them.
 BATCHES = 12
+# No more are held beside those of the grid that is being made. Each takes about 40 bytes.
+MOST_READ_AHEAD = 10_000_000
 UNIT = "select unit from mistie_store.adjustment where id = %s"
+
+
+class Reader:
+    """Reads tracks in threads, since a worker would only hand the same arrays on."""
+
+    def __init__(self) -> None:
+        # One more than the cores, to fill the waits for the database.
+        self.pool = ThreadPoolExecutor(cores() + 1)
+        self.started: dict[str, list[Future[list[Readings]]]] = {}
+
+    def close(self) -> None:
+        self.pool.shutdown(cancel_futures=True)
 
 
 @dataclass(frozen=True)
@@ -66,6 +83,9 @@ class RunInputs:
     # Whether a run is under way, which may store parts, and whether it takes none from the last.
     stores: bool = False
     full: bool = False
+    # A reader that the entries share, and a source that the next will ask it for.
+    reader: Reader | None = None
+    next_source: str = ""
     # The sources that held only anomalies of unknown standard.
     unstated: set[str] = field(default_factory=set)
     _loaded: dict[str, Grid] = field(default_factory=dict)
@@ -99,6 +119,14 @@ class RunInputs:
     def announce(self, frame: Frame, origin: str) -> None:
         say(f"Grid {self.name}: {size_text(frame)}, from {origin}.")
         self._check_held(frame)
+        # Much of what follows keeps to one core.
+        kind, _, channel = self.next_source.partition(".")
+        if self.reader and kind in TRACK_SOURCES:
+            rows, applied, _ = self._along_tracks(kind, channel)
+            if sum(row.samples for row in rows) <= MOST_READ_AHEAD:
+                self.reader.started = {
+                    self.next_source: self._start(self.reader, rows, channel, applied)
+                }
 
     def described(self, entry: Method) -> str:
         """An entry's `from`, with the size of each grid in it."""
@@ -123,27 +151,31 @@ class RunInputs:
                 for own in self._stations(channel)
             ], "mGal"
         if kind == "reduced":
-            return [
-                self._described(
-                    self.db, name.partition(".")[2], *track_readings(self.db, key, channel)
-                )
-                for name, key in self._reduced(kind).items()
-            ], "mGal"
+            found = []
+            for name, key in self._reduced(kind).items():
+                seq, own = track_readings(self.db, key, channel)
+                about = self.db.rows(ABOUT, [self.tracks.ids, name.partition(".")[2]])
+                found.append(_described(self.db, about[0], seq, own) if len(seq) else own)
+            return found, "mGal"
         rows, applied, unit = self._along_tracks(kind, channel)
+        with closing(Reader()) as own_reader:
+            early = self.reader.started.pop(source, None) if self.reader else None
+            batches = early or self._start(own_reader, rows, channel, applied)
+            waited = progress((batch.result() for batch in batches), "Reading", len(batches))
+            return [own for batch in waited for own in batch], unit
 
+    def _start(
+        self, reader: Reader, rows: Sequence[Any], channel: str, applied: int | None
+    ) -> list[Future[list[Readings]]]:
         def read(batch: Sequence[Any]) -> list[Readings]:
             with Database(self.db.url) as db:
                 return [
-                    self._described(
-                        db, row.name, *read_track(db, row.id, row.delivery_id, channel, applied)
-                    )
+                    _described(db, row, *read_track(db, row.id, row.delivery_id, channel, applied))
                     for row in batch
                 ]
 
-        # In threads, since a worker would only hand the same arrays on.
         size = len(rows) // BATCHES + 1
-        batches = [rows[start : start + size] for start in range(0, len(rows), size)]
-        return [own for batch in each(read, batches, "Reading") for own in batch], unit
+        return [reader.pool.submit(read, rows[n : n + size]) for n in range(0, len(rows), size)]
 
     def points(self, source: str) -> Iterator[Points]:
         db, (kind, _, channel) = self.db, source.partition(".")
@@ -186,23 +218,6 @@ class RunInputs:
         rows = self.db.rows(TRACKS, [self.tracks.ids, channel])
         return rows, adjustment if kind == "levelled" else None, unit
 
-    def _described(self, db: Database, survey: str, seq: Ints, readings: Readings) -> Readings:
-        """With its name, its line spacing, and the height of the nearest bin along its track."""
-        if not len(seq):
-            return readings
-        [track] = db.rows(ABOUT, [self.tracks.ids, survey])
-        bins, height = read_bins(db, track.id), np.full(len(seq), np.nan, np.float32)
-        if len(known := np.flatnonzero(~np.isnan(bins.height))):
-            known = known[np.argsort(bins.seq[known])]
-            halfway = (bins.seq[known[1:]] + bins.seq[known[:-1]]) / 2
-            height[:] = bins.height[known[np.searchsorted(halfway, seq)]]
-        if track.platform == "ship":
-            # Any lower height is likely to be that of its antenna.
-            height[~(np.abs(height) > ALOFT_M)] = 0
-        return replace(
-            readings, survey=survey, height=height, line_spacing_km=track.line_spacing_km
-        )
-
     def _reduced(self, kind: str) -> dict[str, int]:
         return {name: key for name, key in self.reductions.items() if name.startswith(f"{kind}.")}
 
@@ -229,3 +244,19 @@ class RunInputs:
             samples.line[rows],
             sites.at(rows).why_unplaced(),
         )
+
+
+def _described(db: Database, track: Any, seq: Ints, readings: Readings) -> Readings:
+    """With its name, its line spacing, and the height of the nearest bin along its track."""
+    if not len(seq):
+        return readings
+    bins, height = read_bins(db, track.id), np.full(len(seq), np.nan, np.float32)
+    if len(known := np.flatnonzero(~np.isnan(bins.height))):
+        known = known[np.argsort(bins.seq[known])]
+        halfway = (bins.seq[known[1:]] + bins.seq[known[:-1]]) / 2
+        height[:] = bins.height[known[np.searchsorted(halfway, seq)]]
+    if track.platform == "ship":
+        # Any lower height is likely to be that of its antenna.
+        height[~(np.abs(height) > ALOFT_M)] = 0
+    spacing = track.line_spacing_km
+    return replace(readings, survey=track.name, height=height, line_spacing_km=spacing)

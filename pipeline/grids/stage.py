@@ -1,7 +1,7 @@
 """The stage `grids`: the recipe's `[grids.NAME]` entries, which wait for the commit."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from graphlib import CycleError, TopologicalSorter
 from typing import TYPE_CHECKING
@@ -30,6 +30,7 @@ from .joining import of_entry, of_source, stamped
 if TYPE_CHECKING:
     from ...core.grid import Grid, Windowed
     from ...db.copy import Field
+    from .db_inputs import Reader
 
 DERIVED = "select name, fingerprint from mistie_store.shown_grid where run_id is not null"
 RESUMED_GRIDS = """
@@ -145,38 +146,46 @@ class GridStage(Stage):
     def build(self, run: Run) -> None:
         done, plans = self._done(run.db), self.plans
         wanted = {p.made_by or name for name, p in plans.items() if done.get(name) != p.fingerprint}
-        for name in [name for name in plans if name in wanted]:
-            if not run.full and self._borrow(run.db, name):
-                run.summary.grids.append(name)
-                continue
-            from .db_inputs import RunInputs
+        if names := [name for name in plans if name in wanted]:
+            from .db_inputs import Reader
 
-            earlier = self.tracks, self.level.ids, self.reduce.ids, self._made
-            entry = plans[name].settings
-            joined = self.reduce.settings, entry.reads(), name in self.settings
-            later = self._holding(name)
-            inputs = RunInputs(name, run.db, run.executor, *earlier, *joined, later, True, run.full)
-            # That method names its own nodes, as soon as the readings have set them.
-            if not isinstance(entry, MinimumCurvature):
-                say(f"Grid {name}: {entry.method} of {inputs.described(entry)}.")
-            try:
-                product = entry.product(inputs)
-            except MistieError as error:
-                if self.settings or not isinstance(error.__cause__, NoDataError):
-                    raise
-                self._pass_over(run, name, str(error.__cause__))
-                continue
-            grid = product.grid
-            if not inputs.unstated and any(map(track_source, entry.reads())):
-                grid = replace(grid, facts=stamped(grid.facts, self._conventions[name]))
-            made = {name: grid} | {f"{name}_{k}": v for k, v in product.companions.items()}
-            self._made |= {key: grid.from_180_west() for key, grid in made.items()}
-            self._rows[name] = product.tables
-            run.summary.grids.append(name)
+            with closing(Reader()) as reader:
+                for name, following in zip(names, [*names[1:], None], strict=True):
+                    self._make(run, name, reader, plans[following].settings if following else None)
         run.summary.removed = sorted(done.keys() - plans.keys())
         run.summary.notes += [
             f"Warning: there is no grid {name}, since {why}" for name, why in self._empty.items()
         ]
+
+    def _make(self, run: Run, name: str, reader: "Reader", following: Method | None) -> None:
+        from .db_inputs import RunInputs
+
+        if not run.full and self._borrow(run.db, name):
+            reader.started.clear()
+            run.summary.grids.append(name)
+            return
+        earlier = self.tracks, self.level.ids, self.reduce.ids, self._made
+        entry = self.plans[name].settings
+        joined = self.reduce.settings, entry.reads(), name in self.settings, self._holding(name)
+        ahead = reader, following.sources[0] if isinstance(following, MinimumCurvature) else ""
+        inputs = RunInputs(name, run.db, run.executor, *earlier, *joined, True, run.full, *ahead)
+        # That method names its own nodes, as soon as the readings have set them.
+        if not isinstance(entry, MinimumCurvature):
+            say(f"Grid {name}: {entry.method} of {inputs.described(entry)}.")
+        try:
+            product = entry.product(inputs)
+        except MistieError as error:
+            if self.settings or not isinstance(error.__cause__, NoDataError):
+                raise
+            self._pass_over(run, name, str(error.__cause__))
+            return
+        grid = product.grid
+        if not inputs.unstated and any(map(track_source, entry.reads())):
+            grid = replace(grid, facts=stamped(grid.facts, self._conventions[name]))
+        made = {name: grid} | {f"{name}_{k}": v for k, v in product.companions.items()}
+        self._made |= {key: grid.from_180_west() for key, grid in made.items()}
+        self._rows[name] = product.tables
+        run.summary.grids.append(name)
 
     def hold(self, db: Database) -> None:
         db.execute(HOLD, [list(self._shared.values())])

@@ -148,12 +148,17 @@ def _read(inputs: Inputs, name: str, settings: MinimumCurvature) -> SourceReadin
         raise MistieError(f"{settings.crs!r} is no known coordinate system.") from None
     unread, unit = inputs.readings(name)
     unwanted = flags.EXCLUDED | (0 if settings.keep_turns else flags.TURN)
-    surveys = []
-    while unread:
-        own = unread.pop(0)
+
+    def usable(number: int) -> Placed | None:
+        # Taken out, so that the readings are never all held twice.
+        own = waiting.pop(number)
         x, y = (own.lon, own.lat) if crs == WGS84 else project(own.lon, own.lat)
-        if (kept := (own.flags & unwanted == 0) & np.isfinite(x)).any():
-            surveys.append(Placed(own, x, y).only(kept))
+        kept = (own.flags & unwanted == 0) & np.isfinite(x)
+        return Placed(own, x, y).only(kept) if kept.any() else None
+
+    waiting = dict(enumerate(unread))
+    unread.clear()
+    surveys = list(filter(None, in_threads(usable, list(waiting))))
     if not surveys:
         raise NoDataError(f"{name} has no readings with a position, or all are excluded.")
     scattered = name.startswith("stations.")

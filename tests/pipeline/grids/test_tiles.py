@@ -9,7 +9,9 @@ import pytest
 from mistie.core.grid import Frame, Grid
 from mistie.db import connect
 from mistie.loaders import load
+from mistie.loaders.removing import remove
 from mistie.pipeline import run
+from mistie.pipeline.edits import add_edit, undo_edit
 from mistie.pipeline.grids.gridding.tiles import layout
 
 
@@ -103,3 +105,39 @@ def test_only_tiles_whose_data_moved_are_made_again(new_database, tmp_path, monk
         run(recipe, db, full=True)
         assert "made 6 of 6 tiles" in capsys.readouterr().err
         assert not run(recipe, db, full=True).changed
+
+
+def test_kept_tiles_match_a_full_run_after_any_change(new_database, tmp_path, monkeypatch, capsys):
+    in_tiles(monkeypatch)
+    lines = {f"l{n}": track(0.07j * n, 1.8 + 0.07j * n) for n in range(3)}
+    for name, frame in (lines | {"short": track(0.2 + 0.1j, 0.25 + 0.11j, 9)}).items():
+        frame.to_csv(tmp_path / f"{name}.csv", index=False)
+    with connect(new_database()) as db:
+        load(sorted(tmp_path.glob("*.csv")), db)
+        grids = []
+
+        def kept(keys="tension = 0.25\nblank_km = 10"):
+            (recipe := tmp_path / "r.toml").write_text(RECIPE + keys)
+            run(recipe, db)
+            said = re.search(r"of 3 tiles, and kept (\d+)", capsys.readouterr().err)
+            grids.append(db.grid("g").values)
+            if len(grids) > 1:
+                run(recipe, db, full=True)
+                assert "made 3 of 3" in capsys.readouterr().err
+                np.testing.assert_allclose(grids[-1], db.grid("g"), atol=0.05)
+                # Or stale tiles would have passed.
+                assert not np.allclose(*grids[-2:], atol=0.5, equal_nan=True)
+            return int(said[1])
+
+        assert kept() == 0
+        stretch = {"survey": "l1", "channel": "free_air", "first_seq": 370, "last_seq": 390}
+        edit = add_edit("exclude", reason="a trial", db=db, **stretch)
+        assert kept() > 0
+        undo_edit(edit, db)
+        assert kept() > 0
+        add_edit("shift", reason="a trial", db=db, amount=3, **stretch)
+        assert kept() > 0
+        remove("short", db)
+        assert kept() > 0
+        assert kept("tension = 0.25\nblank_km = 3") == 3
+        assert kept("tension = 0.9\nblank_km = 3") == 0

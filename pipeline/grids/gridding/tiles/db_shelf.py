@@ -16,6 +16,10 @@ from ....engine.products import Inputs
 T = TypeVar("T")
 R = TypeVar("R")
 
+# In choosing between threads and processes. Threads serve a few tiles well, since the kernels
+# release the GIL, and a new process would spend as long on imports as on a tile.
+NODES_PER_RECORD = 8
+
 
 @dataclass(frozen=True)
 class Shelf:
@@ -48,13 +52,14 @@ class Shelf:
         label: str,
         function: Callable[["Shelf", T], R],
         jobs: Sequence[T],
-        nodes: int,
+        nodes: Sequence[int],
     ) -> list[R]:
         """`function(shelf, job)` for each job: through the executor, if workers can reach it."""
         if not self.db:
             return list(each(lambda job: function(self, job), jobs, label))
         arguments = [(self.db.url, function, job) for job in jobs]
-        return inputs.executor.map(label, _with_shelf, arguments, nodes)
+        records = [own // NODES_PER_RECORD for own in nodes]
+        return inputs.executor.map(label, _with_shelf, arguments, records)
 
     def grid(
         self, frame: Frame, parts: Sequence[Part], pixel: str, kept: Sequence[Part] = ()

@@ -29,7 +29,7 @@ from .layout import Tile, cut, within
 from .nearby import nearby
 from .runaways import Limits
 
-T = TypeVar("T")
+T = TypeVar("T", jobs.Solving, jobs.Reviewing, jobs.Finishing, jobs.Measuring)
 R = TypeVar("R")
 
 # Tiles must agree to this share of the data's range, and to this much in these units, but are never
@@ -91,10 +91,12 @@ class Tiling:
             if len(held) or len(reach[tile]) or tile in fills
         }
         labels = {tile: self._label(job) for tile, job in wanted.items()}
-        coarse = None
+        earlier = {part.label: part.fingerprint for part in self.inputs.earlier_parts()}
+        coarse, kept = None, []
         if len(tiles) > 1:
             coarse = Coarse(lattice, frame, data, plane, problem.tension, limit)
-        made = self._settle(wanted, labels, coarse, agreement)
+            kept.append(self._foresee(coarse, earlier))
+        made = self._settle(wanted, labels, earlier, coarse, agreement)
         if self.inputs.stores and (len(tiles) > 1 or not made):
             empty = len(tiles) - len(wanted)
             say(
@@ -114,34 +116,47 @@ class Tiling:
         ]
         stored = self.shelf.notes([job.fingerprint for job in finishing])
         self._map("Joining", jobs.finish, [j for j in finishing if j.fingerprint not in stored])
-        kept = [_part(self.solved[tile], tile, labels[tile]) for tile in wanted]
+        kept += [_part(self.solved[tile], tile, labels[tile]) for tile in wanted]
         if self.resumed:
             kept.append(replace(kept[0], label=RESUMED))
         return self._grid({job.tile: job.fingerprint for job in finishing}, surface.pixel, kept)
 
     def distance(self, x: Floats, y: Floats) -> Grid | TiledGrid:
         """In km from every node to the nearest of these points."""
-        frame, tiles, measuring = self.frame, self.tiles, {}
+        frame, tiles, measuring = self.frame, self.tiles, []
         for tile, near in zip(
             tiles, nearby(tiles, x, y, np.full(len(x), np.inf), frame), strict=True
         ):
-            own = x[near], y[near], tile.core.window(frame)
-            measuring[tile] = digest(self.revision, hashed(*own[:2]), own[2]), *own
-        stored = self.shelf.notes([job[0] for job in measuring.values()])
-        self._map("Measuring", jobs.measure, [j for j in measuring.values() if j[0] not in stored])
-        return self._grid({tile: job[0] for tile, job in measuring.items()}, "<f4")
+            fingerprint = digest(self.revision, hashed(x[near], y[near]), tile.core.window(frame))
+            measuring.append(jobs.Measuring(fingerprint, frame, tile, x[near], y[near]))
+        stored = self.shelf.notes([job.fingerprint for job in measuring])
+        self._map("Measuring", jobs.measure, [j for j in measuring if j.fingerprint not in stored])
+        return self._grid({job.tile: job.fingerprint for job in measuring}, "<f4")
+
+    def _foresee(self, coarse: Coarse, earlier: dict[str, str]) -> Part:
+        """Earlier tiles start out moved as the coarse surface has moved since, which often spares
+        a second pass. Gives that surface as a part, for the next run."""
+        label, values = digest(self.revision, coarse.frame), coarse.surface.astype("<f8")
+        if label in earlier:
+            coarse.shift = values - self.shelf.get(earlier[label])
+        self.shelf.put(fingerprint := hashed(values, label.encode()), values)
+        return Part(fingerprint, 0, 0, coarse.frame.ny, coarse.frame.nx, label)
 
     def _settle(
         self,
         wanted: dict[Tile, jobs.Solving],
         labels: dict[Tile, str],
+        earlier: dict[str, str],
         coarse: Coarse | None,
         agreement: float,
     ) -> int:
         """Leaves in `solved` a part for each tile, all in agreement. Gives how many are new."""
-        earlier = {part.label: part.fingerprint for part in self.inputs.earlier_parts()}
-        self.solved = {tile: earlier[label] for tile, label in labels.items() if label in earlier}
-        samples = self._standing([wanted[tile] for tile in self.solved], coarse, agreement)
+        # Any earlier surface in the same window is a closer start than the coarse one.
+        starts = {label.partition(" ")[0]: part for label, part in earlier.items()}
+        places = {tile: label.partition(" ")[0] for tile, label in labels.items()}
+        self.solved = {tile: starts[place] for tile, place in places.items() if place in starts}
+        alike = [wanted[tile] for tile in self.solved if labels[tile] in earlier]
+        samples = self._standing(alike, coarse, agreement)
         # A tile that is alone and due starts from nothing.
         self.resumed = bool(self.solved if coarse else samples)
         due, made = [tile for tile in wanted if tile not in samples], set()
@@ -215,7 +230,7 @@ class Tiling:
         }
 
     def _label(self, job: jobs.Solving) -> str:
-        """All that a tile depends on, but for its data and its surroundings."""
+        """A tile's place, and then all else that it depends on but its data and surroundings."""
         window, fill = job.tile.window(self.frame), job.fill
         place = replace(
             window, x0=round(window.x0 / window.dx, 3), y0=round(window.y0 / window.dy, 3)
@@ -227,14 +242,15 @@ class Tiling:
             fill.beyond_km,
         )
         own = job.surface
-        return digest(self.revision, place, halos, own.periodic, own.tension, own.pixel, filled)
+        where = digest(self.revision, place, halos, own.periodic)
+        return f"{where} {digest(own.tension, own.pixel, filled)}"
 
     def _meeting(self, tile: Tile) -> dict[Tile, str]:
         # In a fixed order, so that the blend does not depend on which tiles were kept.
         return {t: self.solved[t] for t in self.tiles if t in self.solved and tile.meets(t)}
 
     def _map(self, doing: str, function: Callable[[Shelf, T], R], work: Sequence[T]) -> list[R]:
-        nodes = self.frame.nx * self.frame.ny * len(work) // len(self.tiles)
+        nodes = [job.tile.rows.size * job.tile.columns.size for job in work]
         return self.shelf.map(self.inputs, f"{doing} tiles", function, work, nodes)
 
     def _grid(

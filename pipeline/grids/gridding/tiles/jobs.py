@@ -75,6 +75,15 @@ class Finishing:
     limits: Limits | None
 
 
+@dataclass(frozen=True)
+class Measuring:
+    fingerprint: str
+    frame: Frame
+    tile: Tile
+    x: Floats
+    y: Floats
+
+
 def hashed(*arrays: Floats | bytes) -> str:
     total = sha256()
     for array in arrays:
@@ -142,9 +151,9 @@ def finish(shelf: Shelf, job: Finishing) -> None:
     shelf.put(job.fingerprint, values.astype(job.surface.pixel))
 
 
-def measure(shelf: Shelf, job: tuple[str, Floats, Floats, Frame]) -> None:
-    """Stores the distance from each node of a frame to the nearest of some points."""
-    shelf.put(job[0], distance_km(*job[1:]))
+def measure(shelf: Shelf, job: Measuring) -> None:
+    """Stores the distance from each of a tile's own nodes to the nearest of some points."""
+    shelf.put(job.fingerprint, distance_km(job.x, job.y, job.tile.core.window(job.frame)))
 
 
 def _notes(data: tuple[Floats, Floats, Floats], plane: Plane) -> bytes:
