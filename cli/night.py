@@ -1,9 +1,10 @@
 """Hands the engine's nightly job what it cannot import: the loading, the run and the report."""
 
-from dataclasses import asdict
-from functools import partial
+from contextlib import ExitStack
+from dataclasses import asdict, dataclass
+from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..core.errors import MistieError, UsageError
 from ..db.connection import Database
@@ -18,6 +19,9 @@ from ..pipeline.engine.executor import Executor, sending_to
 from ..pipeline.engine.nightly import Night, Report, Rows
 from ..pipeline.engine.runner import check_compilation
 from ..pipeline.runner import checked_recipe, run_by_night
+
+if TYPE_CHECKING:
+    from ..publish.report.painter import Painter
 
 
 def run_night(
@@ -38,9 +42,18 @@ def run_night(
     # The run says which recipe it follows.
     followed = checked_recipe(choose_recipe(db, recipe, quietly=True).recipe)
     said = instructions(followed, ReadOptions(**options), kind)
-    load = partial(_load, db, inbox, said, settle_seconds, scheduler)
     run = partial(run_by_night, recipe, db, Executor(workers, scheduler), full=full)
-    night = nightly.run_night(db, load, run, _moved, _report(db, report) if report else None)
+    with ExitStack() as stack:
+        page = _Page(db, report, stack) if report else None
+
+        def load() -> Night:
+            night = _load(db, inbox, said, settle_seconds, scheduler)
+            if page and night.arrived:
+                # It imports during the run.
+                page.painter.start(db)
+            return night
+
+        night = nightly.run_night(db, load, run, _moved, page.report() if page else None)
     # The job's own snapshot kept the old results from the run's vacuum.
     give_back_space(db)
     return night
@@ -74,10 +87,24 @@ def _moved(before: Database, after: Database) -> Rows:
     return [asdict(movement) for movement in movements(before, after)]
 
 
-def _report(db: Database, path: Path) -> Report:
-    def write() -> None:
-        from .. import publish
+@dataclass
+class _Page:
+    """Imports nothing on a night that leaves the report as it is."""
 
-        publish.report(path, db)
+    db: Database
+    path: Path
+    stack: ExitStack
 
-    return Report(path, as_text(path), as_text(path.resolve()), write)
+    @cached_property
+    def painter(self) -> "Painter":
+        from ..publish.report.painter import Painter
+
+        return self.stack.enter_context(Painter())
+
+    def report(self) -> Report:
+        return Report(self.path, as_text(self.path), as_text(self.path.resolve()), self._write)
+
+    def _write(self) -> None:
+        from ..publish.report import write_report
+
+        write_report(self.path, self.db, None, self.painter)

@@ -6,6 +6,7 @@ from pathlib import Path
 from ...core.errors import UsageError, expect
 from ...db.connection import DatabaseLike
 from ..files.atomic import snapshot, staged
+from .painter import Painter
 
 
 def report(
@@ -33,9 +34,15 @@ def report(
     path = Path(path)
     if path.suffix.lower() not in (".html", ".htm"):
         raise UsageError(f"{path}: a report is a web page, so its name should end in .html.")
-    # Here, so that the rest of mistie.publish does not wait for matplotlib and numba.
-    from .page import render
-
-    with staged(path) as draft, snapshot(db, compilation) as database:
-        draft.write_text(render(database, path), encoding="utf-8")
+    with Painter() as painter:
+        write_report(path, db, compilation, painter)
     return path
+
+
+def write_report(path: Path, db: DatabaseLike, compilation: str | None, painter: Painter) -> None:
+    with staged(path) as draft, snapshot(db, compilation) as database:
+        painter.start(database)
+        # Here, so that the rest of mistie.publish does not wait for matplotlib and numba.
+        from .page import render
+
+        draft.write_text(render(database, path, painter), encoding="utf-8")

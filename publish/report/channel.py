@@ -7,7 +7,6 @@ import numpy as np
 
 from ... import sql
 from ...core.arrays import Floats
-from ...core.grid import Grid
 from ...core.progress import progress
 from ...db import copy
 from ...db.connection import Database
@@ -15,9 +14,7 @@ from ...pipeline.levelling.notes.scores import Scores
 from ...pipeline.tracks.db_values import read_corrections, spoiled
 from ...pipeline.tracks.profile import Profile
 from ...pipeline.tracks.spans import Spans
-from ..plots import maps
-from ..plots.picture_files import webps
-from . import charts
+from . import charts, drawing
 from .pictures import Picture, Pictures
 from .sketch import Sketch
 
@@ -74,19 +71,8 @@ def illustrate(
         _follow_surveys(db, channel, ties, detail)
     if channel.sketch and (solves := channel.sketch.solves(channel.unit)):
         titles = PANELS["before"], PANELS["after"], "After minus before"
-        drawn = pictures.of(len(titles), _grid_maps, *solves, solve=True)
+        drawn = pictures.of(len(titles), drawing.grid_maps, *solves, solve=True)
         channel.grids.update(zip(titles, drawn, strict=True))
-
-
-def _grid_maps(before: Grid, after: Grid) -> list[bytes]:
-    change = maps.change_map(after.with_values(after.values - before.values), inches=4)
-    return [*webps(maps.matching_maps([before, after], inches=4)), *webps([change])]
-
-
-def _mistie_maps(
-    lon: Floats, lat: Floats, sizes: list[Floats], unit: str, lines: list[Floats], limit: float
-) -> list[bytes]:
-    return webps([maps.point_map(lon, lat, one, "", unit, lines, limit, 3.4) for one in sizes])
 
 
 def _panels(ties: Table, unit: str, lines: list[Floats], pictures: Pictures) -> list[Panel]:
@@ -96,7 +82,7 @@ def _panels(ties: Table, unit: str, lines: list[Floats], pictures: Pictures) -> 
     order = np.lexsort([ties["before"], ties["lat"], ties["lon"]])
     drawn = np.random.default_rng(0).permutation(order)[:MOST_DOTS_ON_A_MAP]
     shown = ties["lon"][drawn], ties["lat"][drawn], [ties[key][drawn] for key in known]
-    dots = pictures.of(len(known), _mistie_maps, *shown, unit, lines, limit)
+    dots = pictures.of(len(known), drawing.mistie_maps, *shown, unit, lines, limit)
     made = zip(known, dots, charts.histograms(list(known.values()), limit), strict=True)
     return [Panel(key, PANELS[key], picture, histogram) for key, picture, histogram in made]
 

@@ -10,17 +10,15 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from ... import sql
-from ...core.arrays import Bools, Floats
 from ...core.vocabulary.channels import UNITS
 from ...db.compilations import MAIN
 from ...db.connection import Database
 from ...pipeline.engine.wording import counted
 from ...pipeline.levelling.notes.db_scores import read_scores
-from ..plots import maps
 from ..plots.maps.stored import STATION_UNITS, outlines, station_values
-from ..plots.picture_files import webps
-from . import charts
+from . import charts, drawing
 from .channel import Channel, illustrate
+from .painter import Painter
 from .pictures import Pictures
 
 # The columns and crossovers that all curves share, and the fewest and most that one gets.
@@ -45,9 +43,9 @@ where mistie_store.here() = any(track.shown_in) and geom is not null
 """
 
 
-def render(db: Database, earlier: Path | None = None) -> str:
+def render(db: Database, earlier: Path | None = None, painter: Painter | None = None) -> str:
     """`earlier` is a page whose pictures are kept, where they still show the same."""
-    with Pictures(earlier) as pictures:
+    with Pictures(earlier, painter) as pictures:
         return _filled(db, pictures)
 
 
@@ -59,9 +57,10 @@ def _filled(db: Database, pictures: Pictures) -> str:
     deliveries = [row for row in deliveries if row.kind == "grid" or row.name not in absent]
     surveys = [row for row in deliveries if row.in_use]
     tracks = {name: lines for name, lines in outlines(db).items() if lines and name not in absent}
-    track_map = pictures.of(1, _track_map, tracks)[0] if tracks else None
-    stations = station_values(db)
-    station_map = pictures.of(1, _station_map, *stations)[0] if stations else None
+    track_map = pictures.of(1, drawing.track_map, tracks)[0] if tracks else None
+    station_map = None
+    if stations := station_values(db):
+        [station_map] = pictures.of(1, drawing.station_map, *stations, STATION_UNITS[stations[-1]])
     channels = _channels(db)
     curves = sum(len(channel.surveys) for channel in channels if channel.adjustment)
     detail = min(max(DETAIL // max(curves, 1), DETAIL_RANGE[0]), DETAIL_RANGE[1])
@@ -94,14 +93,6 @@ def _filled(db: Database, pictures: Pictures) -> str:
         width=charts.WIDTH,
         height=charts.HEIGHT,
     )
-
-
-def _track_map(tracks: dict[str, list[Floats]]) -> list[bytes]:
-    return webps([maps.track_map(tracks, "")])
-
-
-def _station_map(lon: Floats, lat: Floats, values: Floats, bad: Bools, column: str) -> list[bytes]:
-    return webps([maps.station_map(lon, lat, values, bad, "", column, STATION_UNITS[column])])
 
 
 def _channels(db: Database) -> list[Channel]:

@@ -7,19 +7,21 @@ is its own cache, which needs no right to write to the database and serves an ed
 import re
 from base64 import b64encode
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, partial
 from hashlib import sha256
 from importlib.metadata import version
 from pathlib import Path
+from threading import Lock
 from typing import Any, Self
 
 import numpy as np
 
 from ... import core, pipeline
 from ...core.workers import cores
+from .painter import Painter
 
 KEPT = re.compile(
     r'data-shows="([0-9a-f]{32}-\d)" src="data:image/webp;base64,([A-Za-z0-9+/=]+)"', re.ASCII
@@ -37,19 +39,22 @@ class Picture:
 class Pictures:
     """Draws beside the caller, who can go on reading the database."""
 
-    def __init__(self, earlier: Path | None = None) -> None:
+    def __init__(self, earlier: Path | None = None, painter: Painter | None = None) -> None:
         self._kept: dict[str, str] = {}
         with suppress(OSError):
             if earlier and earlier.is_file():
                 self._kept = dict(KEPT.findall(earlier.read_text("latin-1")))
+        self._painter = painter or Painter()
         # matplotlib serves one thread at a time. Gridding releases the GIL.
-        self._painter, self._solvers = ThreadPoolExecutor(1), ThreadPoolExecutor(cores())
+        self._drawing = Lock()
+        self._queue, self._solvers = ThreadPoolExecutor(1), ThreadPoolExecutor(cores())
+        self._queued: list[tuple[Future[None], Callable[[], None]]] = []
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        for pool in self._painter, self._solvers:
+        for pool in self._queue, self._solvers:
             pool.shutdown(cancel_futures=True)
 
     def of(
@@ -65,12 +70,31 @@ class Pictures:
         if all(key in self._kept for key in keys):
             return [Picture(key, partial(self._kept.__getitem__, key)) for key in keys]
         jobs = [self._solvers.submit(job) for job in shown if solve]
-        drawn = self._painter.submit(lambda: draw(*([job.result() for job in jobs] or shown)))
+        drawn: list[bytes] = []
+
+        def paint(painter: Painter | None = None) -> None:
+            work = partial(draw, *([job.result() for job in jobs] or shown))
+            if not (made := painter and painter.drawn(work)):
+                with self._drawing:
+                    made = work()
+            drawn.extend(made)
+
+        self._queued.append((self._queue.submit(paint, self._painter), paint))
 
         def text(number: int) -> str:
-            return b64encode(drawn.result()[number]).decode()
+            self._finish()
+            return b64encode(drawn[number]).decode()
 
         return [Picture(key, partial(text, number)) for number, key in enumerate(keys)]
+
+    def _finish(self) -> None:
+        """The caller has nothing left to read, so it draws too, from the other end of the queue."""
+        while self._queued:
+            queued, paint = self._queued.pop()
+            if queued.cancel():
+                paint()
+            else:
+                queued.result()
 
 
 def _add(update: Callable[[bytes], None], shown: object) -> None:

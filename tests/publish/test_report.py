@@ -1,5 +1,8 @@
+import os
 import re
 import sys
+from base64 import b64decode
+from functools import partial
 from html.parser import HTMLParser
 
 import numpy as np
@@ -17,6 +20,7 @@ from mistie.publish.plots.picture_files import save
 from mistie.publish.report import charts, page
 from mistie.publish.report.channel import illustrate
 from mistie.publish.report.page import render
+from mistie.publish.report.painter import Painter
 from mistie.publish.report.pictures import Pictures
 from psycopg import Rollback
 from surveys import cruise, field, fleet, levelled, write
@@ -107,6 +111,23 @@ def test_the_page_needs_nothing_else_and_names_stay_text(margin, tmp_path):
     assert [file.name for file in tmp_path.iterdir()] == ["report.html"]
 
 
+def test_a_second_process_draws_the_same_picture(margin, monkeypatch):
+    module, tracks = sys.modules[Painter.__module__], outlines(margin)
+    draw = partial(page.drawing.track_map, tracks)
+    with Painter() as painter:
+        painter.start(margin)
+        assert painter.drawn(draw) is None
+        monkeypatch.setattr(module, "FEWEST_RECORDS_FOR_PROCESSES", 0)
+        monkeypatch.setattr(module, "cores", lambda: 2)
+        painter.start(margin)
+        assert painter.drawn(draw) == draw()
+        # The caller draws once that process is lost.
+        assert painter.drawn(partial(os._exit, 1)) is None
+        with Pictures(None, painter) as pictures:
+            [picture] = pictures.of(1, page.drawing.track_map, tracks)
+            assert b64decode(picture.base64()) == draw()[0]
+
+
 def test_only_the_pictures_that_changed_are_drawn_again(margin, tmp_path, monkeypatch):
     def pictures(text):
         return re.findall(r'base64,([^"]+)"', text)
@@ -122,10 +143,10 @@ def test_only_the_pictures_that_changed_are_drawn_again(margin, tmp_path, monkey
     assert [one.startswith("KEPT") for one in now] == [True, *[False] * 3, *[True] * 3]
     assert now[1] == pictures(first)[1] and now[3] != pictures(first)[3]
 
-    shown = Pictures(path).of(1, page._track_map, outlines(margin))[0].shows
+    shown = Pictures(path).of(1, page.drawing.track_map, outlines(margin))[0].shows
     assert shown in first
     monkeypatch.setattr(sys.modules[Pictures.__module__], "_code", lambda: b"another release")
-    assert Pictures().of(1, page._track_map, outlines(margin))[0].shows != shown
+    assert Pictures().of(1, page.drawing.track_map, outlines(margin))[0].shows != shown
 
 
 def test_a_curve_reads_as_the_levelled_view_and_its_dots_close_the_crossovers(margin, free_air):
