@@ -11,7 +11,6 @@ from ...core.errors import FileError, UsageError, suggestion
 from ...core.settings.recipe import DEFAULT_PATH, Recipe, RecipeLike, read_recipe
 from ...core.vocabulary.kinds import KINDS
 from ...core.vocabulary.names import as_visible
-from ..columns.geology.velocities import given_velocity
 from ..columns.geology_names import given_datum
 from ..files.compression import plain_name
 from ..reader import ReadOptions
@@ -80,7 +79,10 @@ def _check(options: ReadOptions, kind: object, name: object) -> None:
     if name is not None and not isinstance(name, str):
         raise UsageError(f"name takes text, not {name!r:.60}.")
     given_datum(options.datum)
-    given_velocity(options.velocity)
+    if options.velocity is not None:
+        from ..columns.geology.velocities import given_velocity
+
+        given_velocity(options.velocity)
 
 
 def _recipe(given: RecipeLike | Recipe) -> Recipe:

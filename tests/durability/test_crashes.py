@@ -22,7 +22,7 @@ select (select count(*) from mistie_store.track), (select count(*) from mistie_s
     (select count(*) from mistie_store.correction), (select count(*) from mistie_store.sample)
 """
 # A job's last exchanges publish and sweep. They matter most, so they get half of the points.
-ENDING = 80
+ENDING = 120
 
 
 class Trial:
@@ -108,7 +108,7 @@ def test_a_killed_server_leaves_a_whole_result(trial, number):
 
 @pytest.mark.skipif(not shutil.which("prlimit"), reason="prlimit is not installed")
 def test_a_disk_that_fills_while_publishing_leaves_the_old_result(trial):
-    assert trial.strike("fill disk", trial.length - ENDING // 2) == 1
+    assert trial.strike("fill disk", "publishing") == 1
     trial.server.stop()
     trial.server.start()
     assert nights.published(trial.url) == trial.old
@@ -137,7 +137,7 @@ def test_a_killed_run_of_a_compilation_leaves_every_result_whole(trial, shared, 
     new, rows = nights.everything(trial.url), trial.stored()
     assert status == 0 and new == shared | {name: trial.new, "objects": new["objects"]}
     # While working, and then while publishing.
-    for at in (length // 2, length - ENDING // 2):
+    for at in (length // 2, "publishing"):
         trial.reset("shared")
         assert trial.job(other=name, at=at, fault="kill job")[0] == -signal.SIGKILL
         assert nights.everything(trial.url) in (shared, new)

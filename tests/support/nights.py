@@ -17,6 +17,7 @@ from mistie.core import workers
 from mistie.loaders import load
 from mistie.pipeline import run
 from mistie.pipeline.compilations import freeze
+from mistie.pipeline.engine import runner
 from surveys import cruise, write
 
 VIEWS = {
@@ -102,15 +103,21 @@ def _interrupted_job(folder, url, at=None, fault=None, postmaster=None, other=No
     """Returns the number of exchanges with the server, commits included.
 
     The job is the second night's, unless it runs the compilation `other` or freezes `edition`.
+    The fault strikes `at` an exchange, or with "publishing" when all but the commit is done.
     """
-    wait, counter = psycopg.Connection.wait, itertools.count()
+    wait, counter, publish = psycopg.Connection.wait, itertools.count(), runner._commit
+
+    def publishing(*arguments):
+        publish(*arguments)
+        if at == "publishing":
+            _strike(fault, url, postmaster)
 
     def counted(*arguments, **options):
         if next(counter) == at:
             _strike(fault, url, postmaster)
         return wait(*arguments, **options)
 
-    psycopg.Connection.wait = counted
+    psycopg.Connection.wait, runner._commit = counted, publishing
     if other:
         run(folder / "second.toml", url, compilation=other)
     elif edition:
