@@ -3,11 +3,12 @@ select
     (delivery.id::bigint << 32) + t.delivery_id as id, delivery.name as survey,
     t.settings, t.notes,
     array(
-        select file from unnest(t.inputs) as input
+        select file from unnest(t.inputs) with ordinality as inputs (input, place)
         join (
             select given.id, path as file from mistie_store.delivery as given
             join mistie_store.file on file.id = given.file_id
         ) as origin on origin.id = input
+        order by place
     ) as files,
     t.inputs as deliveries
 from mistie_store.cruise as t

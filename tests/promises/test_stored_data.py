@@ -133,6 +133,14 @@ def test_an_old_result_has_profiles_with_distances(frozen):
         assert np.nanmax(profile.km) == pytest.approx(steps / 1000, rel=0.02)
 
 
+@pytest.mark.parametrize("frozen", ["format_2"], indirect=True)
+@pytest.mark.parametrize("join", ["hashjoin", "nestloop"])
+def test_an_edition_reads_the_same_under_another_plan(frozen, join):
+    with frozen[0].transaction():
+        frozen[0].execute(f"set local enable_{join} = off")
+        assert changes_in(*frozen, "paper.") == []
+
+
 def test_every_grid_reads_back_the_same(frozen):
     db, promise = frozen
     assert {name: FREEZER["describe_grid"](db, name) for name in promise["grids"]} == promise[
