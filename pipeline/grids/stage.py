@@ -164,11 +164,24 @@ class GridStage(Stage):
             reader.started.clear()
             run.summary.grids.append(name)
             return
-        earlier = self.tracks, self.level.ids, self.reduce.ids, self._made
         entry = self.plans[name].settings
-        joined = self.reduce.settings, entry.reads(), name in self.settings, self._holding(name)
-        ahead = reader, following.sources[0] if isinstance(following, MinimumCurvature) else ""
-        inputs = RunInputs(name, run.db, run.executor, *earlier, *joined, True, run.full, *ahead)
+        inputs = RunInputs(
+            name,
+            run.db,
+            run.executor,
+            self.tracks,
+            adjustments=self.level.ids,
+            reductions=self.reduce.ids,
+            made=self._made,
+            reduce=self.reduce.settings,
+            sources=entry.reads(),
+            asked=name in self.settings,
+            held_by=self._holding(name),
+            stores=True,
+            full=run.full,
+            reader=reader,
+            next_source=following.sources[0] if isinstance(following, MinimumCurvature) else "",
+        )
         # That method names its own nodes, as soon as the readings have set them.
         if not isinstance(entry, MinimumCurvature):
             say(f"Grid {name}: {entry.method} of {inputs.described(entry)}.")

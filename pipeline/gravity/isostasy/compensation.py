@@ -30,21 +30,6 @@ def airy_moho(given: Grid, crust: Crust) -> Grid:
     return Grid(1000 * np.maximum(depth, -surface), topography.frame, "m", Facts("down"))
 
 
-def compensation_attraction(
-    given: Grid | Topography,
-    lon: Floats,
-    lat: Floats,
-    height: ArrayLike,
-    settings: IsostasySettings,
-) -> Floats:
-    """In mGal, and negative under mountains. Subtract it from the Bouguer anomaly.
-
-    `height` is in m, positive up. A point below sea level is taken at sea level.
-    The result is NaN outside the grid, over a hole, and where a position or height is missing.
-    """
-    return np.asarray(compensation_attractions(given, lon, lat, height, [settings])[0])
-
-
 def compensation_attractions(
     given: Grid | Topography,
     lon: Floats,
@@ -52,7 +37,12 @@ def compensation_attractions(
     height: ArrayLike,
     models: Sequence[IsostasySettings],
 ) -> Floats:
-    """A row for each model. Those of one crust share the laying out of the topography."""
+    """In mGal, and negative under mountains. Subtract it from the Bouguer anomaly.
+
+    There is a row for each model. Those of one crust share the laying out of the topography.
+    `height` is in m, positive up. A point below sea level is taken at sea level.
+    The result is NaN outside the grid, over a hole, and where a position or height is missing.
+    """
     topography = Topography.of(given)
     up = np.maximum(np.broadcast_to(np.asarray(height, float), lon.shape), 0) / 1000
     result = np.full((len(models), *lon.shape), np.nan)

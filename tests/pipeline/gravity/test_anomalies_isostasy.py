@@ -8,7 +8,7 @@ from mistie.core.grid import Frame, Grid
 from mistie.loaders import load
 from mistie.pipeline import run
 from mistie.pipeline.edits import add_edit
-from mistie.pipeline.gravity.isostasy.compensation import airy_moho, compensation_attraction
+from mistie.pipeline.gravity.isostasy.compensation import airy_moho, compensation_attractions
 from mistie.pipeline.gravity.isostasy.settings import IsostasySettings
 from mistie.pipeline.gravity.reducing import Sites, error_parts, in_quadrature
 from mistie.pipeline.gravity.settings import Reduction
@@ -23,7 +23,8 @@ HILL = 3000 * np.exp(-((LON - 20) ** 2) - ((LAT + 50) / 0.6) ** 2)
 
 def pull(surface, **keys):
     at = np.array([20.0]), np.array([-50.0])
-    return compensation_attraction(Grid(surface, FRAME), *at, 1500, IsostasySettings(**keys))[0]
+    models = [IsostasySettings(**keys)]
+    return compensation_attractions(Grid(surface, FRAME), *at, 1500, models)[0, 0]
 
 
 def test_the_cap_exceeds_the_slab():

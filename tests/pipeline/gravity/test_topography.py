@@ -8,7 +8,7 @@ from mistie.core.errors import MistieError
 from mistie.core.grid import Frame, Grid
 from mistie.core.sampling import from_frame, sample
 from mistie.pipeline.engine.topography import Topography
-from mistie.pipeline.gravity.isostasy.compensation import compensation_attraction
+from mistie.pipeline.gravity.isostasy.compensation import compensation_attractions
 from mistie.pipeline.gravity.isostasy.settings import IsostasySettings
 from mistie.pipeline.gravity.terrain.correction import Flag, terrain_correction
 from mistie.pipeline.gravity.terrain.settings import TerrainSettings
@@ -135,12 +135,12 @@ def test_isostasy_takes_each_grid_as_far_as_it_reaches():
     x, y = np.meshgrid(frame.x - 15, frame.y + 30)
     plain = 500 + 40 * x
     whole = Grid(plain + 2000 * np.exp(-(x**2 + y**2) / 0.2), frame)
-    where = np.array([15, 15.8, 17]), np.full(3, -30.0), 1000, IsostasySettings()
-    expected = compensation_attraction(whole, *where)
+    where = np.array([15, 15.8, 17]), np.full(3, -30.0), 1000, [IsostasySettings()]
+    expected = compensation_attractions(whole, *where)[0]
     without = block_means(Grid(plain, frame), 10)
-    found = compensation_attraction(listed(middle(whole, 150), without), *where)
+    found = compensation_attractions(listed(middle(whole, 150), without), *where)[0]
     assert found == pytest.approx(expected, abs=0.2)
-    assert abs(compensation_attraction(without, *where)[0] - expected[0]) > 50
+    assert abs(compensation_attractions(without, *where)[0, 0] - expected[0]) > 50
 
 
 def test_terrain_and_isostasy_wrap_round_a_world_grid_with_a_finer_one_on_its_seam():
@@ -153,7 +153,7 @@ def test_terrain_and_isostasy_wrap_round_a_world_grid_with_a_finer_one_on_its_se
         one, other = (
             [
                 terrain_correction(lon, lat, height, height, both, TerrainSettings()).correction,
-                compensation_attraction(both, lon, lat, height, IsostasySettings()),
+                compensation_attractions(both, lon, lat, height, [IsostasySettings()])[0],
             ]
             for both in (listed(*finer, world), listed(*finer, turned))
         )
